@@ -5,9 +5,11 @@ EXTVERSION := $(shell sed -n "s/^default_version = '\(.*\)'/\1/p" pfo.control)
 
 MODULE_big = pfo
 EXTENSION = pfo pfo_vector
-OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/*/*.c)))
-DATA_built = $(EXTENSION:%=sql/extension/%--$(EXTVERSION).sql)
-EXTRA_CLEAN = $(OBJS:.o=.d)
+OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/*/*.c src/*/*/*.c)))
+INSTALL_SCRIPTS = $(EXTENSION:%=sql/joined/%--$(EXTVERSION).sql)
+UPGRADE_SCRIPTS = $(patsubst sql/extension/%,sql/joined/%,$(wildcard sql/extension/*--*--*.sql))
+DATA_built = $(INSTALL_SCRIPTS) $(UPGRADE_SCRIPTS)
+EXTRA_CLEAN = $(OBJS:.o=.d) sql/joined
 REGRESS = $(filter-out $(NO_PGVECTOR),$(sort $(basename $(notdir $(wildcard sql/*.sql)))))
 NO_PGVECTOR = $(if $(wildcard $(datadir)/extension/vector.control),,pfo_vector%)
 REGRESS_OPTS = --load-extension=pfo
@@ -43,8 +45,16 @@ endif
 src/core/%.o: override CFLAGS += -O3
 -include $(OBJS:.o=.d)
 
-sql/extension/pfo--$(EXTVERSION).sql: $(sort $(wildcard sql/extension/pfo/*.sql))
-	cat $^ > $@
+SCRIPT_PARTS = $(sort $(wildcard sql/extension/*/*.sql))
 
-sql/extension/pfo_vector--$(EXTVERSION).sql: sql/extension/pfo_vector/pfo_vector.sql
-	cp $< $@
+# An install script is all the parts in its extension's folder.
+$(INSTALL_SCRIPTS): sql/joined/%--$(EXTVERSION).sql: $(SCRIPT_PARTS)
+	@mkdir -p $(@D)
+	cat $(filter sql/extension/$*/%,$^) > $@
+
+# An upgrade script takes in those that it names, each in a line "\ir FOLDER/PART.sql".
+$(UPGRADE_SCRIPTS): sql/joined/%: sql/extension/% $(SCRIPT_PARTS)
+	@mkdir -p $(@D)
+	awk '$$1 != "\\ir" { print; next } system("cat $(<D)/" $$2) { exit 1 }' $< > $@
+
+.DELETE_ON_ERROR:

@@ -17,7 +17,14 @@ VARIANTS = {
     "test": ["TEST_POINTS=1"],
     "sanitize": ["TEST_POINTS=1", f"COPT={SANITIZERS}"],
 }
-SOURCES = ("Makefile", "*.control", "src/**/*.[ch]", "sql/**/*.sql", "expected/*.out")
+SOURCES = (
+    "Makefile",
+    "*.control",
+    "src/**/*.[ch]",
+    "sql/*.sql",
+    "sql/extension/**/*.sql",
+    "expected/*.out",
+)
 
 
 class Build:
@@ -26,7 +33,9 @@ class Build:
     def __init__(self, variant: str, pg_config: PgConfig, *, strict: bool = False) -> None:
         """A strict build, kept apart, takes the compiler's warnings as errors."""
         self.pg_config = pg_config
-        self.directory = BUILD / variant / f"pg{pg_config.major}{'-strict' * strict}"
+        cassert = "--enable-cassert" in pg_config["configure"]
+        name = f"pg{pg_config.major}{'-cassert' * cassert}{'-strict' * strict}"
+        self.directory = BUILD / variant / name
         self.lock = self.directory.with_suffix(".lock")
         self._arguments = [f"PG_CONFIG={pg_config.program}", *VARIANTS[variant]]
         if strict:
@@ -54,11 +63,7 @@ class Build:
             stamp.write_text(wanted)
 
     def _link_sources(self) -> None:
-        # A plain make joins the install script in the checkout; we join our own.
-        joined = {part.name for part in (ROOT / "sql/extension").iterdir() if part.is_dir()}
         for source in (path for pattern in SOURCES for path in ROOT.glob(pattern)):
-            if source.name.count("--") == 1 and source.name.partition("--")[0] in joined:
-                continue
             link = self.directory / source.relative_to(ROOT)
             if not link.is_symlink():
                 link.parent.mkdir(parents=True, exist_ok=True)
@@ -67,6 +72,6 @@ class Build:
         # Make does not notice that a prerequisite is gone.
         gone = [path for path in self.directory.rglob("*") if not path.exists()]
         if gone:
-            products = [*self.directory.glob("*.so"), *self.directory.glob("sql/extension/*.sql")]
-            for path in gone + [path for path in products if not path.is_symlink()]:
+            products = [*self.directory.glob("*.so"), *self.directory.glob("sql/joined/*.sql")]
+            for path in gone + products:
                 path.unlink()
