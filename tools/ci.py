@@ -7,7 +7,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
 from .commands import ROOT
-from .tally import Tally, count, finish, heading
+from .checks import Tally, count, finish, heading
 
 # The longest come first, so that both cores are busy to the end.
 STEPS = {

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from .commands import ROOT, run
 from .harness.build import Build
 from .pg_config import PgConfig
-from .tally import Tally, check, run_checks
+from .checks import Tally, check, run_checks
 
 
 def files(*patterns: str) -> list[str]:

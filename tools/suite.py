@@ -12,7 +12,7 @@ from pathlib import Path
 
 from .commands import ROOT
 from .harness import VARIANTS, Sandbox
-from .tally import Tally, check, run_checks
+from .checks import Tally, check, run_checks
 
 SUITES = ("unit", "regress", "isolation", "cluster")
 ISOLATION = ROOT / "test/isolation"

@@ -16,7 +16,7 @@
 #include "utils/tuplesort.h"
 
 #include "admin/target.h"
-#include "storage/snapshot.h"
+#include "snapshots/snapshot.h"
 #include "types/compat.h"
 
 /* One sort holds both sides: a TID, and then which side it came from. */

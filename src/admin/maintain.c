@@ -7,9 +7,9 @@
 #include "miscadmin.h"
 
 #include "admin/target.h"
-#include "storage/flush.h"
-#include "storage/merge.h"
-#include "storage/sweep.h"
+#include "upkeep/flush.h"
+#include "upkeep/merge.h"
+#include "upkeep/reclaim.h"
 
 static void
 maintain(Oid index, const char *name, bool merge)

@@ -8,7 +8,7 @@
 #include "access/tableam.h"
 #include "nodes/pg_list.h"
 
-#include "storage/page.h"
+#include "pages/page.h"
 
 typedef enum PfoRight
 {

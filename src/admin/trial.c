@@ -13,7 +13,7 @@
 
 #include "admin/trial.h"
 #include "index/am.h"
-#include "index/scan.h"
+#include "scan/scan.h"
 #include "types/compat.h"
 
 typedef struct Sample

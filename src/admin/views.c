@@ -9,8 +9,8 @@
 
 #include "admin/target.h"
 #include "forest/area.h"
-#include "index/scan.h"
-#include "storage/snapshot.h"
+#include "scan/scan.h"
+#include "snapshots/snapshot.h"
 
 #define COLUMNS_MAX 16
 

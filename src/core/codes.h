@@ -8,7 +8,7 @@
 #ifndef PFO_CORE_CODES_H
 #define PFO_CORE_CODES_H
 
-#include "core/kernels.h"
+#include "core/kernels/kernels.h"
 #include "core/query.h"
 
 /* The most members in one batch, and so in one bucket. */

@@ -10,7 +10,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/kernels.h"
+#include "core/kernels/kernels.h"
 #include "core/memory.h"
 
 /* Generous for the dozen single-precision steps between a vector and its sketch. */

@@ -3,7 +3,7 @@
  */
 #include "core/rotation.h"
 
-#include "core/kernels.h"
+#include "core/kernels/kernels.h"
 #include "core/memory.h"
 #include "core/random.h"
 

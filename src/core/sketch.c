@@ -6,7 +6,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/kernels.h"
+#include "core/kernels/kernels.h"
 
 /* The uniform step with the least error on a unit normal, which a rotation yields. */
 #define STEP_4_BITS 0.335

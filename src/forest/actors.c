@@ -11,9 +11,9 @@
 
 #include "forest/actors.h"
 #include "forest/area.h"
-#include "storage/journal.h"
-#include "storage/options.h"
-#include "storage/test_points.h"
+#include "pages/journal.h"
+#include "pages/options.h"
+#include "pages/test_points.h"
 
 #define ACTORS_MAX (1 << PFO_MAX_PARTITION_BITS)
 #define ENTRIES_FIRST 1024

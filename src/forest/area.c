@@ -7,7 +7,7 @@
 #include "utils/timestamp.h"
 
 #include "forest/area.h"
-#include "storage/test_points.h"
+#include "pages/test_points.h"
 
 /* The size of the area's first segment. */
 #define FIRST_SEGMENT ((size_t) 1024 * 1024)

@@ -11,7 +11,7 @@
 
 #include "core/hash_tree.h"
 #include "forest/registry.h"
-#include "storage/journal_source.h"
+#include "search/journal_source.h"
 
 /* A leaf's value: an entry's number, and for a term its share of the entry's scale. */
 #define PFO_LEAF_WEIGHT_BITS 8

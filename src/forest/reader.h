@@ -4,7 +4,7 @@
 #ifndef PFO_FOREST_READER_H
 #define PFO_FOREST_READER_H
 
-#include "storage/search.h"
+#include "search/search.h"
 
 typedef enum PfoForestSearch
 {

@@ -14,7 +14,7 @@
 #include "storage/lwlock.h"
 #include "utils/dsa.h"
 
-#include "storage/page.h"
+#include "pages/page.h"
 
 #define PFO_STATIONS 128
 #define PFO_WORKERS_MAX 32

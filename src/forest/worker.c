@@ -17,13 +17,13 @@
 
 #include "forest/actors.h"
 #include "forest/area.h"
-#include "forest/duty.h"
 #include "forest/pool.h"
-#include "storage/flush.h"
-#include "storage/journal.h"
-#include "storage/merge.h"
-#include "storage/options.h"
-#include "storage/sweep.h"
+#include "forest/task.h"
+#include "pages/journal.h"
+#include "pages/options.h"
+#include "upkeep/flush.h"
+#include "upkeep/merge.h"
+#include "upkeep/reclaim.h"
 
 #define NAP_MILLISECONDS 100
 #define LEAVE_AFTER USECS_PER_SEC

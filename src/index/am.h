@@ -8,7 +8,7 @@
 #include "nodes/execnodes.h"
 #include "nodes/pathnodes.h"
 
-#include "storage/page.h"
+#include "pages/page.h"
 #include "types/opclass.h"
 
 extern const PfoOpclass *pfo_opclass(Relation index);

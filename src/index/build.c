@@ -9,10 +9,10 @@
 #include "pgstat.h"
 #include "utils/memutils.h"
 
+#include "entries/centre.h"
 #include "index/build.h"
-#include "storage/centre.h"
-#include "storage/locks.h"
-#include "storage/snapshot_writer.h"
+#include "pages/locks.h"
+#include "snapshots/snapshot_writer.h"
 
 #define PHASE_SAMPLE 2
 #define PHASE_SKETCH 3

@@ -6,8 +6,8 @@
 
 #include "access/tableam.h"
 
+#include "entries/encoding.h"
 #include "index/am.h"
-#include "storage/encoding.h"
 
 typedef void (*PfoEntrySink)(const PfoEntry *entry, void *argument);
 

@@ -7,8 +7,8 @@
 #include "fmgr.h"
 
 #include "index/am.h"
-#include "index/filter.h"
-#include "index/settings.h"
+#include "scan/plan_filter.h"
+#include "scan/settings.h"
 
 PG_MODULE_MAGIC;
 

@@ -6,15 +6,15 @@
 
 #include "utils/memutils.h"
 
+#include "entries/centre.h"
 #include "forest/pool.h"
 #include "index/am.h"
-#include "storage/centre.h"
-#include "storage/flush.h"
-#include "storage/journal.h"
-#include "storage/merge.h"
-#include "storage/options.h"
-#include "storage/sweep.h"
-#include "storage/test_points.h"
+#include "pages/journal.h"
+#include "pages/options.h"
+#include "pages/test_points.h"
+#include "upkeep/flush.h"
+#include "upkeep/merge.h"
+#include "upkeep/reclaim.h"
 
 /* In flushes' worth of journal: where a writer tries to flush, and where it waits to. */
 #define SOFT_LIMIT 2

@@ -6,10 +6,10 @@
 #include "access/reloptions.h"
 #include "port/pg_bitutils.h"
 
+#include "entries/encoding.h"
 #include "index/am.h"
-#include "index/settings.h"
-#include "storage/encoding.h"
-#include "storage/options.h"
+#include "pages/options.h"
+#include "scan/settings.h"
 
 #define DENSE_TABLES 10
 #define SPARSE_TABLES 64

@@ -5,11 +5,11 @@
 
 #include "utils/guc.h"
 
-#include "core/kernels.h"
+#include "core/kernels/kernels.h"
 #include "forest/reader.h"
 #include "forest/registry.h"
-#include "index/settings.h"
-#include "storage/test_points.h"
+#include "pages/test_points.h"
+#include "scan/settings.h"
 
 #define SIMD_AUTO (-1)
 

@@ -9,13 +9,13 @@
 
 #include "forest/pool.h"
 #include "index/am.h"
-#include "storage/flush.h"
-#include "storage/locks.h"
-#include "storage/merge.h"
-#include "storage/snapshot.h"
-#include "storage/sweep.h"
-#include "storage/test_points.h"
+#include "pages/locks.h"
+#include "pages/test_points.h"
+#include "snapshots/snapshot.h"
 #include "types/compat.h"
+#include "upkeep/flush.h"
+#include "upkeep/merge.h"
+#include "upkeep/reclaim.h"
 
 typedef struct Vacuum
 {

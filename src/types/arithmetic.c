@@ -9,7 +9,7 @@
 
 #include "catalog/pg_type.h"
 
-#include "core/kernels.h"
+#include "core/kernels/kernels.h"
 #include "types/elements.h"
 #include "types/report.h"
 #include "types/value.h"

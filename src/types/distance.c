@@ -9,7 +9,7 @@
 
 #include <math.h>
 
-#include "core/kernels.h"
+#include "core/kernels/kernels.h"
 #include "types/distance.h"
 #include "types/report.h"
 #include "types/value.h"

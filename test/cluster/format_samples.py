@@ -17,7 +17,7 @@ from tools.harness import ROOT, Sandbox
 
 FOLDER = ROOT / "test/formats"
 VERSION = int(
-    re.search(r"PFO_FORMAT_VERSION (\d+)", (ROOT / "src/storage/format.h").read_text())[1]
+    re.search(r"PFO_FORMAT_VERSION (\d+)", (ROOT / "src/pages/format.h").read_text())[1]
 )
 
 # Rows that come with the build, by a flush, and last, to stay in the journal.

@@ -1,6 +1,6 @@
 """Reads and damages the file of an index while its server is stopped.
 
-The layout is that of src/storage/format.h.
+The layout is that of src/pages/format.h.
 """
 
 import struct

@@ -1,4 +1,4 @@
-"""Driving the named points of src/storage/test_points.h, and watching workers."""
+"""Driving the named points of src/pages/test_points.h, and watching workers."""
 
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +10,7 @@ from tools.harness import ROOT, wait_until
 from tools.harness.cluster import PROBLEM
 
 _LISTED = re.findall(
-    r"^ \*   ([a-z]+(?:-[a-z]+)+) (\*)?", (ROOT / "src/storage/test_points.h").read_text(), re.M
+    r"^ \*   ([a-z]+(?:-[a-z]+)+) (\*)?", (ROOT / "src/pages/test_points.h").read_text(), re.M
 )
 POINTS = [name for name, _ in _LISTED]
 UNDER_LOCK = [name for name, star in _LISTED if star]

@@ -5,7 +5,7 @@
 
 ROOT := ../..
 BUILD := $(ROOT)/build/unit/$(notdir $(firstword $(CC)))$(if $(SANITIZE),-sanitize-$(SANITIZE))
-SOURCES := $(wildcard $(ROOT)/src/core/*.c) $(wildcard *.c)
+SOURCES := $(wildcard $(ROOT)/src/core/*.c $(ROOT)/src/core/kernels/*.c *.c)
 OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(notdir $(SOURCES)))
 
 # The core gets the extension's flags: what it computes depends on them.
@@ -33,6 +33,9 @@ $(BUILD)/unit: $(OBJECTS)
 	$(CC) $(FLAGS) $(LDFLAGS) $^ -lm -o $@
 
 $(BUILD)/%.o: $(ROOT)/src/core/%.c Makefile | $(BUILD)
+	$(CC) $(FLAGS) -O3 $(CFLAGS) -MMD -MP -c $< -o $@
+
+$(BUILD)/%.o: $(ROOT)/src/core/kernels/%.c Makefile | $(BUILD)
 	$(CC) $(FLAGS) -O3 $(CFLAGS) -MMD -MP -c $< -o $@
 
 $(BUILD)/%.o: %.c Makefile | $(BUILD)

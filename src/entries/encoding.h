@@ -1,0 +1,87 @@
+/*
+ * How an index turns vectors into entries and compares queries with them. Dense
+ * and sparse vectors each have an implementation.
+ */
+#ifndef PFO_ENTRIES_ENCODING_H
+#define PFO_ENTRIES_ENCODING_H
+
+#include "pages/page.h"
+
+typedef struct PfoEncoding PfoEncoding;
+
+typedef union PfoAnyQuery
+{
+	PfoQuery dense;
+	PfoSparseQuery sparse;
+} PfoAnyQuery;
+
+/* One of the places at which an entry is filed: up to L for each. */
+typedef struct PfoFiling
+{
+	int table;
+	uint64 address;
+	uint32 term;  /* sparse only */
+	float weight; /* sparse only */
+} PfoFiling;
+
+typedef struct PfoFamily
+{
+	/* Returns the sketch's size, or PFO_ENTRY_ZERO. */
+	size_t (*encode)(const PfoEncoding *encoding, const PfoVector *vector, void *sketch);
+	bool (*valid)(const PfoEncoding *encoding, const void *sketch, size_t size);
+	/* Returns how many. The heaviest comes first. */
+	int (*file)(const PfoEncoding *encoding, const PfoEntry *entry, PfoFiling *filings);
+
+	/* False if all vectors are equally far from this one. */
+	bool (*query)(const PfoEncoding *encoding, const PfoVector *vector,
+				  PfoAnyQuery *query);
+	void (*query_like)(const PfoEncoding *encoding, const PfoEntry *entry,
+					   PfoAnyQuery *query);
+	double (*key)(const PfoAnyQuery *query, double distance);
+	PfoEstimate (*estimate)(const PfoEncoding *encoding, PfoAnyQuery *query,
+							const void *sketch, size_t size, double deviations);
+} PfoFamily;
+
+struct PfoEncoding
+{
+	const PfoFamily *family;
+	PfoMetric metric;
+	bool sparse;
+	int dims;
+	PfoShape shape;
+	const PfoHasher *hasher;
+
+	/* Dense only. */
+	PfoCodec codec;
+	int bits;
+	size_t sketch_size;
+	float *scratch; /* 2 * padded */
+
+	/* The journal's pages up to this one have passed their checksums in this process. */
+	uint64 verified_page;
+	/* The journal position at which this process next tries to choose a centre. */
+	uint64 centre_due;
+};
+
+/*
+ * The encoding as of a copy of the metapage, valid until the current memory
+ * context is reset. While the index has no size, it finds no sketch valid.
+ */
+extern PfoEncoding *pfo_encoding(const PfoIndex *index, const PfoMeta *meta);
+
+/* Sets the size, and the bits that go with it, unless an entry would not fit a page. */
+extern void pfo_encoding_set_dims(PfoMeta *meta, int dims);
+
+/* The vector is NULL for an SQL NULL. */
+extern void pfo_entry_make(const PfoEncoding *encoding, ItemPointer tid,
+						   const PfoVector *vector, PfoEntry *entry);
+
+/* Raises an error unless the entry's TID and sketch are safe to use. */
+extern void pfo_entry_check(const PfoIndex *index, const PfoEncoding *encoding,
+							const PfoEntry *entry, BlockNumber block);
+
+/* Raises an error if a vector has another size than the index. */
+extern void pfo_match_dims(const PfoIndex *index, int index_dims,
+						   const PfoVector *vector);
+
+#endif

@@ -1,0 +1,131 @@
+/*
+ * A worker's hold on an index.
+ *
+ * It takes only AccessShareLock on the index, and never waits for it. It takes no
+ * lock on the table, which would make the concurrent forms of DDL on any of the
+ * table's indexes wait for its whole transaction. Nothing tells it that DDL is
+ * waiting, so every so often it lets go and tries to lock again: whoever was
+ * waiting has the lock by then, and the worker abandons what it was doing.
+ */
+#include "postgres.h"
+
+#include "access/relation.h"
+#include "access/xact.h"
+#include "catalog/pg_database.h"
+#include "miscadmin.h"
+
+#include "storage/lmgr.h"
+#include "utils/inval.h"
+#include "utils/snapmgr.h"
+#include "utils/timestamp.h"
+
+#include "forest/actors.h"
+#include "forest/task.h"
+#include "pages/meta.h"
+#include "types/compat.h"
+
+#define GIVE_WAY_EVERY (USECS_PER_SEC / 10)
+
+static const PfoRequest *wanted;
+static PfoIndex held;
+
+static bool gave_way;
+static TimestampTz look_at;
+
+bool
+pfo_database_is_wanted(void)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_OBJECT(tag, InvalidOid, DatabaseRelationId, MyDatabaseId, 0);
+	if (LockAcquire(&tag, RowExclusiveLock, true, true) == LOCKACQUIRE_NOT_AVAIL)
+		return true;
+	LockRelease(&tag, RowExclusiveLock, true);
+	return false;
+}
+
+/* Locks and opens the index, if it is still the one that was asked for. */
+static bool
+take_hold(void)
+{
+	PfoIdentity identity;
+	PfoMeta meta;
+
+	if (pfo_database_is_wanted() ||
+		!ConditionalLockRelationOid(wanted->index, AccessShareLock))
+		return false;
+	held.rel = try_relation_open(wanted->index, NoLock);
+	if (!held.rel || held.rel->rd_rel->relkind != RELKIND_INDEX ||
+		PFO_FILE_OF(held.rel) != wanted->identity.file || !held.rel->rd_index->indisready)
+		return false;
+	pfo_meta_read(&held, &meta);
+	identity = pfo_identity(&held, &meta);
+	look_at = GetCurrentTimestamp() + GIVE_WAY_EVERY;
+	InvalidateCatalogSnapshot();
+	return pfo_same_identity(&identity, &wanted->identity);
+}
+
+static void
+let_go(void)
+{
+	relation_close(held.rel, AccessShareLock);
+	held.rel = NULL;
+}
+
+static void
+give_way(void)
+{
+	gave_way = true;
+	ereport(ERROR, errcode(ERRCODE_LOCK_NOT_AVAILABLE), errmsg("pfo worker gave way"));
+}
+
+static void
+look_up_from_work(void)
+{
+	if (GetCurrentTimestamp() < look_at)
+		return;
+	let_go();
+
+	/* A change that needs no lock against ours is announced only this way. */
+	AcceptInvalidationMessages();
+	if (!take_hold())
+		give_way();
+}
+
+PfoDutyOutcome
+pfo_duty_run(const PfoRequest *request, PfoDuty duty, void *argument)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	volatile PfoDutyOutcome outcome = PFO_DUTY_DONE;
+
+	wanted = request;
+	gave_way = false;
+	PG_TRY();
+	{
+		SetCurrentStatementStartTimestamp();
+		StartTransactionCommand();
+		if (!take_hold())
+			give_way();
+		pfo_poll_hook = look_up_from_work;
+		duty(&held, argument);
+		pfo_poll_hook = NULL;
+		let_go();
+		CommitTransactionCommand();
+	}
+	PG_CATCH();
+	{
+		HOLD_INTERRUPTS();
+		pfo_poll_hook = NULL;
+		outcome = gave_way ? PFO_DUTY_GAVE_WAY : PFO_DUTY_FAILED;
+		if (!gave_way)
+			EmitErrorReport();
+		AbortOutOfAnyTransaction();
+		MemoryContextSwitchTo(caller);
+		FlushErrorState();
+		pfo_actors_release();
+		RESUME_INTERRUPTS();
+	}
+	PG_END_TRY();
+	MemoryContextSwitchTo(caller);
+	return outcome;
+}

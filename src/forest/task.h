@@ -1,0 +1,25 @@
+/*
+ * One piece of a worker's work on one index, in a transaction of its own, which
+ * gives way to any DDL that wants the index or the database.
+ */
+#ifndef PFO_FOREST_TASK_H
+#define PFO_FOREST_TASK_H
+
+#include "forest/registry.h"
+
+typedef void (*PfoDuty)(const PfoIndex *index, void *argument);
+
+typedef enum PfoDutyOutcome
+{
+	PFO_DUTY_DONE,
+	PFO_DUTY_GAVE_WAY, /* the index is locked, changed or gone */
+	PFO_DUTY_FAILED	   /* with an error, which has been logged */
+} PfoDutyOutcome;
+
+extern PfoDutyOutcome pfo_duty_run(const PfoRequest *request, PfoDuty duty,
+								   void *argument);
+
+/* Whether someone is waiting to drop, move or copy this worker's database. */
+extern bool pfo_database_is_wanted(void);
+
+#endif

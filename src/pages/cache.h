@@ -1,0 +1,19 @@
+/*
+ * What a process keeps between statements: each index's encoding, and the
+ * manifests and directories of its snapshots. All of it is immutable under its
+ * key, so nothing needs invalidating; what is no longer used ages out.
+ */
+#ifndef PFO_PAGES_CACHE_H
+#define PFO_PAGES_CACHE_H
+
+#include "pages/page.h"
+
+/* Builds an object in the current memory context. NULL if its pages are gone. */
+typedef void *(*PfoLoader)(const PfoIndex *index, const PfoMeta *meta,
+						   const PfoListed *listed);
+
+/* The object stays valid until the current memory context is reset or deleted. */
+extern void *pfo_cache_get(const PfoIndex *index, const PfoMeta *meta,
+						   const PfoListed *listed, PfoLoader loader);
+
+#endif

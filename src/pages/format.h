@@ -1,0 +1,239 @@
+/*
+ * Everything that an index stores. docs/format.md describes it in words.
+ * Sketches, batches of codes and the forest's shape are defined in the core.
+ */
+#ifndef PFO_PAGES_FORMAT_H
+#define PFO_PAGES_FORMAT_H
+
+#include "port/pg_crc32c.h"
+#include "storage/bufpage.h"
+#include "storage/itemptr.h"
+
+#include "core/codes.h"
+#include "core/keys.h"
+#include "core/sparse.h"
+
+#define PFO_MAGIC 0x70666f21
+#define PFO_FORMAT_VERSION 1
+
+#define PFO_META_BLOCK 0
+
+/* Owners of pages. The ids of streams count up from the last of these. */
+#define PFO_META_OWNER 1
+#define PFO_JOURNAL_OWNER 2
+#define PFO_FIRST_STREAM 16
+
+/* The special space of every page. */
+typedef struct PfoStamp
+{
+	uint64 owner;
+	uint64 place;	  /* among the owner's pages */
+	uint64 position;  /* in the journal: how many entries came before this page */
+	BlockNumber next; /* in the journal and in a manifest */
+	pg_crc32c crc;	  /* of the first three fields and the contents */
+} PfoStamp;
+
+#define PFO_STAMP_OFFSET (BLCKSZ - sizeof(PfoStamp))
+
+/* Bytes of a stream in each page: a multiple of 24, so that no TID is cut in two. */
+#define PFO_PAYLOAD ((PFO_STAMP_OFFSET - SizeOfPageHeaderData) / 24 * 24)
+
+/* A row's entry. The journal holds these as page items. */
+typedef struct PfoEntry
+{
+	ItemPointerData tid;
+	uint16 sketch_size; /* or one of the two values below */
+	char sketch[FLEXIBLE_ARRAY_MEMBER];
+} PfoEntry;
+
+#define PFO_ENTRY_NULL 0
+#define PFO_ENTRY_ZERO 1 /* a vector that has no cosine with any other */
+
+#define PFO_ENTRY_MAX                                                                    \
+	MAXALIGN_DOWN(PFO_STAMP_OFFSET - SizeOfPageHeaderData - sizeof(ItemIdData))
+
+/* The start of a journal page. */
+typedef struct PfoMark
+{
+	uint64 page; /* its place */
+	uint64 position;
+	BlockNumber block;
+	uint32 unused;
+} PfoMark;
+
+/* A stream that the metapage lists: a snapshot, or the centre. */
+typedef struct PfoListed
+{
+	uint64 id;	   /* 0 for none */
+	uint64 oldest; /* the journal page of its oldest entry */
+	uint32 entries;
+	uint32 dead; /* as of the last VACUUM that finished with it */
+	uint32 pages;
+	BlockNumber manifest;
+} PfoListed;
+
+typedef enum PfoSnapshotKind
+{
+	PFO_FITTED = 1,
+	PFO_KEYED = 2
+} PfoSnapshotKind;
+
+#define PFO_MAX_SNAPSHOTS 128
+#define PFO_MAX_UNFINISHED 4
+
+typedef struct PfoMeta
+{
+	uint32 magic;
+	uint32 version;
+	uint64 nonce; /* tells this build from any other in the same file */
+	uint64 seed;
+	uint8 metric; /* a PfoMetric */
+	uint8 sparse;
+	uint8 kind;		   /* of the snapshots to write */
+	uint8 sketch_bits; /* 0 until dims is known, unless the option was given */
+	PfoShape shape;
+	int32 dims; /* 0 until the first vector */
+	uint32 count;
+	uint64 next_id;
+	PfoMark head; /* the oldest entry that is in no snapshot */
+	PfoMark tail; /* the page that takes new entries */
+	PfoListed centre;
+	uint64 unfinished[PFO_MAX_UNFINISHED]; /* hints: streams begun and not published */
+	uint64 reserved[4];
+	PfoListed snapshots[PFO_MAX_SNAPSHOTS]; /* oldest first; only count are stored */
+} PfoMeta;
+
+/*
+ * A stream's manifest is a chain of pages with places from here up. It holds a
+ * PfoManifest, the stream's header, and the runs of blocks that its bytes fill.
+ */
+#define PFO_MANIFEST_PLACE (UINT64CONST(1) << 32)
+
+typedef struct PfoManifest
+{
+	uint32 header_size;
+	uint32 runs;
+	uint64 bytes;
+} PfoManifest;
+
+typedef struct PfoRun
+{
+	uint32 place; /* of its first page; it lasts until the next run's */
+	BlockNumber block;
+} PfoRun;
+
+typedef struct PfoSection
+{
+	uint64 start;
+	uint64 size;
+} PfoSection;
+
+/*
+ * Section 0 holds the TIDs of all entries: the ranked ones in the order of their
+ * sketches, then zero vectors, then NULLs. VACUUM marks one as dead by clearing
+ * its offset number, and that is the only change a snapshot ever sees.
+ */
+#define PFO_ROWS_SECTION 0
+
+/*
+ * Fitted: level 0 is the entries' sketches, and each level above has a node for
+ * every bucket of the level below. The top level is one node.
+ */
+#define PFO_MAX_LEVELS 10
+#define PFO_ITEMS_SECTION(level) (1 + 2 * (level))
+#define PFO_CODES_SECTION(level) (2 + 2 * (level))
+
+/* Keyed. The items are the entries' sketches, and core/postings.h packs the postings. */
+#define PFO_POSTINGS_SECTION 2
+#define PFO_EXTENTS_SECTION 3 /* sparse only: dense sketches have one size */
+#define PFO_DIRECTORY_SECTION 4
+#define PFO_FENCES_SECTION 5 /* the key of every PFO_FENCE_STEP-th slot */
+#define PFO_BLOOM_SECTION 6
+
+#define PFO_MAX_SECTIONS (1 + 2 * PFO_MAX_LEVELS)
+
+/* The header of a snapshot's stream. */
+typedef struct PfoSnapshotHeader
+{
+	uint16 version;
+	uint16 kind;
+	uint32 top_level;
+	uint32 ranked;
+	uint32 zeros;
+	uint32 nulls;
+	uint32 buckets;
+	float probes_10;  /* buckets that hold nearly all of the 10 nearest entries */
+	float probes_100; /* and of the 100 nearest */
+	uint64 reserved[4];
+	PfoSection sections[PFO_MAX_SECTIONS];
+} PfoSnapshotHeader;
+
+/* A bucket of a fitted snapshot. The sketch of its mean follows. */
+typedef struct PfoNode
+{
+	uint64 codes; /* where its batch starts, in the section of the level below */
+	uint32 first; /* of its members, among the items of that level */
+	uint32 count;
+	PfoSpread spread;
+} PfoNode;
+
+#define PFO_EXTENTS_STEP 20
+
+/* Where some consecutive sparse sketches lie among the items. */
+typedef struct PfoExtents
+{
+	uint64 start;
+	uint16 ends[PFO_EXTENTS_STEP]; /* from start */
+} PfoExtents;
+
+#define PFO_WEIGHT_SHIFT 48
+#define PFO_BELOW_WEIGHT ((UINT64CONST(1) << PFO_WEIGHT_SHIFT) - 1)
+
+/*
+ * A slot of a keyed snapshot that is not empty. Its postings last until the
+ * next slot's, and a slot with none is a directory. A closing slot ends the list.
+ */
+typedef struct PfoSlot
+{
+	uint64 key;	  /* a term; or table, address and level in 8, 48 and 8 bits */
+	uint64 first; /* posting; the top 16 bits are that posting's weight */
+} PfoSlot;
+
+#define PFO_FENCE_STEP 32
+
+StaticAssertDecl(sizeof(PfoStamp) == 32, "stored size");
+StaticAssertDecl(sizeof(PfoEntry) == 8, "stored size");
+StaticAssertDecl(sizeof(PfoSketch) == 16, "stored size");
+StaticAssertDecl(sizeof(PfoSparseSketch) == 3 && sizeof(PfoSparseItem) == 5,
+				 "stored size");
+StaticAssertDecl(sizeof(PfoListed) == 32, "stored size");
+StaticAssertDecl(offsetof(PfoMeta, snapshots) == 200, "stored size");
+StaticAssertDecl(sizeof(PfoMeta) <= PFO_PAYLOAD, "the metapage must fit");
+StaticAssertDecl(sizeof(PfoManifest) == 16 && sizeof(PfoRun) == 8, "stored size");
+StaticAssertDecl(sizeof(PfoSnapshotHeader) == 400, "stored size");
+StaticAssertDecl(sizeof(PfoNode) == 24, "stored size");
+StaticAssertDecl(sizeof(PfoExtents) == 48 && sizeof(PfoSlot) == 16, "stored size");
+StaticAssertDecl(PFO_SPARSE_SKETCH_BYTES <= PG_UINT16_MAX / PFO_EXTENTS_STEP,
+				 "an end must fit");
+
+static inline bool
+pfo_entry_ranked(const PfoEntry *entry)
+{
+	return entry->sketch_size > PFO_ENTRY_ZERO;
+}
+
+static inline size_t
+pfo_entry_size(const PfoEntry *entry)
+{
+	return sizeof(PfoEntry) + (pfo_entry_ranked(entry) ? entry->sketch_size : 0);
+}
+
+/* Room for any entry. */
+typedef union PfoEntryBuffer
+{
+	PfoEntry entry;
+	char bytes[PFO_ENTRY_MAX];
+	double align;
+} PfoEntryBuffer;
+
+#endif

@@ -1,0 +1,48 @@
+/*
+ * Locks on owners, in the guise of tuple locks, which an index has no other use for.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "storage/lock.h"
+
+#include "pages/locks.h"
+#include "types/compat.h"
+
+static LOCKTAG
+tag_of(const PfoIndex *index, uint64 owner)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_TUPLE(tag, MyDatabaseId, RelationGetRelid(index->rel), (uint32) owner,
+					  (uint16) (owner >> 32));
+	return tag;
+}
+
+bool
+pfo_lock(const PfoIndex *index, uint64 owner, bool wait)
+{
+	LOCKTAG tag = tag_of(index, owner);
+
+	return LockAcquire(&tag, ExclusiveLock, false, !wait) != LOCKACQUIRE_NOT_AVAIL;
+}
+
+void
+pfo_unlock(const PfoIndex *index, uint64 owner)
+{
+	LOCKTAG tag = tag_of(index, owner);
+
+	LockRelease(&tag, ExclusiveLock, false);
+}
+
+bool
+pfo_is_locked(const PfoIndex *index, uint64 owner)
+{
+	LOCKTAG tag = tag_of(index, owner);
+
+	if (pfo_holds_lock(&tag, ExclusiveLock) ||
+		LockAcquire(&tag, RowShareLock, false, true) == LOCKACQUIRE_NOT_AVAIL)
+		return true;
+	LockRelease(&tag, RowShareLock, false);
+	return false;
+}

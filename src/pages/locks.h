@@ -1,0 +1,20 @@
+/*
+ * Heavyweight locks on the owners of pages, which a cancel or an abort frees.
+ *
+ * The lock on PFO_JOURNAL_OWNER is the flush lock. The lock on a stream is held
+ * by whoever writes it, merges it or marks its dead entries. A process waits for
+ * the flush lock only while it holds no other, and for streams in order of id.
+ */
+#ifndef PFO_PAGES_LOCKS_H
+#define PFO_PAGES_LOCKS_H
+
+#include "pages/page.h"
+
+/* False if the lock is taken and "wait" is not set. */
+extern bool pfo_lock(const PfoIndex *index, uint64 owner, bool wait);
+extern void pfo_unlock(const PfoIndex *index, uint64 owner);
+
+/* Whether any process, this one included, holds the lock just now. */
+extern bool pfo_is_locked(const PfoIndex *index, uint64 owner);
+
+#endif

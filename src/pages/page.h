@@ -1,0 +1,85 @@
+/*
+ * Stamped pages, and the handle through which storage code reaches an index.
+ *
+ * Buffer locks are taken in this order: the journal's tail, a page being
+ * claimed, the metapage.
+ */
+#ifndef PFO_PAGES_PAGE_H
+#define PFO_PAGES_PAGE_H
+
+#include "storage/bufmgr.h"
+#include "utils/rel.h"
+
+#include "pages/format.h"
+
+/*
+ * A worker closes and reopens its index inside pfo_poll(). So hold no buffer
+ * across that call, and do not keep a copy of rel.
+ */
+typedef struct PfoIndex
+{
+	Relation rel;
+} PfoIndex;
+
+/* Names the contents of an index, which its OID does not. */
+typedef struct PfoIdentity
+{
+	uint64 nonce;
+	Oid database;
+	Oid tablespace;
+	Oid file;
+	uint32 unused; /* no padding: it is compared and hashed as bytes */
+} PfoIdentity;
+
+extern PfoIdentity pfo_identity(const PfoIndex *index, const PfoMeta *meta);
+
+/* Runs inside pfo_poll(), if set. */
+extern void (*pfo_poll_hook)(void);
+
+static inline PfoStamp *
+pfo_stamp(Page page)
+{
+	return (PfoStamp *) (page + PFO_STAMP_OFFSET);
+}
+
+static inline bool
+pfo_stamp_is(Page page, uint64 owner, uint64 place)
+{
+	return pfo_stamp(page)->owner == owner && pfo_stamp(page)->place == place;
+}
+
+/* Bytes in use on a page that is not the journal's. */
+static inline int
+pfo_payload_size(Page page)
+{
+	return ((PageHeader) page)->pd_lower - (int) SizeOfPageHeaderData;
+}
+
+extern void pfo_page_init(Page page, uint64 owner, uint64 place, uint64 position);
+
+/* Finishes a page that is not the journal's, after any change to its payload. */
+extern void pfo_page_seal(Page page, size_t payload_size);
+
+/* Whether the offsets in a page's header are safe to use. */
+extern bool pfo_page_sound(Page page);
+
+/* Both need a journal page that is sound, and adding needs room. */
+extern bool pfo_page_has_room(Page page, const PfoEntry *entry);
+extern ItemId pfo_page_add_entry(Page page, const PfoEntry *entry);
+
+/* Entries on a journal page count from 0. NULL if the page has no such entry. */
+extern const PfoEntry *pfo_page_entry(Page page, int number);
+
+/* Whether a page's layout is sound and its contents match its checksum. */
+extern bool pfo_page_intact(Page page);
+
+extern bool pfo_block_exists(const PfoIndex *index, BlockNumber block);
+
+/* Pins and locks a block whose number came from the index itself. */
+extern Buffer pfo_read_block(const PfoIndex *index, BlockNumber block, int mode);
+
+/* The block is InvalidBlockNumber if no one block is to blame. */
+extern void pfo_corrupt(const PfoIndex *index, BlockNumber block, const char *problem)
+	__attribute__((noreturn));
+
+#endif

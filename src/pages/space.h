@@ -1,0 +1,30 @@
+/*
+ * Finding pages to write on. A page is free if it is all zeros, or if its owner
+ * is unlocked and, checked afterwards, unlisted. The free space map only says
+ * where to look.
+ */
+#ifndef PFO_PAGES_SPACE_H
+#define PFO_PAGES_SPACE_H
+
+#include "pages/page.h"
+
+/* What one writer remembers between pages. Zero all that it does not set. */
+typedef struct PfoClaimer
+{
+
+	BufferAccessStrategy strategy;
+	uint64 gone;	/* a stream already found to be free */
+	int extensions; /* to make before asking the map again */
+} PfoClaimer;
+
+/* Returns a page locked exclusively, for the caller to overwrite whole. */
+extern Buffer pfo_claim_page(const PfoIndex *index, PfoClaimer *claimer);
+
+/* Offers unlisted pages for reuse. pfo_offers_done() makes them findable. */
+extern void pfo_offer_pages(const PfoIndex *index, BlockNumber first, uint32 count);
+extern void pfo_offers_done(const PfoIndex *index);
+
+/* The page is locked. */
+extern bool pfo_page_is_free(const PfoIndex *index, PfoClaimer *claimer, Page page);
+
+#endif

@@ -1,0 +1,242 @@
+/*
+ * Reading a stream's manifest and its bytes.
+ */
+#include "postgres.h"
+
+#include "lib/stringinfo.h"
+#include "pgstat.h"
+#include "port/pg_bitutils.h"
+#include "storage/buf_internals.h"
+
+#include "core/memory.h"
+#include "pages/meta.h"
+#include "pages/stream.h"
+#include "types/compat.h"
+
+#define HINTS_MAX (1 << 17)
+
+/*
+ * A read through a hint skips the server's buffer table, but does not count as a
+ * use of the buffer. So once a hint has failed, this many reads go the usual way.
+ */
+#define READS_AFTER_EVICTION 10000
+
+static int plain_reads_left;
+
+PfoStream *
+pfo_stream_from_runs(uint64 id, uint64 bytes, const PfoRun *runs, uint32 run_count)
+{
+	PfoStream *stream = palloc0(sizeof(PfoStream));
+
+	stream->id = id;
+	stream->bytes = bytes;
+	stream->pages = (bytes + PFO_PAYLOAD - 1) / PFO_PAYLOAD;
+	stream->runs = runs;
+	stream->run_count = run_count;
+	stream->verified = palloc0(stream->pages / 8 + 1);
+	stream->hint_mask = pg_nextpower2_32(Min(stream->pages + 1, HINTS_MAX)) - 1;
+	stream->hints = palloc0((stream->hint_mask + 1) * sizeof(Buffer));
+	return stream;
+}
+
+/* Keeps a locked buffer only if it has this stamp. */
+static Buffer
+keep_stamped(const PfoIndex *index, Buffer buffer, uint64 id, uint64 place)
+{
+	BlockNumber block;
+
+	if (pfo_stamp_is(BufferGetPage(buffer), id, place))
+		return buffer;
+	block = BufferGetBlockNumber(buffer);
+	UnlockReleaseBuffer(buffer);
+	pfo_meta_expect_freed(index, block, id, place);
+	return InvalidBuffer;
+}
+
+static void
+verify(const PfoIndex *index, Buffer buffer)
+{
+	if (!pfo_page_intact(BufferGetPage(buffer)))
+		pfo_corrupt(index, BufferGetBlockNumber(buffer), "The page fails its checksum.");
+}
+
+static bool
+manifest_sound(const StringInfoData *text, const PfoListed *listed)
+{
+	const PfoManifest *manifest = (const PfoManifest *) text->data;
+	const PfoRun *runs;
+
+	if ((size_t) text->len < sizeof(PfoManifest) || manifest->header_size % 4 != 0 ||
+		(uint64) text->len != sizeof(PfoManifest) + manifest->header_size +
+								  (uint64) manifest->runs * sizeof(PfoRun) ||
+		manifest->bytes > (uint64) listed->pages * PFO_PAYLOAD ||
+		(manifest->bytes > 0) != (manifest->runs > 0))
+		return false;
+	runs = (const PfoRun *) (text->data + sizeof(PfoManifest) + manifest->header_size);
+	for (uint32 i = 0; i < manifest->runs; i++)
+		if ((i ? runs[i].place <= runs[i - 1].place : runs[i].place != 0) ||
+			(uint64) runs[i].place * PFO_PAYLOAD >= manifest->bytes)
+			return false;
+	return true;
+}
+
+PfoStream *
+pfo_stream_open(const PfoIndex *index, const PfoListed *listed)
+{
+	List *blocks = NIL;
+	StringInfoData text;
+	const PfoManifest *manifest;
+	PfoStream *stream;
+
+	initStringInfo(&text);
+	for (BlockNumber block = listed->manifest; block != InvalidBlockNumber;)
+	{
+		Buffer buffer =
+			keep_stamped(index, pfo_read_block(index, block, BUFFER_LOCK_SHARE),
+						 listed->id, PFO_MANIFEST_PLACE + list_length(blocks));
+		Page page;
+
+		if (!BufferIsValid(buffer))
+			return NULL;
+		verify(index, buffer);
+		page = BufferGetPage(buffer);
+		appendBinaryStringInfo(&text, PageGetContents(page), pfo_payload_size(page));
+		blocks = lappend_int(blocks, (int) block);
+		block = pfo_stamp(page)->next;
+		UnlockReleaseBuffer(buffer);
+	}
+	if (!manifest_sound(&text, listed))
+		pfo_corrupt(index, listed->manifest, "The manifest does not describe a stream.");
+	manifest = (const PfoManifest *) text.data;
+	stream = pfo_stream_from_runs(
+		listed->id, manifest->bytes,
+		(const PfoRun *) (text.data + sizeof(PfoManifest) + manifest->header_size),
+		manifest->runs);
+	stream->header = manifest + 1;
+	stream->header_size = manifest->header_size;
+	stream->manifest_blocks = blocks;
+	return stream;
+}
+
+BlockNumber
+pfo_stream_block(const PfoStream *stream, uint32 place)
+{
+	const PfoRun *run = stream->runs;
+
+	for (uint32 left = stream->run_count; left > 1; left -= left / 2)
+		run += run[left / 2].place <= place ? left / 2 : 0;
+	return run->block + (place - run->place);
+}
+
+static Buffer
+lock_place(const PfoIndex *index, PfoStream *stream, uint32 place, int mode)
+{
+	BlockNumber block = pfo_stream_block(stream, place);
+	Buffer *hint = &stream->hints[place & stream->hint_mask];
+
+	if (plain_reads_left > 0)
+		plain_reads_left--;
+	else if (*hint > 0)
+	{
+		if (ReadRecentBuffer(PFO_LOCATOR_OF(index->rel), MAIN_FORKNUM, block, *hint))
+		{
+			pgstat_count_buffer_read(index->rel);
+			pgstat_count_buffer_hit(index->rel);
+			LockBuffer(*hint, mode);
+			return *hint;
+		}
+		plain_reads_left = READS_AFTER_EVICTION;
+	}
+	*hint = pfo_read_block(index, block, mode);
+	return *hint;
+}
+
+Buffer
+pfo_stream_lock(const PfoIndex *index, PfoStream *stream, uint32 place, int mode)
+{
+	Buffer buffer =
+		keep_stamped(index, lock_place(index, stream, place, mode), stream->id, place);
+	bits8 bit = 1 << place % 8;
+
+	/* A checksum costs several times a typical read, so once has to do. */
+	if (BufferIsValid(buffer) && !(stream->verified[place / 8] & bit))
+	{
+		verify(index, buffer);
+		stream->verified[place / 8] |= bit;
+	}
+	return buffer;
+}
+
+bool
+pfo_stream_read(const PfoIndex *index, PfoStream *stream, uint64 offset, size_t size,
+				void *out)
+{
+	for (size_t done = 0; done < size;)
+	{
+		size_t within = (offset + done) % PFO_PAYLOAD;
+		size_t part = Min(size - done, PFO_PAYLOAD - within);
+		Buffer buffer = pfo_stream_lock(index, stream, (offset + done) / PFO_PAYLOAD,
+										BUFFER_LOCK_SHARE);
+
+		if (!BufferIsValid(buffer))
+			return false;
+		memcpy((char *) out + done, PageGetContents(BufferGetPage(buffer)) + within,
+			   part);
+		UnlockReleaseBuffer(buffer);
+		done += part;
+	}
+	return true;
+}
+
+/* A hint that is out of date only loads the wrong bytes into the cache. */
+void
+pfo_stream_warm(const PfoStream *stream, uint64 offset, size_t size)
+{
+	for (size_t done = 0; done < size;)
+	{
+		size_t within = (offset + done) % PFO_PAYLOAD;
+		size_t part = Min(size - done, PFO_PAYLOAD - within);
+		Buffer hint = stream->hints[(offset + done) / PFO_PAYLOAD & stream->hint_mask];
+
+		if (hint > 0)
+		{
+			Page page = BufferGetPage(hint);
+
+			__builtin_prefetch(GetBufferDescriptor(hint - 1), 1);
+			__builtin_prefetch(pfo_stamp(page));
+			pfo_prefetch(PageGetContents(page) + within, part + PG_CACHE_LINE_SIZE / 4);
+		}
+		done += part;
+	}
+}
+
+void
+pfo_stream_prefetch(const PfoIndex *index, const PfoStream *stream, uint64 offset,
+					size_t size)
+{
+	for (uint64 place = offset / PFO_PAYLOAD;
+		 place * PFO_PAYLOAD < offset + size && place < stream->pages; place++)
+	{
+		BlockNumber block = pfo_stream_block(stream, place);
+
+		if (pfo_block_exists(index, block))
+			PrefetchBuffer(index->rel, MAIN_FORKNUM, block);
+	}
+}
+
+void
+pfo_stream_visit_runs(const PfoStream *stream, PfoRunVisitor visitor,
+					  const void *argument)
+{
+	ListCell *cell;
+
+	for (uint32 i = 0; i < stream->run_count; i++)
+	{
+		uint32 end =
+			i + 1 < stream->run_count ? stream->runs[i + 1].place : stream->pages;
+
+		visitor(argument, stream->runs[i].block, end - stream->runs[i].place);
+	}
+	foreach (cell, stream->manifest_blocks)
+		visitor(argument, (BlockNumber) lfirst_int(cell), 1);
+}

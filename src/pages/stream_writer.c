@@ -1,0 +1,172 @@
+/*
+ * Writing a stream's pages and its manifest.
+ */
+#include "postgres.h"
+
+#include "access/xloginsert.h"
+#include "miscadmin.h"
+
+#include "core/memory.h"
+#include "pages/locks.h"
+#include "pages/meta.h"
+#include "pages/stream_writer.h"
+#include "pages/test_points.h"
+
+PfoStreamWriter *
+pfo_stream_begin(const PfoIndex *index)
+{
+	PfoStreamWriter *writer = palloc0(sizeof(PfoStreamWriter));
+	PfoMetaChange change = pfo_meta_change(index);
+	int hint = 0;
+
+	writer->index = index;
+	writer->id = change.meta->next_id++;
+	while (hint < PFO_MAX_UNFINISHED - 1 && change.meta->unfinished[hint] != 0)
+		hint++;
+	change.meta->unfinished[hint] = writer->id;
+
+	/* The id is logged before any page that bears it, so a crash cannot reissue it. */
+	pfo_meta_commit(&change);
+	pfo_lock(index, writer->id, true);
+	writer->run_room = 16;
+	writer->runs = palloc(writer->run_room * sizeof(PfoRun));
+	pfo_page_init(writer->page.data, writer->id, 0, 0);
+	pfo_test_point("stream-begun");
+	return writer;
+}
+
+void
+pfo_stream_note_finished(PfoMeta *meta, uint64 id)
+{
+	for (int i = 0; i < PFO_MAX_UNFINISHED; i++)
+		if (meta->unfinished[i] == id)
+			meta->unfinished[i] = 0;
+}
+
+static BlockNumber
+write_page(PfoStreamWriter *writer, size_t payload_size)
+{
+	Buffer buffer;
+	BlockNumber block;
+
+	pfo_page_seal(writer->page.data, payload_size);
+	buffer = pfo_claim_page(writer->index, &writer->claimer);
+	block = BufferGetBlockNumber(buffer);
+	START_CRIT_SECTION();
+	memcpy(BufferGetPage(buffer), writer->page.data, BLCKSZ);
+	MarkBufferDirty(buffer);
+	if (RelationNeedsWAL(writer->index->rel))
+		log_newpage_buffer(buffer, true);
+	END_CRIT_SECTION();
+	UnlockReleaseBuffer(buffer);
+	pfo_test_point("stream-page");
+	pfo_poll();
+	return block;
+}
+
+static bool
+continues_last_run(const PfoStreamWriter *writer, uint32 place, BlockNumber block)
+{
+	if (writer->run_count == 0)
+		return false;
+
+	const PfoRun *last = &writer->runs[writer->run_count - 1];
+
+	return block == last->block + (place - last->place);
+}
+
+static void
+write_data_page(PfoStreamWriter *writer, size_t payload_size)
+{
+	uint32 place = pfo_stamp(writer->page.data)->place;
+	BlockNumber block = write_page(writer, payload_size);
+
+	if (!continues_last_run(writer, place, block))
+	{
+		if (writer->run_count == writer->run_room)
+		{
+			writer->run_room *= 2;
+			writer->runs = repalloc(writer->runs, writer->run_room * sizeof(PfoRun));
+		}
+		writer->runs[writer->run_count++] = (PfoRun){place, block};
+	}
+	pfo_page_init(writer->page.data, writer->id, place + 1, 0);
+
+	/* A small snapshot is best left in the cache; a large one must not sweep it clean. */
+	if (place == (uint32) NBuffers / 2)
+		writer->claimer.strategy = GetAccessStrategy(BAS_BULKWRITE);
+}
+
+void
+pfo_stream_write(PfoStreamWriter *writer, const void *data, size_t size)
+{
+	for (size_t done = 0; done < size;)
+	{
+		size_t used = writer->bytes % PFO_PAYLOAD;
+		size_t part = Min(size - done, PFO_PAYLOAD - used);
+
+		memcpy(PageGetContents(writer->page.data) + used, (const char *) data + done,
+			   part);
+		writer->bytes += part;
+		done += part;
+		if (used + part == PFO_PAYLOAD)
+			write_data_page(writer, PFO_PAYLOAD);
+	}
+}
+
+uint64
+pfo_stream_align(PfoStreamWriter *writer)
+{
+	static const char zeros[24];
+
+	pfo_stream_write(writer, zeros, (24 - writer->bytes % 24) % 24);
+	return writer->bytes;
+}
+
+void
+pfo_stream_write_spool(PfoStreamWriter *writer, PfoSpool *spool)
+{
+	char part[BLCKSZ];
+	size_t size;
+
+	pfo_spool_rewind(spool);
+	while ((size = pfo_spool_read(spool, part, sizeof(part))) > 0)
+		pfo_stream_write(writer, part, size);
+	pfo_spool_free(spool);
+}
+
+void
+pfo_stream_close(PfoStreamWriter *writer)
+{
+	if (writer->bytes % PFO_PAYLOAD > 0)
+		write_data_page(writer, writer->bytes % PFO_PAYLOAD);
+}
+
+PfoListed
+pfo_stream_finish(PfoStreamWriter *writer, const void *header, size_t header_size)
+{
+	PfoManifest manifest = {header_size, writer->run_count, writer->bytes};
+	size_t size = sizeof(manifest) + header_size + writer->run_count * sizeof(PfoRun);
+	char *bytes = palloc(size);
+	size_t pages = (size + PFO_PAYLOAD - 1) / PFO_PAYLOAD;
+	PfoListed listed = {.id = writer->id, .manifest = InvalidBlockNumber};
+
+	memcpy(bytes, &manifest, sizeof(manifest));
+	memcpy(bytes + sizeof(manifest), header, header_size);
+	memcpy(bytes + sizeof(manifest) + header_size, writer->runs,
+		   writer->run_count * sizeof(PfoRun));
+	listed.pages = pages + (writer->bytes + PFO_PAYLOAD - 1) / PFO_PAYLOAD;
+
+	/* Last page first, so that each knows the block of the next. */
+	while (pages-- > 0)
+	{
+		size_t part = Min(size - pages * PFO_PAYLOAD, PFO_PAYLOAD);
+
+		pfo_page_init(writer->page.data, writer->id, PFO_MANIFEST_PLACE + pages, 0);
+		pfo_stamp(writer->page.data)->next = listed.manifest;
+		memcpy(PageGetContents(writer->page.data), bytes + pages * PFO_PAYLOAD, part);
+		listed.manifest = write_page(writer, part);
+	}
+	pfree(bytes);
+	return listed;
+}

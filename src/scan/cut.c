@@ -1,0 +1,141 @@
+/*
+ * Taking cuts, and choosing how hard a search should look.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "forest/reader.h"
+#include "pages/test_points.h"
+#include "scan/cut.h"
+#include "search/snapshot_source.h"
+
+/* An index this small is searched whole: it is the kind that gets read to its end. */
+#define SMALL_INDEX 4096
+
+/* Standard deviations between an estimate and its bound, at the usual effort. */
+#define CODE_DEVIATIONS 2.6
+#define SKETCH_DEVIATIONS 2.3
+#define DEVIATIONS_PER_DOUBLING 0.3
+#define EXHAUSTIVE_CODE_DEVIATIONS 4.5
+#define EXHAUSTIVE_SKETCH_DEVIATIONS 6.0
+
+static bool
+has_source(const PfoSearch *search, uint64 owner)
+{
+	ListCell *cell;
+
+	foreach (cell, search->sources)
+		if (((PfoSource *) lfirst(cell))->owner == owner)
+			return true;
+	return false;
+}
+
+/* More probes ask for more recall, which tight bounds would throw away again. */
+static void
+choose_deviations(PfoSearch *search, double usual_probes)
+{
+	double effort = search->probes > 0 ? search->probes / usual_probes : search->effort;
+	double extra = DEVIATIONS_PER_DOUBLING * Max(log2(effort), -1);
+
+	/* With no snapshot to compare with, a count of probes says nothing about effort. */
+	if (usual_probes == 0)
+		extra = search->probes > 0 ? 1 : Max(extra, 0) + 0.5;
+	search->code_deviations =
+		search->exhaustive ? EXHAUSTIVE_CODE_DEVIATIONS
+						   : Min(CODE_DEVIATIONS + extra, EXHAUSTIVE_CODE_DEVIATIONS);
+	search->sketch_deviations =
+		search->exhaustive ? EXHAUSTIVE_SKETCH_DEVIATIONS : SKETCH_DEVIATIONS + extra;
+}
+
+static void
+add_sources(PfoSearch *search, const PfoMeta *meta)
+{
+	PfoSnapshot *fresh[PFO_MAX_SNAPSHOTS];
+	int count = 0;
+	double usual_probes = 0;
+	double tree_probes;
+
+	search->counters.cuts++;
+	pfo_test_point("scan-cut");
+
+	/* Newest first. */
+	for (int i = (int) meta->count - 1; i >= 0; i--)
+	{
+		PfoSnapshot *snapshot =
+			pfo_snapshot_cached(search->index, meta, &meta->snapshots[i]);
+
+		if (!snapshot)
+		{
+			search->stale = true;
+			return;
+		}
+		usual_probes = Max(usual_probes, pfo_snapshot_probes(snapshot, PFO_FIRST_DEPTH));
+		if (!has_source(search, meta->snapshots[i].id))
+			fresh[count++] = snapshot;
+	}
+	choose_deviations(search, usual_probes);
+	tree_probes = search->probes > 0 ? search->probes : usual_probes * search->effort;
+
+	/* The journal goes first, because it is the first to be flushed away. */
+	pfo_search_journal(search, meta, meta->kind == PFO_KEYED ? tree_probes : 0);
+	for (int i = 0; i < count; i++)
+		pfo_search_snapshot(search, fresh[i]);
+	pfo_search_deepen(search, Max(search->depth, PFO_FIRST_DEPTH));
+}
+
+static bool
+is_small(const PfoMeta *meta)
+{
+	uint64 entries = meta->tail.position - meta->head.position;
+
+	for (uint32 i = 0; i < meta->count; i++)
+		entries += meta->snapshots[i].entries - meta->snapshots[i].dead;
+	return entries <= SMALL_INDEX;
+}
+
+void
+pfo_cut_begin(PfoSearch *search, const PfoVector *query)
+{
+	PfoMeta meta;
+
+	pfo_meta_read(search->index, &meta);
+	search->encoding = pfo_encoding(search->index, &meta);
+	search->blind = !query || meta.dims == 0;
+	if (!search->blind)
+	{
+		pfo_match_dims(search->index, meta.dims, query);
+		search->blind =
+			!search->encoding->family->query(search->encoding, query, &search->query);
+	}
+	search->exhaustive =
+		search->probes == 0 && !search->first_probes_only && is_small(&meta);
+	add_sources(search, &meta);
+}
+
+void
+pfo_cut_renew(PfoSearch *search)
+{
+	PfoEncoding *encoding;
+	ListCell *cell;
+	PfoMeta meta;
+
+	CHECK_FOR_INTERRUPTS();
+	pfo_meta_read(search->index, &meta);
+	foreach (cell, search->sources)
+	{
+		PfoSource *source = lfirst(cell);
+
+		if (source->owner == PFO_JOURNAL_OWNER ||
+			(source->owner != 0 && !pfo_meta_snapshot(&meta, source->owner)))
+			source->dropped = true;
+	}
+	search->stale = false;
+
+	/* The index may have got its centre meanwhile. That only adds a frame. */
+	encoding = pfo_encoding(search->index, &meta);
+	search->encoding = encoding;
+	if (!search->blind && !encoding->sparse)
+		search->query.dense.codec = &encoding->codec;
+	add_sources(search, &meta);
+}

@@ -1,0 +1,180 @@
+/*
+ * Fetching heap rows and computing their exact distances.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/tableam.h"
+#include "catalog/index.h"
+#include "catalog/pg_am.h"
+#include "executor/executor.h"
+#include "storage/buf_internals.h"
+
+#include "pages/test_points.h"
+#include "scan/plan_filter.h"
+#include "scan/rows.h"
+
+#define PREFETCH_MAX 16
+
+/* Under a filter most rows are rejected on their first columns. */
+#define FILTERED_BYTES 128
+
+void
+pfo_rows_begin(PfoRows *rows, IndexScanDesc scan)
+{
+	rows->scan = scan;
+	rows->fetch = table_index_fetch_begin(scan->heapRelation);
+	rows->slot = table_slot_create(scan->heapRelation, NULL);
+	rows->toast.context = CurrentMemoryContext;
+	rows->row_context =
+		AllocSetContextCreate(CurrentMemoryContext, "pfo row", ALLOCSET_DEFAULT_SIZES);
+	if (scan->indexRelation->rd_index->indkey.values[0] != InvalidAttrNumber)
+		return;
+	rows->info = BuildIndexInfo(scan->indexRelation);
+	rows->state = CreateExecutorState();
+	GetPerTupleExprContext(rows->state)->ecxt_scantuple = rows->slot;
+}
+
+void
+pfo_rows_end(PfoRows *rows)
+{
+	if (!rows->fetch)
+		return;
+	pfo_toast_end(&rows->toast);
+	if (rows->state)
+		FreeExecutorState(rows->state);
+	MemoryContextDelete(rows->row_context);
+	ExecDropSingleTupleTableSlot(rows->slot);
+	table_index_fetch_end(rows->fetch);
+}
+
+/* It looks at pages that it has not pinned, but only to choose what to prefetch. */
+void
+pfo_rows_prefetch(const PfoRows *rows, const ItemPointerData *tids, int count)
+{
+	Relation heap = rows->scan->heapRelation;
+	Page pages[PREFETCH_MAX] = {0};
+
+	count = heap->rd_rel->relam == HEAP_TABLE_AM_OID ? Min(count, PREFETCH_MAX) : 0;
+	for (int i = 0; i < count; i++)
+	{
+		Buffer buffer;
+
+		if (tids[i].ip_posid == InvalidOffsetNumber ||
+			tids[i].ip_posid > MaxHeapTuplesPerPage)
+			continue;
+		buffer = PrefetchBuffer(heap, MAIN_FORKNUM, ItemPointerGetBlockNumber(&tids[i]))
+					 .recent_buffer;
+		if (buffer <= 0)
+			continue;
+		pages[i] = BufferGetPage(buffer);
+		__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
+		__builtin_prefetch(pages[i]);
+		__builtin_prefetch(PageGetItemId(pages[i], tids[i].ip_posid));
+	}
+	for (int i = 0; i < count; i++)
+		if (pages[i])
+		{
+			ItemIdData item = *PageGetItemId(pages[i], tids[i].ip_posid);
+
+			pfo_prefetch(pages[i] + item.lp_off % BLCKSZ,
+						 Min(item.lp_len, rows->filter ? FILTERED_BYTES : BLCKSZ / 4));
+		}
+}
+
+/* The TID is passed by value, because following a HOT chain overwrites it. */
+static bool
+fetch(PfoRows *rows, ItemPointerData root)
+{
+	bool again = false;
+
+	pfo_test_point("scan-fetch");
+	return table_index_fetch_tuple(rows->fetch, &root, rows->scan->xs_snapshot,
+								   rows->slot, &again, NULL);
+}
+
+static Datum
+indexed_value(PfoRows *rows, PfoRow *row)
+{
+	struct varlena *stored;
+	Datum value;
+
+	if (rows->info)
+	{
+		ResetPerTupleExprContext(rows->state);
+		FormIndexDatum(rows->info, rows->slot, rows->state, &value, &row->null);
+	}
+	else
+		value = slot_getattr(rows->slot,
+							 rows->scan->indexRelation->rd_index->indkey.values[0],
+							 &row->null);
+	stored = (struct varlena *) DatumGetPointer(value);
+	if (row->null || !VARATT_IS_EXTERNAL_ONDISK(stored))
+		return value;
+	memcpy(row->detoasted.pointer, stored, TOAST_POINTER_SIZE);
+	row->detoasted.value = pfo_toast_read(&rows->toast, rows->scan->heapRelation, stored);
+	return PointerGetDatum(row->detoasted.value);
+}
+
+static Datum
+call_key(ScanKey key, Datum value, Datum argument)
+{
+	return FunctionCall2Coll(&key->sk_func, key->sk_collation, value, argument);
+}
+
+/* The operators' own functions, so that a sort above the scan gets the same bits. */
+static bool
+apply_keys(PfoRows *rows, PfoRow *row, Datum value)
+{
+	IndexScanDesc scan = rows->scan;
+	bool within = !row->null || scan->numberOfKeys == 0;
+	MemoryContext caller = MemoryContextSwitchTo(rows->row_context);
+
+	for (int i = 0; within && i < scan->numberOfKeys; i++)
+		within = DatumGetBool(call_key(&scan->keyData[i], value, rows->balls[i]));
+	for (int i = 0; within && !row->null && i < scan->numberOfOrderBys; i++)
+		if (!(scan->orderByData[i].sk_flags & SK_ISNULL))
+			row->distances[i] =
+				DatumGetFloat8(call_key(&scan->orderByData[i], value, rows->queries[i]));
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(rows->row_context);
+	return within;
+}
+
+PfoRow *
+pfo_rows_read(PfoRows *rows, ItemPointerData tid, bool keep_value, PfoCounters *counters)
+{
+	PfoRow *row;
+
+	counters->heap_reads++;
+	if (!fetch(rows, tid))
+		return NULL;
+	if (rows->filter && !pfo_filter_passes(rows->filter, rows->slot))
+	{
+		counters->filtered++;
+		return NULL;
+	}
+	row = palloc0(offsetof(PfoRow, distances) +
+				  rows->scan->numberOfOrderBys * sizeof(double));
+	row->tid = tid;
+	if (!apply_keys(rows, row, indexed_value(rows, row)))
+	{
+		pfo_row_free(row);
+		return NULL;
+	}
+	if (row->detoasted.value && !keep_value)
+	{
+		pfree(row->detoasted.value);
+		row->detoasted.value = NULL;
+	}
+	return row;
+}
+
+void
+pfo_row_free(PfoRow *row)
+{
+	pfo_detoast_forget(&row->detoasted);
+	if (row->detoasted.value)
+		pfree(row->detoasted.value);
+	pfree(row);
+}

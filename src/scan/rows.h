@@ -1,0 +1,53 @@
+/*
+ * Reads a scan's heap rows, and applies the scan's keys to their indexed values.
+ */
+#ifndef PFO_SCAN_ROWS_H
+#define PFO_SCAN_ROWS_H
+
+#include "access/relscan.h"
+#include "nodes/execnodes.h"
+
+#include "scan/toast.h"
+#include "search/search.h"
+#include "types/detoast.h"
+
+/* A visible row that has passed the scan's conditions. */
+typedef struct PfoRow
+{
+	ItemPointerData tid;
+	bool null;
+	PfoDetoasted detoasted; /* if its value was read from the TOAST table, and kept */
+	double distances[FLEXIBLE_ARRAY_MEMBER];
+} PfoRow;
+
+typedef struct PfoRows
+{
+	IndexScanDesc scan;
+	IndexFetchTableData *fetch; /* the scan's own is the executor's to use */
+	TupleTableSlot *slot;
+	PfoToast toast;
+	MemoryContext row_context;
+
+	/* For an index on an expression. */
+	IndexInfo *info;
+	EState *state;
+
+	/* Set for each rescan. */
+	IndexScanState *filter;
+	Datum *queries; /* the keys' arguments, detoasted */
+	Datum *balls;
+} PfoRows;
+
+extern void pfo_rows_begin(PfoRows *rows, IndexScanDesc scan);
+extern void pfo_rows_end(PfoRows *rows);
+
+/* Starts loading rows, from disk or from memory. TIDs with no offset are skipped. */
+extern void pfo_rows_prefetch(const PfoRows *rows, const ItemPointerData *tids,
+							  int count);
+
+/* NULL if the row is not to be returned. */
+extern PfoRow *pfo_rows_read(PfoRows *rows, ItemPointerData tid, bool keep_value,
+							 PfoCounters *counters);
+extern void pfo_row_free(PfoRow *row);
+
+#endif

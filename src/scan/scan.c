@@ -1,0 +1,291 @@
+/*
+ * The index scan's callbacks: turns the server's keys into a search, and its rows
+ * into what the executor expects.
+ */
+#include "postgres.h"
+
+#include "access/relscan.h"
+#include "executor/instrument.h"
+#include "pgstat.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "index/am.h"
+#include "pages/options.h"
+#include "scan/cut.h"
+#include "scan/order.h"
+#include "scan/plan_filter.h"
+#include "scan/scan.h"
+#include "types/compat.h"
+
+/* A radius query has no LIMIT to hide its misses behind. */
+#define RADIUS_EFFORT 2
+
+/* More blocks than this read from outside the cache make the next scan prefetch. */
+#define COLD_READS 8
+
+/* Holds a usual query. Getting it from the system each time would cost a tenth of one. */
+#define FIRST_BLOCK ((size_t) 256 * 1024)
+
+/* All that a rescan forgets. */
+typedef struct Progress
+{
+	bool started;
+	PfoOrder order;
+	PfoRow *returned;
+	int64 reads_before;
+	double trial_effort;
+	MemoryContextCallback on_reset;
+} Progress;
+
+typedef struct PfoScan
+{
+	PfoIndex index;
+	PfoRows rows;
+	MemoryContext own_context;
+	MemoryContext context; /* of the progress */
+	Progress *progress;
+} PfoScan;
+
+PfoCounters pfo_latest_counters;
+static bool cache_is_cold = false;
+
+/* The emptied memory context of a scan that has ended. */
+static MemoryContext spare_context;
+
+IndexScanDesc
+pfo_begin_scan(Relation rel, int keys, int orderbys)
+{
+	IndexScanDesc desc = RelationGetIndexScan(rel, keys, orderbys);
+	PfoScan *scan = palloc0(sizeof(PfoScan));
+
+	scan->index.rel = rel;
+	scan->own_context = CurrentMemoryContext;
+	scan->context = spare_context;
+	spare_context = NULL;
+	if (scan->context)
+		MemoryContextSetParent(scan->context, CurrentMemoryContext);
+	else
+		scan->context = AllocSetContextCreate(CurrentMemoryContext, "pfo scan", 0,
+											  FIRST_BLOCK, ALLOCSET_DEFAULT_MAXSIZE);
+	desc->xs_orderbyvals = palloc0(orderbys * sizeof(Datum));
+	desc->xs_orderbynulls = palloc0(orderbys * sizeof(bool));
+	desc->opaque = scan;
+	return desc;
+}
+
+static void
+forget_returned(void *argument)
+{
+	Progress *progress = argument;
+
+	if (progress->returned)
+		pfo_detoast_forget(&progress->returned->detoasted);
+}
+
+void
+pfo_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey orderbys,
+		   int orderby_count)
+{
+	PfoScan *scan = desc->opaque;
+	Progress *progress;
+
+	if (keys && desc->numberOfKeys > 0)
+		memmove(desc->keyData, keys, desc->numberOfKeys * sizeof(ScanKeyData));
+	if (orderbys && desc->numberOfOrderBys > 0)
+		memmove(desc->orderByData, orderbys,
+				desc->numberOfOrderBys * sizeof(ScanKeyData));
+	if (!scan->rows.fetch)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(scan->own_context);
+
+		pfo_rows_begin(&scan->rows, desc);
+		MemoryContextSwitchTo(caller);
+	}
+
+	/* An index condition may stand for row security, so no filter may come before one. */
+	if (desc->numberOfOrderBys > 0 && desc->numberOfKeys == 0)
+		scan->rows.filter = pfo_filter_find(orderbys);
+
+	MemoryContextReset(scan->context);
+	progress = scan->progress = MemoryContextAllocZero(scan->context, sizeof(Progress));
+	progress->on_reset = (MemoryContextCallback){forget_returned, progress};
+	MemoryContextRegisterResetCallback(scan->context, &progress->on_reset);
+}
+
+void
+pfo_end_scan(IndexScanDesc desc)
+{
+	PfoScan *scan = desc->opaque;
+
+	pfo_rows_end(&scan->rows);
+	if (spare_context)
+		MemoryContextDelete(spare_context);
+	spare_context = scan->context;
+	MemoryContextReset(spare_context);
+	MemoryContextSetParent(spare_context, TopMemoryContext);
+	pfree(desc->xs_orderbyvals);
+	pfree(desc->xs_orderbynulls);
+	pfree(scan);
+}
+
+void
+pfo_scan_trial(IndexScanDesc desc, ItemPointer without, double effort)
+{
+	PfoScan *scan = desc->opaque;
+	MemoryContext caller = MemoryContextSwitchTo(scan->context);
+
+	pfo_order_exclude(&scan->progress->order, without);
+	scan->progress->trial_effort = effort;
+	MemoryContextSwitchTo(caller);
+}
+
+static bool
+same_vector(const PfoVector *a, const PfoVector *b)
+{
+	return a->dims == b->dims && a->count == b->count &&
+		   memcmp(a->values, b->values, a->count * sizeof(float)) == 0 &&
+		   (!a->indices || !b->indices ||
+			memcmp(a->indices, b->indices, a->count * sizeof(int32)) == 0);
+}
+
+/* Gives the scan its own detoasted copy of each argument. True if none is NULL. */
+static bool
+copy_arguments(ScanKey keys, int count, Datum **copies)
+{
+	bool all = true;
+
+	*copies = palloc0(count * sizeof(Datum));
+	for (int i = 0; i < count; i++)
+	{
+		if (keys[i].sk_flags & SK_ISNULL)
+			all = false;
+		else
+			(*copies)[i] = PointerGetDatum(PG_DETOAST_DATUM_COPY(keys[i].sk_argument));
+	}
+	return all;
+}
+
+/*
+ * The vector to search around: that of the ORDER BY, or else of the first ball.
+ * Balls around it give a radius, and any others only filter. False if there is none.
+ */
+static bool
+choose_query(IndexScanDesc desc, const PfoScan *scan, PfoVector *query, double *radius)
+{
+	if (desc->numberOfOrderBys > 0 && !(desc->orderByData[0].sk_flags & SK_ISNULL))
+		*query = pfo_opclass(scan->index.rel)->read(scan->rows.queries[0]);
+	else if (desc->numberOfOrderBys == 0 && desc->numberOfKeys > 0)
+		*query = pfo_ball_read(scan->rows.balls[0]).query;
+	else
+		return false;
+	for (int i = 0; i < desc->numberOfKeys; i++)
+	{
+		PfoBall ball = pfo_ball_read(scan->rows.balls[i]);
+
+		if (same_vector(query, &ball.query) && ball.radius < *radius)
+			*radius = ball.radius;
+	}
+	return true;
+}
+
+static void
+start(IndexScanDesc desc, PfoScan *scan)
+{
+	Progress *progress = scan->progress;
+	PfoOrder *order = &progress->order;
+	PfoSearch *search = &order->search;
+	PfoOptions options = pfo_options(&scan->index);
+	double radius = INFINITY;
+	PfoVector query;
+	bool has_query;
+
+	/* With any other kind, a TID could be vacuumed and reused while it waits here. */
+	if (!IsMVCCSnapshot(desc->xs_snapshot))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("a pfo index can only be scanned with an MVCC snapshot"));
+	pgstat_count_index_scan(scan->index.rel);
+	pfo_count_search(desc);
+	progress->started = true;
+	progress->reads_before = pgBufferUsage.shared_blks_read;
+	order->rows = &scan->rows;
+	order->late_rows = desc->numberOfOrderBys > 0 ? pfo_late_rows : PFO_LATE_NOW;
+	order->cutoff = INFINITY;
+	copy_arguments(desc->orderByData, desc->numberOfOrderBys, &scan->rows.queries);
+	order->finished =
+		!copy_arguments(desc->keyData, desc->numberOfKeys, &scan->rows.balls);
+	if (order->finished)
+		return;
+	has_query = choose_query(desc, scan, &query, &radius);
+
+	search->index = &scan->index;
+	search->first_probes_only = pfo_first_probes_only && has_query;
+	search->without_bloom = !pfo_bloom_filters;
+	search->cold = cache_is_cold && effective_io_concurrency > 0;
+	if (progress->trial_effort == 0)
+		search->probes = pfo_probes > 0 ? pfo_probes : options.probes;
+	search->effort = progress->trial_effort > 0 ? progress->trial_effort : options.effort;
+	if (radius < INFINITY)
+		search->effort *= RADIUS_EFFORT;
+	pfo_cut_begin(search, has_query ? &query : NULL);
+	if (radius < INFINITY && !search->blind)
+	{
+		order->cutoff =
+			nextafter(search->encoding->family->key(&search->query, radius), INFINITY);
+
+		/* It is read to its end, where late rows would show, and it may miss a few. */
+		if (order->late_rows == PFO_LATE_LAST)
+			order->late_rows = PFO_LATE_SKIP;
+	}
+}
+
+static void
+return_row(IndexScanDesc desc, PfoScan *scan, const PfoRow *row)
+{
+	desc->xs_heaptid = row->tid;
+	desc->xs_recheck = false;
+	desc->xs_recheckorderby = false;
+	for (int i = 0; i < desc->numberOfOrderBys; i++)
+	{
+		desc->xs_orderbyvals[i] = Float8GetDatum(row->distances[i]);
+		desc->xs_orderbynulls[i] =
+			row->null || (desc->orderByData[i].sk_flags & SK_ISNULL);
+	}
+
+	/* An index-only scan that needs no column, as for count(*), still needs a tuple. */
+	if (desc->xs_want_itup && !desc->xs_itup)
+	{
+		Datum nothing = 0;
+		bool null = true;
+
+		MemoryContextSwitchTo(scan->own_context);
+		desc->xs_itupdesc = RelationGetDescr(scan->index.rel);
+		desc->xs_itup = index_form_tuple(desc->xs_itupdesc, &nothing, &null);
+	}
+
+	/* The executor computes the distance again, and would detoast the value again. */
+	if (row->detoasted.value)
+		pfo_detoast_remember(&row->detoasted);
+}
+
+bool
+pfo_get_tuple(IndexScanDesc desc, ScanDirection direction)
+{
+	PfoScan *scan = desc->opaque;
+	Progress *progress = scan->progress;
+	MemoryContext caller = MemoryContextSwitchTo(scan->context);
+
+	if (progress->returned)
+		pfo_row_free(progress->returned);
+	progress->returned = NULL;
+	if (!progress->started)
+		start(desc, scan);
+	progress->returned = pfo_order_next(&progress->order);
+	if (progress->returned)
+		return_row(desc, scan, progress->returned);
+	pfo_toast_rest(&scan->rows.toast);
+	pfo_latest_counters = progress->order.search.counters;
+	cache_is_cold = pgBufferUsage.shared_blks_read - progress->reads_before > COLD_READS;
+	MemoryContextSwitchTo(caller);
+	return progress->returned != NULL;
+}

@@ -1,0 +1,28 @@
+/*
+ * Tells hard queries from easy ones while they run. If the best entries so far
+ * came from the first few buckets, later ones will add little. If they are
+ * scattered over all the buckets visited, more are still to come.
+ */
+#ifndef PFO_SEARCH_DIFFICULTY_H
+#define PFO_SEARCH_DIFFICULTY_H
+
+#include "search/search.h"
+
+/* The most by which a query's probes are multiplied. */
+#define PFO_SCATTER_MAX 8
+
+/* All zeros is a search that has visited nothing. */
+typedef struct PfoScatter
+{
+	PfoHeap leaders; /* the worst first, each with the turn of its bucket */
+	uint32 visits;
+	uint64 turns; /* summed over the leaders */
+} PfoScatter;
+
+/* Takes note of the next bucket visited. "least" is the least of its bounds. */
+extern void pfo_scatter_add(PfoScatter *scatter, const PfoBatch *batch, double least);
+
+/* What to multiply the probes by: from 1 to PFO_SCATTER_MAX. */
+extern double pfo_scatter_factor(const PfoScatter *scatter);
+
+#endif

@@ -1,0 +1,264 @@
+/*
+ * Searches a keyed snapshot.
+ *
+ * A dense query probes slots in order of key distance, and estimates every entry
+ * that it finds. A sparse query visits its terms' postings in order of their
+ * product with it, adds those up, and estimates the entries with the best sums.
+ * When that is not enough, either sweeps the entries that it has not seen.
+ */
+#include "postgres.h"
+
+#include <float.h>
+
+#include "miscadmin.h"
+
+#include "core/multiprobe.h"
+#include "search/keyed_source.h"
+
+/* Sparse: how many entries are estimated at first, and for each bucket. */
+#define ESTIMATES_FIRST 16
+#define ESTIMATES_PER_BUCKET 3
+
+/*
+ * Sparse: probes grow at least this fast with the depth. Each estimates only a few
+ * entries, and calibration sees too few deep scans to be sure of less.
+ */
+#define LEAST_GROWTH 0.5
+
+typedef struct Term
+{
+	PfoPostings postings;
+	float weight; /* in the query */
+} Term;
+
+typedef struct Cursor
+{
+	PfoKeyedSource keyed;
+	int64 visited;
+	PfoMultiProbe *multiprobe;
+	PfoHeap terms; /* by their next product */
+} Cursor;
+
+static void
+sweep_all(PfoSearch *search, Cursor *cursor)
+{
+	while (pfo_keyed_sweep(search, &cursor->keyed))
+		continue;
+}
+
+static void
+visit_slot(PfoSearch *search, Cursor *cursor, PfoPostings *postings)
+{
+	PfoPosting some[PFO_TERM_BUCKET];
+	int count;
+
+	while (!cursor->keyed.base.source.dropped &&
+		   (count = pfo_keyed_take(search, &cursor->keyed, postings, some)) > 0)
+	{
+		PfoTallied *met[PFO_TERM_BUCKET];
+		int fresh = 0;
+
+		for (int i = 0; i < count; i++)
+		{
+			met[fresh] = pfo_tally_meet(&cursor->keyed.tally, some[i].row);
+			fresh += !met[fresh]->estimated;
+		}
+		pfo_keyed_estimate(search, &cursor->keyed, met, fresh);
+	}
+	cursor->visited++;
+	search->counters.buckets++;
+}
+
+static void
+probe_dense(PfoSearch *search, Cursor *cursor, double budget)
+{
+	const PfoShape *shape = &search->encoding->shape;
+	int64 ranked = cursor->keyed.base.snapshot->header->ranked;
+
+	while ((double) cursor->visited < budget * shape->tables &&
+		   !cursor->keyed.base.source.dropped)
+	{
+		PfoProbe probe;
+		PfoPostings postings;
+
+		/* By now probing has cost about as much as sweeping will. */
+		if ((!search->first_probes_only &&
+			 cursor->keyed.estimates + cursor->keyed.lookups / 2 >
+				 ranked / 4 + 64 * (int64) shape->tables) ||
+			!pfo_multiprobe_next(cursor->multiprobe, &probe))
+		{
+			sweep_all(search, cursor);
+			return;
+		}
+		CHECK_FOR_INTERRUPTS();
+		if (!pfo_keyed_look_up(
+				search, &cursor->keyed,
+				pfo_slot_key(shape, probe.table, probe.address, probe.level), &postings))
+			cursor->visited += search->first_probes_only;
+		else if (postings.first < postings.end)
+			visit_slot(search, cursor, &postings);
+		else if (pfo_level_bits(shape, probe.level) < pfo_address_bits(shape))
+			pfo_multiprobe_descend(cursor->multiprobe, &probe);
+	}
+}
+
+static void
+queue_terms(PfoSearch *search, Cursor *cursor)
+{
+	const PfoSparseQuery *query = &search->query.sparse;
+	const PfoSnapshot *snapshot = cursor->keyed.base.snapshot;
+	PfoPostingShape shape = pfo_keyed_postings(search->encoding, snapshot->header);
+	Term *terms = palloc((query->count + 1) * sizeof(Term));
+
+	for (int i = 0; i < query->count; i++)
+	{
+		PfoPostings *postings = &terms[i].postings;
+
+		if (!pfo_keyed_look_up(search, &cursor->keyed, query->terms[i].term, postings))
+			continue;
+		terms[i].weight = query->terms[i].weight;
+		pfo_heap_push(
+			&cursor->terms,
+			(PfoHeapItem){-(double) terms[i].weight * pfo_weight_value(postings->weight),
+						  &terms[i]});
+		pfo_snapshot_warm(snapshot, PFO_POSTINGS_SECTION,
+						  postings->first * shape.bits / 8,
+						  pfo_postings_size(shape, PFO_TERM_BUCKET));
+	}
+}
+
+static void
+visit_term(PfoSearch *search, Cursor *cursor)
+{
+	Term *term = cursor->terms.items[0].pointer;
+	PfoPostings *postings = &term->postings;
+	PfoPosting some[PFO_TERM_BUCKET];
+	int count = pfo_keyed_take(search, &cursor->keyed, postings, some);
+	float product = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		postings->weight = pfo_weight_after(postings->weight, some[i].drop);
+		product = term->weight * pfo_weight_value(postings->weight);
+		pfo_tally_meet(&cursor->keyed.tally, some[i].row)->sum += product;
+	}
+	if (count > 0 && postings->first < postings->end)
+		pfo_heap_replace(&cursor->terms, (PfoHeapItem){-product, term});
+	else
+		pfo_heap_pop(&cursor->terms);
+	cursor->visited++;
+	search->counters.buckets++;
+}
+
+/* Estimates up to that many more entries: those with the best sums. */
+static void
+estimate_best(PfoSearch *search, Cursor *cursor, size_t wanted)
+{
+	PfoHeap best = {0};
+	double least = -1;
+
+	for (uint32 i = 0; i < cursor->keyed.tally.count; i++)
+	{
+		PfoTallied *met = &cursor->keyed.tally.entries[i];
+
+		if (met->sum <= least || met->estimated)
+			continue;
+		if (best.count < Max(wanted, 1))
+			pfo_heap_push(&best, (PfoHeapItem){met->sum, met});
+		else
+			pfo_heap_replace(&best, (PfoHeapItem){met->sum, met});
+		if (best.count == wanted)
+			least = pfo_heap_least(&best);
+	}
+	for (size_t done = 0; done < best.count && !cursor->keyed.base.source.dropped;)
+	{
+		PfoTallied *met[PFO_TERM_BUCKET];
+		int count = 0;
+
+		while (count < PFO_TERM_BUCKET && done < best.count)
+			met[count++] = best.items[done++].pointer;
+		pfo_keyed_estimate(search, &cursor->keyed, met, count);
+	}
+	if (best.items)
+		pfree(best.items);
+}
+
+static void
+probe_sparse(PfoSearch *search, Cursor *cursor, double budget)
+{
+	double wanted = ESTIMATES_FIRST + ESTIMATES_PER_BUCKET * budget -
+					(double) cursor->keyed.estimates;
+
+	while ((double) cursor->visited < budget && cursor->terms.count > 0)
+		visit_term(search, cursor);
+	if (wanted >= 1 && (uint64) cursor->keyed.estimates < cursor->keyed.tally.count)
+		estimate_best(search, cursor, (size_t) wanted);
+
+	/*
+	 * Rows that share no term with the query have a key of 0. They are due when
+	 * every posting has been seen, and before any row with a negative product.
+	 */
+	if (cursor->terms.count == 0 &&
+		(uint64) cursor->keyed.estimates >= cursor->keyed.tally.count)
+		cursor->keyed.base.source.floor = 0;
+}
+
+static void
+probe(PfoSearch *search, Cursor *cursor, double budget)
+{
+	const PfoSnapshotHeader *header = cursor->keyed.base.snapshot->header;
+
+	if (cursor->keyed.base.source.floor == INFINITY)
+		return;
+	if (!search->first_probes_only && budget >= header->buckets &&
+		budget * 64 >= header->ranked)
+		sweep_all(search, cursor);
+	else if (search->encoding->sparse)
+		probe_sparse(search, cursor, budget);
+	else
+		probe_dense(search, cursor, budget);
+}
+
+static void
+deepen(PfoSearch *search, PfoSource *source)
+{
+	Cursor *cursor = (Cursor *) source;
+	const PfoSnapshot *snapshot = cursor->keyed.base.snapshot;
+	double first = pfo_snapshot_probes(snapshot, PFO_FIRST_DEPTH);
+	double needed = pfo_snapshot_probes(snapshot, search->depth);
+
+	if (search->encoding->sparse)
+		needed = Max(needed, first * LEAST_GROWTH * search->depth / PFO_FIRST_DEPTH);
+	probe(search, cursor, pfo_search_budget(search, needed, first));
+}
+
+static void
+more(PfoSearch *search, PfoSource *source)
+{
+	Cursor *cursor = (Cursor *) source;
+
+	if (source->floor == 0)
+		pfo_keyed_sweep(search, &cursor->keyed);
+	else
+		probe(search, cursor,
+			  2 * (double) Max(cursor->visited, cursor->keyed.estimates) + 1);
+}
+
+static const PfoSourceOps cursor_ops = {deepen, more, NULL, pfo_snapshot_locate};
+
+void
+pfo_keyed_search(PfoSearch *search, PfoSnapshot *snapshot)
+{
+	const PfoEncoding *encoding = search->encoding;
+	Cursor *cursor = pfo_keyed_source(search, snapshot, &cursor_ops, sizeof(Cursor));
+
+	if (encoding->sparse)
+	{
+		cursor->keyed.base.source.floor = -DBL_MIN;
+		queue_terms(search, cursor);
+		return;
+	}
+	cursor->keyed.base.source.floor = PFO_KEY_FAR;
+	cursor->multiprobe = pfo_multiprobe_begin(&encoding->shape, encoding->hasher,
+											  pfo_query_hashed(&search->query.dense));
+}

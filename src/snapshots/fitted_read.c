@@ -1,0 +1,70 @@
+/*
+ * Reads a fitted snapshot from end to end, to merge it or to check it.
+ */
+#include "postgres.h"
+
+#include "snapshots/fitted.h"
+
+bool
+pfo_fitted_read_sketch(PfoSectionReader *reader, const PfoEncoding *encoding, uint32 row,
+					   PfoEntry *entry)
+{
+	entry->sketch_size = encoding->sketch_size;
+	return pfo_section_read(reader, entry->sketch, encoding->sketch_size);
+}
+
+/* The nodes of a level must cover the items and the codes below it, each once. */
+static bool
+check_level(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *snapshot,
+			int level)
+{
+	const PfoCodec *codec = &encoding->codec;
+	const PfoSection *sections = snapshot->header->sections;
+	int section = PFO_ITEMS_SECTION(level);
+	size_t size = pfo_node_size(codec);
+	uint64 below = sections[PFO_ITEMS_SECTION(level - 1)].size /
+				   (level > 1 ? size : encoding->sketch_size);
+	PfoSectionReader *reader = pfo_section_reader(index, snapshot, section);
+	PfoNode *node = palloc(size);
+	bool *covered = pfo_alloc(below + 1);
+	uint64 members = 0;
+	uint64 codes = 0;
+
+	memset(covered, 0, below + 1);
+	for (uint64 offset = 0; offset < sections[section].size; offset += size)
+	{
+		if (!pfo_section_read(reader, node, size))
+			return false;
+		if (!pfo_node_valid(codec, node) || (uint64) node->first + node->count > below ||
+			memchr(covered + node->first, true, node->count) ||
+			node->codes >= sections[PFO_CODES_SECTION(level - 1)].size)
+			pfo_snapshot_corrupt(index, snapshot, section, offset,
+								 "A node is malformed.");
+		memset(covered + node->first, true, node->count);
+		members += node->count;
+		codes += pfo_batch_size(codec->padded, pfo_batch_room((int) node->count));
+	}
+	if (members != below || codes != sections[PFO_CODES_SECTION(level - 1)].size ||
+		(level == 1 && members != snapshot->header->ranked))
+		pfo_snapshot_corrupt(index, snapshot, section, 0,
+							 "The directory does not lead to every entry.");
+	pfree(covered);
+	return true;
+}
+
+bool
+pfo_fitted_check(const PfoIndex *index, const PfoEncoding *encoding,
+				 PfoSnapshot *snapshot)
+{
+	int top = (int) snapshot->header->top_level;
+
+	if (encoding->sketch_size == 0 || top == 0 ||
+		snapshot->header->sections[PFO_ITEMS_SECTION(top)].size !=
+			pfo_node_size(&encoding->codec))
+		pfo_snapshot_corrupt(index, snapshot, PFO_ITEMS_SECTION(top), 0,
+							 "The directory has no root.");
+	for (int level = 1; level <= top; level++)
+		if (!check_level(index, encoding, snapshot, level))
+			return false;
+	return true;
+}

@@ -1,0 +1,292 @@
+/*
+ * Writes a keyed snapshot. Items go to the stream as they come. Their postings
+ * are sorted by the server, and cut into buckets on the way out.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_operator.h"
+#include "catalog/pg_type.h"
+#include "executor/tuptable.h"
+#include "utils/tuplesort.h"
+
+#include "core/bloom.h"
+#include "snapshots/keyed.h"
+#include "snapshots/snapshot_writer.h"
+
+/* A dense posting sorts by table and address; a sparse one by term and falling weight. */
+typedef struct Sorted
+{
+	uint64 order;
+	uint32 row;
+} Sorted;
+
+typedef struct KeyedWriter
+{
+	PfoSnapshotWriter *writer;
+	Tuplesortstate *sort;
+	TupleTableSlot *slot;
+	uint32 rows;
+	PfoExtents last_extents;
+	PfoSpool *extents;
+	PfoPostingPacker packer;
+	uint64 postings; /* written so far */
+	uint64 slots;
+	PfoSpool *directory;
+	PfoSpool *fences;
+} KeyedWriter;
+
+void *
+pfo_keyed_begin(PfoSnapshotWriter *writer)
+{
+	KeyedWriter *keyed = palloc0(sizeof(KeyedWriter));
+	TupleDesc columns = CreateTemplateTupleDesc(2);
+	AttrNumber column = 1;
+	Oid less = Int8LessOperator;
+	Oid collation = InvalidOid;
+	bool nulls_first = false;
+
+	TupleDescInitBuiltinEntry(columns, 1, "order", INT8OID, -1, 0);
+	TupleDescInitBuiltinEntry(columns, 2, "row", INT4OID, -1, 0);
+	keyed->writer = writer;
+	keyed->sort =
+		tuplesort_begin_heap(columns, 1, &column, &less, &collation, &nulls_first,
+							 (int) (writer->memory / 1024 / 8 * 7), NULL, TUPLESORT_NONE);
+	keyed->slot = MakeSingleTupleTableSlot(columns, &TTSOpsMinimalTuple);
+	keyed->directory = pfo_spool_create(writer->memory / 16);
+	keyed->fences = pfo_spool_create(writer->memory / 32);
+	keyed->extents = pfo_spool_create(writer->memory / 32);
+	pfo_writer_open_section(writer, PFO_ITEMS_SECTION(0));
+
+	/* Setting up the sort read the catalogs, and a worker must not hold back VACUUM. */
+	pfo_poll();
+	return keyed;
+}
+
+static void
+sort_posting(KeyedWriter *keyed, Sorted sorted)
+{
+	TupleTableSlot *slot = ExecClearTuple(keyed->slot);
+
+	slot->tts_values[0] = UInt64GetDatum(sorted.order);
+	slot->tts_values[1] = UInt32GetDatum(sorted.row);
+	slot->tts_isnull[0] = slot->tts_isnull[1] = false;
+	tuplesort_puttupleslot(keyed->sort, ExecStoreVirtualTuple(slot));
+}
+
+static bool
+next_sorted(KeyedWriter *keyed, Sorted *sorted)
+{
+	if (!tuplesort_gettupleslot(keyed->sort, true, false, keyed->slot, NULL))
+		return false;
+	slot_getallattrs(keyed->slot);
+	sorted->order = DatumGetUInt64(keyed->slot->tts_values[0]);
+	sorted->row = DatumGetUInt32(keyed->slot->tts_values[1]);
+	return true;
+}
+
+static void
+spool_extents(KeyedWriter *keyed)
+{
+	PfoExtents *last = &keyed->last_extents;
+
+	pfo_spool_write(keyed->extents, last, sizeof(PfoExtents));
+	*last = (PfoExtents){last->start + last->ends[PFO_EXTENTS_STEP - 1]};
+}
+
+static void
+add_extent(KeyedWriter *keyed, uint32 row, uint16 size)
+{
+	uint16 *ends = keyed->last_extents.ends;
+	uint32 place = row % PFO_EXTENTS_STEP;
+
+	if (place == 0 && row > 0)
+		spool_extents(keyed);
+	ends[place] = (place > 0 ? ends[place - 1] : 0) + size;
+}
+
+void
+pfo_keyed_add(void *state, const PfoEntry *entry)
+{
+	KeyedWriter *keyed = state;
+	PfoSnapshotWriter *writer = keyed->writer;
+	const PfoEncoding *encoding = writer->encoding;
+	uint32 row = keyed->rows++;
+	PfoFiling filings[PFO_MAX_TABLES];
+	int count = encoding->family->file(encoding, entry, filings);
+
+	pfo_writer_add_row(writer, &entry->tid);
+	pfo_stream_write(writer->stream, entry->sketch, entry->sketch_size);
+	if (encoding->sparse)
+		add_extent(keyed, row, entry->sketch_size);
+	for (int i = 0; i < count; i++)
+	{
+		uint64 order = encoding->sparse
+						   ? (uint64) filings[i].term << 16 |
+								 (0xffff - pfo_weight_bits(filings[i].weight))
+						   : (uint64) filings[i].table << 48 | filings[i].address;
+
+		sort_posting(keyed, (Sorted){order, row});
+	}
+}
+
+static void
+write_slot(KeyedWriter *keyed, uint64 key, uint64 first_weight)
+{
+	PfoSlot slot = {key, first_weight << PFO_WEIGHT_SHIFT | keyed->postings};
+
+	if (keyed->slots++ % PFO_FENCE_STEP == 0)
+		pfo_spool_write(keyed->fences, &key, sizeof(key));
+	pfo_spool_write(keyed->directory, &slot, sizeof(slot));
+}
+
+static void
+write_posting(KeyedWriter *keyed, PfoPosting posting)
+{
+	uint8 bytes[sizeof(uint64)];
+
+	pfo_stream_write(keyed->writer->stream, bytes,
+					 pfo_posting_pack(&keyed->packer, posting, bytes));
+	keyed->postings++;
+}
+
+static void
+write_terms(KeyedWriter *keyed)
+{
+	uint64 term = PG_UINT64_MAX;
+	uint64 length = 0;
+	uint16 reached = 0; /* the weight that a reader has by now */
+	Sorted sorted;
+
+	while (next_sorted(keyed, &sorted))
+	{
+		uint16 weight = 0xffff - (sorted.order & 0xffff);
+		PfoPosting posting = {sorted.row};
+
+		if (sorted.order >> 16 != term)
+		{
+			term = sorted.order >> 16;
+			length = 0;
+			reached = weight;
+			write_slot(keyed, term, weight);
+		}
+		keyed->writer->header.buckets += length++ % PFO_TERM_BUCKET == 0;
+		posting.drop = pfo_weight_drop(reached, weight);
+		reached = pfo_weight_after(reached, posting.drop);
+		write_posting(keyed, posting);
+	}
+}
+
+static uint64
+key_at(const PfoShape *shape, uint64 order, int level)
+{
+	return pfo_slot_key(shape, (int) (order >> 48), order & PFO_BELOW_WEIGHT, level);
+}
+
+/*
+ * Lays out what the adaptive hash trees would be. A slot is a directory if more
+ * than t postings share it, which a window of t + 1 of them shows.
+ */
+static void
+write_trees(KeyedWriter *keyed)
+{
+	const PfoShape *shape = &keyed->writer->encoding->shape;
+	uint64 size = shape->bucket_size + 1;
+	Sorted *window = palloc(size * sizeof(Sorted));
+	uint64 read = 0;
+	uint64 previous = 0;
+	int previous_level = -1;
+
+	for (uint64 done = 0;; done++)
+	{
+		Sorted own;
+		int level = 0;
+
+		while (read < done + size && next_sorted(keyed, &window[read % size]))
+			read++;
+		if (done == read)
+			break;
+		own = window[done % size];
+
+		/* Skip the slots that it shares with the posting before it: those are written. */
+		while (level <= previous_level &&
+			   key_at(shape, own.order, level) == key_at(shape, previous, level))
+			level++;
+		for (bool placed = previous_level >= 0 && level > previous_level; !placed;
+			 level++)
+		{
+			uint64 key = key_at(shape, own.order, level);
+
+			write_slot(keyed, key, 0);
+			placed = read < done + size ||
+					 pfo_level_bits(shape, level) == pfo_address_bits(shape) ||
+					 key_at(shape, window[(read - 1) % size].order, level) != key;
+			previous_level = level;
+			keyed->writer->header.buckets += placed;
+		}
+		previous = own.order;
+		write_posting(keyed, (PfoPosting){own.row});
+	}
+	pfree(window);
+}
+
+/* A filter larger than memory is made in slices, with a pass over the slots for each. */
+static void
+write_bloom(KeyedWriter *keyed)
+{
+	PfoSnapshotWriter *writer = keyed->writer;
+	uint32 blocks = pfo_bloom_blocks(keyed->slots);
+	uint32 slice = Min(blocks, writer->memory / 2 / PFO_BLOOM_BLOCK_BYTES);
+	uint8 *bits = pfo_alloc((size_t) slice * PFO_BLOOM_BLOCK_BYTES);
+
+	pfo_writer_open_section(writer, PFO_BLOOM_SECTION);
+	for (uint32 first = 0; first < blocks; first += slice)
+	{
+		size_t size = (size_t) Min(slice, blocks - first) * PFO_BLOOM_BLOCK_BYTES;
+		PfoSlot slot;
+
+		memset(bits, 0, size);
+		pfo_spool_rewind(keyed->directory);
+		for (uint64 i = 0; pfo_spool_read(keyed->directory, &slot, sizeof(slot)) > 0; i++)
+		{
+			uint32 block = pfo_bloom_block(slot.key, blocks);
+
+			if (i % 4096 == 0)
+				pfo_poll();
+			if (block >= first && block - first < slice)
+				pfo_bloom_add(bits + (size_t) (block - first) * PFO_BLOOM_BLOCK_BYTES,
+							  slot.key);
+		}
+		pfo_stream_write(writer->stream, bits, size);
+	}
+	pfo_writer_close_section(writer, PFO_BLOOM_SECTION);
+	pfree(bits);
+}
+
+void
+pfo_keyed_finish(void *state)
+{
+	KeyedWriter *keyed = state;
+	PfoSnapshotWriter *writer = keyed->writer;
+
+	pfo_writer_close_section(writer, PFO_ITEMS_SECTION(0));
+	tuplesort_performsort(keyed->sort);
+	pfo_writer_open_section(writer, PFO_POSTINGS_SECTION);
+	keyed->packer.shape = pfo_keyed_postings(writer->encoding, &writer->header);
+	if (writer->encoding->sparse)
+	{
+		spool_extents(keyed);
+		write_terms(keyed);
+	}
+	else
+		write_trees(keyed);
+	pfo_stream_write(writer->stream, &keyed->packer.pending, keyed->packer.held > 0);
+	pfo_writer_close_section(writer, PFO_POSTINGS_SECTION);
+	ExecDropSingleTupleTableSlot(keyed->slot);
+	tuplesort_end(keyed->sort);
+
+	write_slot(keyed, PG_UINT64_MAX, 0);
+	write_bloom(keyed);
+	pfo_writer_spooled_section(writer, PFO_EXTENTS_SECTION, keyed->extents);
+	pfo_writer_spooled_section(writer, PFO_DIRECTORY_SECTION, keyed->directory);
+	pfo_writer_spooled_section(writer, PFO_FENCES_SECTION, keyed->fences);
+}

@@ -1,0 +1,267 @@
+/*
+ * Opening a snapshot and reading its sections.
+ */
+#include "postgres.h"
+
+#include "pages/cache.h"
+#include "snapshots/fitted.h"
+#include "snapshots/keyed.h"
+#include "snapshots/snapshot.h"
+
+/* The most that a process copies of one snapshot. */
+#define COPY_BYTES ((uint64) 6 * 1024 * 1024)
+
+static const PfoSnapshotOps fitted_ops = {
+	"fitted",		   pfo_fitted_begin,	   pfo_fitted_add,
+	pfo_fitted_finish, pfo_fitted_read_sketch, pfo_fitted_search,
+	pfo_fitted_check};
+
+static const PfoSnapshotOps keyed_ops = {
+	"keyed",		  pfo_keyed_begin,		 pfo_keyed_add,
+	pfo_keyed_finish, pfo_keyed_read_sketch, pfo_keyed_search,
+	pfo_keyed_check};
+
+static void
+unknown(const PfoIndex *index, const char *what, int number)
+{
+	ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("index \"%s\" has a snapshot of unknown %s %d",
+				   RelationGetRelationName(index->rel), what, number),
+			errhint("Install a newer release of pfo, or REINDEX the index."));
+}
+
+const PfoSnapshotOps *
+pfo_snapshot_ops(const PfoIndex *index, int kind)
+{
+	if (kind != PFO_FITTED && kind != PFO_KEYED)
+		unknown(index, "kind", kind);
+	return kind == PFO_FITTED ? &fitted_ops : &keyed_ops;
+}
+
+PfoSnapshot *
+pfo_snapshot_wrap(const PfoIndex *index, PfoStream *stream,
+				  const PfoSnapshotHeader *header)
+{
+	PfoSnapshot *snapshot = palloc0(sizeof(PfoSnapshot));
+
+	snapshot->ops = pfo_snapshot_ops(index, header->kind);
+	snapshot->stream = stream;
+	snapshot->header = header;
+	return snapshot;
+}
+
+static bool
+header_sound(const PfoStream *stream, const PfoListed *listed)
+{
+	const PfoSnapshotHeader *header = stream->header;
+
+	if (stream->header_size != sizeof(PfoSnapshotHeader))
+		return false;
+	for (int i = 0; i < PFO_MAX_SECTIONS; i++)
+		if (header->sections[i].start % 24 != 0 ||
+			header->sections[i].start > stream->bytes ||
+			header->sections[i].size > stream->bytes - header->sections[i].start)
+			return false;
+	return header->top_level < PFO_MAX_LEVELS && header->probes_10 >= 0 &&
+		   header->probes_100 >= header->probes_10 &&
+		   (uint64) header->ranked + header->zeros + header->nulls == listed->entries &&
+		   header->sections[PFO_ROWS_SECTION].size ==
+			   listed->entries * sizeof(ItemPointerData);
+}
+
+PfoSnapshot *
+pfo_snapshot_open(const PfoIndex *index, const PfoListed *listed)
+{
+	PfoStream *stream = pfo_stream_open(index, listed);
+	const PfoSnapshotHeader *header;
+
+	if (!stream)
+		return NULL;
+	header = stream->header;
+	if (stream->header_size >= sizeof(uint32) && header->version != PFO_FORMAT_VERSION)
+		unknown(index, "format version", header->version);
+	if (!header_sound(stream, listed))
+		pfo_corrupt(index, listed->manifest, "The snapshot's header is inconsistent.");
+	return pfo_snapshot_wrap(index, stream, header);
+}
+
+void
+pfo_snapshot_keep_directory(PfoSnapshot *snapshot, size_t memory)
+{
+	uint64 left = memory;
+
+	/* In both kinds, the later a section is, the more searches read each byte of it. */
+	for (int i = PFO_MAX_SECTIONS - 1; i >= PFO_FIRST_COPIED_SECTION; i--)
+	{
+		uint64 size = snapshot->header->sections[i].size;
+
+		if (size == 0 || size > left)
+			continue;
+		snapshot->copies[i].bytes = pfo_alloc_aligned(size);
+		snapshot->copies[i].filled = palloc0(size / PFO_PAYLOAD + 2);
+		snapshot->copies[i].missing = size;
+		left -= size;
+	}
+}
+
+static void *
+load_snapshot(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed)
+{
+	PfoSnapshot *snapshot = pfo_snapshot_open(index, listed);
+
+	if (snapshot)
+		pfo_snapshot_keep_directory(snapshot, COPY_BYTES);
+	return snapshot;
+}
+
+PfoSnapshot *
+pfo_snapshot_cached(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed)
+{
+	return pfo_cache_get(index, meta, listed, load_snapshot);
+}
+
+static BlockNumber
+block_at(const PfoStream *stream, uint64 offset)
+{
+	return offset < stream->bytes ? pfo_stream_block(stream, offset / PFO_PAYLOAD)
+								  : InvalidBlockNumber;
+}
+
+void
+pfo_snapshot_corrupt(const PfoIndex *index, const PfoSnapshot *snapshot, int section,
+					 uint64 offset, const char *problem)
+{
+	pfo_corrupt(
+		index,
+		block_at(snapshot->stream, snapshot->header->sections[section].start + offset),
+		problem);
+}
+
+const void *
+pfo_snapshot_view(const PfoIndex *index, PfoSnapshot *snapshot, int section,
+				  uint64 offset, size_t size, void *scratch)
+{
+	const PfoSection *within = &snapshot->header->sections[section];
+	PfoCopy *copy = &snapshot->copies[section];
+	uint64 start = within->start + offset;
+
+	if (offset > within->size || size > within->size - offset)
+		pfo_snapshot_corrupt(index, snapshot, section, 0,
+							 "A reference points past the end of its section.");
+	if (!copy->bytes)
+		return pfo_stream_read(index, snapshot->stream, start, size, scratch) ? scratch
+																			  : NULL;
+	for (uint64 place = start / PFO_PAYLOAD;
+		 copy->missing > 0 && place * PFO_PAYLOAD < start + size; place++)
+	{
+		bool *filled = &copy->filled[place - within->start / PFO_PAYLOAD];
+
+		if (!*filled)
+		{
+			uint64 from = Max(place * PFO_PAYLOAD, within->start);
+			uint64 to = Min((place + 1) * PFO_PAYLOAD, within->start + within->size);
+
+			if (!pfo_stream_read(index, snapshot->stream, from, to - from,
+								 copy->bytes + (from - within->start)))
+				return NULL;
+			*filled = true;
+			copy->missing -= to - from;
+		}
+	}
+	return copy->bytes + offset;
+}
+
+void
+pfo_snapshot_warm(const PfoSnapshot *snapshot, int section, uint64 offset, size_t size)
+{
+	const PfoSection *within = &snapshot->header->sections[section];
+
+	if (offset >= within->size)
+		return;
+	if (snapshot->copies[section].bytes)
+		pfo_prefetch(snapshot->copies[section].bytes + offset, size);
+	else
+		pfo_stream_warm(snapshot->stream, within->start + offset, size);
+}
+
+void
+pfo_snapshot_prefetch(const PfoIndex *index, const PfoSnapshot *snapshot, int section,
+					  uint64 offset, size_t size)
+{
+	pfo_stream_prefetch(index, snapshot->stream,
+						snapshot->header->sections[section].start + offset, size);
+}
+
+PfoSectionReader *
+pfo_section_reader(const PfoIndex *index, PfoSnapshot *snapshot, int section)
+{
+	PfoSectionReader *reader = palloc(sizeof(PfoSectionReader));
+
+	reader->index = index;
+	reader->snapshot = snapshot;
+	reader->offset = snapshot->header->sections[section].start;
+	reader->end = reader->offset + snapshot->header->sections[section].size;
+	reader->held = PG_UINT64_MAX;
+	return reader;
+}
+
+bool
+pfo_section_read(PfoSectionReader *reader, void *out, size_t size)
+{
+	PfoStream *stream = reader->snapshot->stream;
+
+	if (size > reader->end - reader->offset)
+		pfo_corrupt(reader->index, block_at(stream, reader->offset),
+					"A section ends early.");
+	for (size_t done = 0; done < size;)
+	{
+		uint64 place = reader->offset / PFO_PAYLOAD;
+		size_t within = reader->offset % PFO_PAYLOAD;
+		size_t part = Min(size - done, PFO_PAYLOAD - within);
+
+		if (place != reader->held)
+		{
+			pfo_poll();
+			if (!pfo_stream_read(reader->index, stream, place * PFO_PAYLOAD, PFO_PAYLOAD,
+								 reader->page))
+				return false;
+			reader->held = place;
+		}
+		memcpy((char *) out + done, reader->page + within, part);
+		reader->offset += part;
+		done += part;
+	}
+	return true;
+}
+
+bool
+pfo_snapshot_visit(const PfoIndex *index, const PfoEncoding *encoding,
+				   PfoSnapshot *snapshot, PfoEntryVisitor visitor, void *argument)
+{
+	const PfoSnapshotHeader *header = snapshot->header;
+	PfoSectionReader *rows = pfo_section_reader(index, snapshot, PFO_ROWS_SECTION);
+	PfoSectionReader *items = pfo_section_reader(index, snapshot, PFO_ITEMS_SECTION(0));
+	PfoEntryBuffer buffer;
+	PfoEntry *entry = &buffer.entry;
+
+	for (uint32 row = 0; rows->offset < rows->end; row++)
+	{
+		BlockNumber block = block_at(snapshot->stream, rows->offset);
+
+		if (!pfo_section_read(rows, &entry->tid, sizeof(ItemPointerData)))
+			return false;
+		if (row >= header->ranked)
+			entry->sketch_size =
+				row - header->ranked < header->zeros ? PFO_ENTRY_ZERO : PFO_ENTRY_NULL;
+		else if (!snapshot->ops->read_sketch(items, encoding, row, entry))
+			return false;
+		if (entry->tid.ip_posid == InvalidOffsetNumber)
+			continue;
+		pfo_entry_check(index, encoding, entry,
+						block_at(snapshot->stream, items->offset - 1));
+		visitor(entry, block, argument);
+	}
+	pfree(rows);
+	pfree(items);
+	return true;
+}

@@ -1,0 +1,106 @@
+/*
+ * An open snapshot: what is common to both kinds, and the interface that each
+ * of them implements.
+ */
+#ifndef PFO_SNAPSHOTS_SNAPSHOT_H
+#define PFO_SNAPSHOTS_SNAPSHOT_H
+
+#include "pages/journal.h"
+#include "pages/stream.h"
+#include "search/search.h"
+
+typedef struct PfoSnapshotWriter PfoSnapshotWriter;
+typedef struct PfoSnapshotOps PfoSnapshotOps;
+
+#define PFO_FIRST_COPIED_SECTION PFO_ITEMS_SECTION(1)
+
+/* A private copy of a section, filled a page at a time as searches need it. */
+typedef struct PfoCopy
+{
+	char *bytes;
+	bool *filled;
+	uint64 missing; /* bytes */
+} PfoCopy;
+
+typedef struct PfoSnapshot
+{
+	const PfoSnapshotOps *ops;
+	PfoStream *stream;
+	const PfoSnapshotHeader *header;
+	PfoCopy copies[PFO_MAX_SECTIONS];
+} PfoSnapshot;
+
+/* Reads a section in order, a page at a time. */
+typedef struct PfoSectionReader
+{
+	const PfoIndex *index;
+	PfoSnapshot *snapshot;
+	uint64 offset; /* in the stream */
+	uint64 end;
+	uint64 held; /* the place of the page in hand */
+	char page[PFO_PAYLOAD];
+} PfoSectionReader;
+
+struct PfoSnapshotOps
+{
+	const char *name;
+
+	/* Writing: takes the ranked entries, and then writes all sections but the rows. */
+	void *(*begin)(PfoSnapshotWriter *writer);
+	void (*add)(void *state, const PfoEntry *entry);
+	void (*finish)(void *state);
+
+	/* Reads the next sketch from PFO_ITEMS_SECTION(0), which is that row's. */
+	bool (*read_sketch)(PfoSectionReader *reader, const PfoEncoding *encoding, uint32 row,
+						PfoEntry *entry);
+	/* Adds the sources that rank its entries. */
+	void (*search)(PfoSearch *search, PfoSnapshot *snapshot);
+	/* Checks that its directory leads to its entries. False if its pages are gone. */
+	bool (*check)(const PfoIndex *index, const PfoEncoding *encoding,
+				  PfoSnapshot *snapshot);
+};
+
+/* Raises an error for an unknown kind. */
+extern const PfoSnapshotOps *pfo_snapshot_ops(const PfoIndex *index, int kind);
+
+/*
+ * Each is valid until the current memory context goes, and NULL if the pages
+ * have been reused. The first is for searches: it comes from the cache.
+ */
+extern PfoSnapshot *pfo_snapshot_cached(const PfoIndex *index, const PfoMeta *meta,
+										const PfoListed *listed);
+extern PfoSnapshot *pfo_snapshot_open(const PfoIndex *index, const PfoListed *listed);
+
+extern PfoSnapshot *pfo_snapshot_wrap(const PfoIndex *index, PfoStream *stream,
+									  const PfoSnapshotHeader *header);
+
+/* Makes room for copies of the small sections that every search reads. */
+extern void pfo_snapshot_keep_directory(PfoSnapshot *snapshot, size_t memory);
+
+/*
+ * A range of a section, in the snapshot's copy or else in "scratch". NULL if the
+ * pages have been reused. A range outside the section is corruption.
+ */
+extern const void *pfo_snapshot_view(const PfoIndex *index, PfoSnapshot *snapshot,
+									 int section, uint64 offset, size_t size,
+									 void *scratch);
+/* Start loading a range: from memory into the CPU's cache, and from disk. */
+extern void pfo_snapshot_warm(const PfoSnapshot *snapshot, int section, uint64 offset,
+							  size_t size);
+extern void pfo_snapshot_prefetch(const PfoIndex *index, const PfoSnapshot *snapshot,
+								  int section, uint64 offset, size_t size);
+
+extern void pfo_snapshot_corrupt(const PfoIndex *index, const PfoSnapshot *snapshot,
+								 int section, uint64 offset, const char *problem)
+	__attribute__((noreturn));
+
+extern PfoSectionReader *pfo_section_reader(const PfoIndex *index, PfoSnapshot *snapshot,
+											int section);
+extern bool pfo_section_read(PfoSectionReader *reader, void *out, size_t size);
+
+/* Calls back for each entry that is not dead. False if the pages have been reused. */
+extern bool pfo_snapshot_visit(const PfoIndex *index, const PfoEncoding *encoding,
+							   PfoSnapshot *snapshot, PfoEntryVisitor visitor,
+							   void *argument);
+
+#endif

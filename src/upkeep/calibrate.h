@@ -1,0 +1,13 @@
+/*
+ * Lets a new snapshot find out how many buckets its searches must visit.
+ */
+#ifndef PFO_UPKEEP_CALIBRATE_H
+#define PFO_UPKEEP_CALIBRATE_H
+
+#include "snapshots/snapshot_writer.h"
+
+/* Sets the header's probes, by searching the stream for the writer's samples. */
+extern void pfo_calibrate(const PfoSnapshotWriter *writer, PfoStream *stream,
+						  PfoSnapshotHeader *header);
+
+#endif

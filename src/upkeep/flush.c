@@ -1,0 +1,122 @@
+/*
+ * The flush. One change to the metapage lists the snapshot and moves the
+ * journal's head, so each entry is in exactly one of them at every instant.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "utils/memutils.h"
+
+#include "pages/locks.h"
+#include "pages/test_points.h"
+#include "snapshots/snapshot_writer.h"
+#include "upkeep/flush.h"
+#include "upkeep/merge.h"
+
+/* Wide entries reach the limit on bytes first: a kilobyte for each of flush_rows. */
+#define ROWS_PER_PAGE 8
+#define PAGES_AT_LEAST 16
+
+double
+pfo_journal_fill(const PfoMeta *meta, uint64 end_position, int flush_rows)
+{
+	double rows = (double) (end_position - meta->head.position);
+	double pages = (double) (meta->tail.page - meta->head.page);
+
+	return Max(rows / flush_rows,
+			   pages / Max(flush_rows / ROWS_PER_PAGE, PAGES_AT_LEAST));
+}
+
+static void
+write_and_publish(const PfoIndex *index, const PfoMeta *meta)
+{
+	PfoSnapshotWriter *writer =
+		pfo_snapshot_begin(index, meta, (size_t) maintenance_work_mem * 1024);
+	uint64 pages = meta->tail.page - meta->head.page;
+	BlockNumber *blocks = palloc(pages * sizeof(BlockNumber));
+	PfoJournalReader reader;
+	PfoMetaChange change;
+	PfoListed listed;
+
+	reader.next = meta->head;
+	for (uint64 page = 0; page < pages; page++)
+	{
+		pfo_poll();
+		if (!pfo_journal_read(index, &reader))
+			pfo_corrupt(index, reader.next.block,
+						"The journal moved under the flush lock.");
+		blocks[page] = reader.mark.block;
+		for (int i = 0; i < reader.count; i++)
+		{
+			const PfoEntry *entry = pfo_page_entry(reader.copy.data, i);
+
+			pfo_entry_check(index, writer->encoding, entry, reader.mark.block);
+			pfo_snapshot_add(writer, entry);
+		}
+	}
+	if (reader.next.position != meta->tail.position ||
+		reader.next.block != meta->tail.block)
+		pfo_corrupt(index, blocks[pages - 1], "The journal does not lead to its tail.");
+	listed = pfo_snapshot_finish(writer);
+	listed.oldest = meta->head.page;
+	pfo_test_point("flush-written");
+
+	change = pfo_meta_change(index);
+	pfo_snapshot_list(change.meta, &listed);
+	change.meta->head = meta->tail;
+	pfo_meta_commit(&change);
+	pfo_unlock(index, listed.id);
+	pfo_test_point("flush-published");
+
+	for (uint64 page = 0; page < pages; page++)
+		pfo_offer_pages(index, blocks[page], 1);
+	pfo_offers_done(index);
+}
+
+static uint64
+flush_to_tail(const PfoIndex *index)
+{
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "pfo flush", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	PfoMeta meta;
+
+	/* Only a flush lengthens the list, so room that is made here stays. */
+	for (pfo_meta_read(index, &meta); meta.count == PFO_MAX_SNAPSHOTS;
+		 pfo_meta_read(index, &meta))
+		pfo_merge_for_room(index);
+	pfo_journal_seal(index, &meta, NULL, NULL);
+	pfo_test_point("flush-sealed");
+	if (meta.tail.position > meta.head.position)
+		write_and_publish(index, &meta);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	return meta.tail.page;
+}
+
+bool
+pfo_flush_if_due(const PfoIndex *index, int flush_rows, bool wait)
+{
+	PfoMeta meta;
+	bool due;
+
+	if (!pfo_lock(index, PFO_JOURNAL_OWNER, wait))
+		return false;
+	pfo_meta_read(index, &meta);
+	due = pfo_journal_fill(&meta, pfo_journal_end(index, &meta), flush_rows) >= 1;
+	if (due)
+		flush_to_tail(index);
+	pfo_unlock(index, PFO_JOURNAL_OWNER);
+	return due;
+}
+
+uint64
+pfo_flush_now(const PfoIndex *index)
+{
+	uint64 end;
+
+	pfo_lock(index, PFO_JOURNAL_OWNER, true);
+	end = flush_to_tail(index);
+	pfo_unlock(index, PFO_JOURNAL_OWNER);
+	return end;
+}

@@ -1,0 +1,18 @@
+/*
+ * Moves the journal's entries into a new snapshot.
+ */
+#ifndef PFO_UPKEEP_FLUSH_H
+#define PFO_UPKEEP_FLUSH_H
+
+#include "pages/page.h"
+
+/* How full the journal is, where 1 means that it is due for a flush. */
+extern double pfo_journal_fill(const PfoMeta *meta, uint64 end_position, int flush_rows);
+
+/* Takes the flush lock, or gives up, and flushes if that is still due. True if it did. */
+extern bool pfo_flush_if_due(const PfoIndex *index, int flush_rows, bool wait);
+
+/* Waits for the flush lock and flushes. Returns the page that is then the head. */
+extern uint64 pfo_flush_now(const PfoIndex *index);
+
+#endif

@@ -1,0 +1,137 @@
+/*
+ * Finds the free pages that the free space map has lost or never had.
+ */
+#include "postgres.h"
+
+#include "commands/vacuum.h"
+#include "storage/freespace.h"
+
+#include "core/memory.h"
+#include "pages/locks.h"
+#include "pages/meta.h"
+#include "pages/space.h"
+#include "pages/stream.h"
+#include "pages/test_points.h"
+#include "types/compat.h"
+#include "upkeep/reclaim.h"
+
+typedef struct BlockSet
+{
+	BlockNumber size;
+	bits8 *bits;
+} BlockSet;
+
+static void
+add_run(const void *argument, BlockNumber first, uint32 count)
+{
+	const BlockSet *set = argument;
+
+	for (uint64 block = first; block < Min((uint64) first + count, set->size); block++)
+		set->bits[block / 8] |= 1 << block % 8;
+}
+
+/* Nearly all of a large file, which then need not be read. */
+static BlockSet
+snapshot_blocks(const PfoIndex *index, const PfoMeta *meta)
+{
+	BlockSet set = {RelationGetNumberOfBlocks(index->rel), NULL};
+
+	set.bits = palloc0(set.size / 8 + 1);
+	for (uint32 i = 0; i < meta->count; i++)
+	{
+		const PfoStream *stream = pfo_stream_open(index, &meta->snapshots[i]);
+
+		if (stream)
+			pfo_stream_visit_runs(stream, add_run, &set);
+	}
+	return set;
+}
+
+/* Lists the unfinished streams that nobody is writing. True if there are any. */
+static bool
+find_failures(const PfoIndex *index, uint64 *failed)
+{
+	bool any = false;
+	PfoMeta meta;
+
+	pfo_meta_read(index, &meta);
+	for (int i = 0; i < PFO_MAX_UNFINISHED; i++)
+	{
+		uint64 id = meta.unfinished[i];
+
+		failed[i] = id != 0 && !pfo_is_locked(index, id) ? id : 0;
+		any |= failed[i] != 0;
+	}
+	return any;
+}
+
+BlockNumber
+pfo_sweep_pages(const PfoIndex *index, BufferAccessStrategy strategy)
+{
+	uint64 failed[PFO_MAX_UNFINISHED];
+	bool any_failed = find_failures(index, failed);
+	BlockSet listed;
+	BlockNumber free = 0;
+	PfoClaimer claimer = {0};
+	PfoMeta meta;
+
+	/* Whoever unlists a page after this copy of the metapage offers it too. */
+	pfo_meta_read(index, &meta);
+	listed = snapshot_blocks(index, &meta);
+	for (BlockNumber block = PFO_META_BLOCK + 1; block < listed.size; block++)
+	{
+		Buffer buffer;
+		bool is_free;
+
+		if (listed.bits[block / 8] & 1 << block % 8)
+			continue;
+
+		pfo_test_point("sweep-page");
+		pfo_poll();
+
+		/* About half of a file is free, and a page is checked anyway when it is claimed.
+		 */
+		if (GetRecordedFreeSpace(index->rel, block) > 0)
+		{
+			free++;
+			continue;
+		}
+		pfo_vacuum_delay();
+		buffer =
+			ReadBufferExtended(index->rel, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+
+		LockBuffer(buffer, BUFFER_LOCK_SHARE);
+		is_free = pfo_page_is_free(index, &claimer, BufferGetPage(buffer));
+		UnlockReleaseBuffer(buffer);
+		if (is_free)
+		{
+			pfo_offer_pages(index, block, 1);
+			free++;
+		}
+	}
+	pfo_offers_done(index);
+	if (any_failed)
+	{
+		PfoMetaChange change = pfo_meta_change(index);
+
+		for (int i = 0; i < PFO_MAX_UNFINISHED; i++)
+			if (change.meta->unfinished[i] == failed[i])
+				change.meta->unfinished[i] = 0;
+		pfo_meta_commit(&change);
+	}
+	return free;
+}
+
+void
+pfo_sweep_after_failure(const PfoIndex *index)
+{
+	uint64 failed[PFO_MAX_UNFINISHED];
+
+	if (find_failures(index, failed))
+	{
+		BufferAccessStrategy strategy = GetAccessStrategy(BAS_BULKREAD);
+
+		pfo_sweep_pages(index, strategy);
+		FreeAccessStrategy(strategy);
+	}
+}
