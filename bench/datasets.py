@@ -81,9 +81,10 @@ def cached(name: str, compute: Callable[[], Matrix]) -> Matrix:
     return np.load(path) if dense else sparse.csr_matrix(sparse.load_npz(path))
 
 
-def _hold_out(name: str, metric: Metric, vectors: Matrix) -> Dataset:
+def hold_out(name: str, metric: Metric, vectors: Matrix, held: int = 0) -> Dataset:
+    """Keeps that many rows out as queries: by default a tenth, up to QUERIES."""
     order = np.random.default_rng(0).permutation(vectors.shape[0])
-    held = min(QUERIES, len(order) // 10)
+    held = held or min(QUERIES, len(order) // 10)
     return Dataset(name, metric, vectors[order[held:]], vectors[order[:held]])
 
 
@@ -102,19 +103,19 @@ def fashion_mnist() -> Dataset:
 def text_embeddings() -> Dataset:
     """WordNet's 117,000 glosses as all-MiniLM-L6-v2 embeds them, in 384 dimensions."""
     vectors = cached("wordnet-minilm.npy", lambda: sources.embed(sources.wordnet_glosses()))
-    return _hold_out("text", "cosine", vectors)
+    return hold_out("text", "cosine", vectors)
 
 
 def sparse_glosses() -> Dataset:
     """Short documents: TF-IDF over WordNet's glosses."""
     vectors = cached("wordnet-tfidf.npz", lambda: sources.tf_idf(sources.wordnet_glosses()))
-    return _hold_out("glosses", "cosine", vectors)
+    return hold_out("glosses", "cosine", vectors)
 
 
 def sparse_entries() -> Dataset:
     """Long documents: TF-IDF over whole entries of the GCIDE dictionary."""
     vectors = cached("gcide-tfidf.npz", lambda: sources.tf_idf(sources.gcide_entries()))
-    return _hold_out("gcide", "cosine", vectors)
+    return hold_out("gcide", "cosine", vectors)
 
 
 def image_patches(rows: int = PATCHES) -> Dataset:
@@ -176,7 +177,7 @@ def _read(path: Path, metric: Metric | None) -> Dataset:
         data = _read_hdf5(path, metric)
     elif path.suffix in {".npy", ".fvecs"}:
         vectors = np.load(path) if path.suffix == ".npy" else _read_fvecs(path)
-        data = _hold_out(path.name, metric or "cosine", _checked(vectors))
+        data = hold_out(path.name, metric or "cosine", _checked(vectors))
     else:
         raise ValueError(f"expected one of {', '.join(NAMED)}, or a .npy, .fvecs or .hdf5")
     if data.rows < QUERIES:

@@ -12,18 +12,18 @@ from .commands import ROOT, ToolError
 
 
 @dataclass(frozen=True)
-class Tally:
+class Counts:
     passed: int = 0
     failed: int = 0
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(self.passed + other.passed, self.failed + other.failed)
+    def __add__(self, other: "Counts") -> "Counts":
+        return Counts(self.passed + other.passed, self.failed + other.failed)
 
     def __str__(self) -> str:
         return f"{self.passed} passed, {self.failed} failed"
 
 
-def count(output: str, status: int) -> Tally:
+def count(output: str, status: int) -> Counts:
     """Reads the closing line of pytest or of our own runners, or pg_regress's verdicts.
 
     A check that prints no counts is one test. One that exits with an error has
@@ -37,11 +37,11 @@ def count(output: str, status: int) -> Tally:
         passed = len(re.findall(r"^ok \d|\.\.\. ok ", output, re.MULTILINE))
         failed = len(re.findall(r"^not ok \d|\.\.\. FAILED ", output, re.MULTILINE))
     if status != 0:
-        return Tally(passed, max(failed, 1))
-    return Tally(passed, failed) if passed or failed else Tally(passed=1)
+        return Counts(passed, max(failed, 1))
+    return Counts(passed, failed) if passed or failed else Counts(passed=1)
 
 
-def check(*command: str | Path, **options: Any) -> Tally:
+def check(*command: str | Path, **options: Any) -> Counts:
     """Runs a command, showing its output as it comes."""
     output = b""
     with subprocess.Popen(
@@ -58,17 +58,17 @@ def heading(title: str) -> None:
     print(f"\n==== {title}", flush=True)
 
 
-def finish(results: Sequence[tuple[str, Tally]]) -> int:
+def finish(results: Sequence[tuple[str, Counts]]) -> int:
     """Prints each result and their sum; returns the exit status."""
     heading("summary")
-    for name, tally in results:
-        print(f"{'FAILED' if tally.failed else 'ok':8}{name} ({tally})")
-    total = sum((tally for _, tally in results), Tally())
+    for name, counts in results:
+        print(f"{'FAILED' if counts.failed else 'ok':8}{name} ({counts})")
+    total = sum((counts for _, counts in results), Counts())
     print(total)
     return 1 if total.failed or not total.passed else 0
 
 
-def run_checks(checks: Mapping[str, Callable[[], Tally]]) -> int:
+def run_checks(checks: Mapping[str, Callable[[], Counts]]) -> int:
     """Runs them all in turn, whichever fail; returns the exit status."""
     results = []
     for name, function in checks.items():
@@ -77,5 +77,5 @@ def run_checks(checks: Mapping[str, Callable[[], Tally]]) -> int:
             results.append((name, function()))
         except ToolError as error:
             print(error)
-            results.append((name, Tally(failed=1)))
+            results.append((name, Counts(failed=1)))
     return finish(results)

@@ -6,8 +6,8 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
+from .checks import Counts, count, finish, heading
 from .commands import ROOT
-from .checks import Tally, count, finish, heading
 
 # The longest come first, so that both cores are busy to the end.
 STEPS = {
@@ -32,7 +32,7 @@ STEPS = {
 STEP_LIMIT = "30m"
 
 
-def run_step(name: str) -> tuple[str, Tally]:
+def run_step(name: str) -> tuple[str, Counts]:
     started = time.monotonic()
     done = subprocess.run(
         ["timeout", STEP_LIMIT, *STEPS[name]],
@@ -54,10 +54,10 @@ def main(names: list[str]) -> int:
     with ThreadPoolExecutor(max_workers=2) as pool:
         running = {pool.submit(run_step, name): name for name in names or STEPS}
         for future in as_completed(running):
-            report, tally = future.result()
+            report, counts = future.result()
             heading(f"CI step {running[future]}")
             print(report, flush=True)
-            results.append((running[future], tally))
+            results.append((running[future], counts))
     return finish(results)
 
 

@@ -6,10 +6,10 @@ import shlex
 import sys
 from collections.abc import Callable
 
+from .checks import Counts, check, run_checks
 from .commands import ROOT, run
 from .harness.build import Build
 from .pg_config import PgConfig
-from .checks import Tally, check, run_checks
 
 
 def files(*patterns: str) -> list[str]:
@@ -22,7 +22,7 @@ def preprocessor_flags(pg_config: PgConfig) -> list[str]:
     return [*flags, "-isystem", pg_config["includedir-server"]]
 
 
-def clang_tidy() -> Tally:
+def clang_tidy() -> Counts:
     # It counts, even when quiet, the warnings that it hides in the server's headers.
     flags = [*preprocessor_flags(PgConfig()), "-fno-caret-diagnostics"]
     listing = ROOT / "build/clang-tidy-files"
@@ -31,12 +31,12 @@ def clang_tidy() -> Tally:
     return check(*xargs, "clang-tidy", "--quiet", "{}", "--", *flags)
 
 
-def compiler() -> Tally:
+def compiler() -> Counts:
     Build("release", PgConfig(), strict=True).make()
-    return Tally(passed=1)
+    return Counts(passed=1)
 
 
-def syntax() -> Tally:
+def syntax() -> Counts:
     """Checks, without a build, the code that uses the server's headers, with its test points."""
     pg_config = PgConfig()
     flags = [*shlex.split(pg_config["cflags"]), *preprocessor_flags(pg_config)]
@@ -47,10 +47,11 @@ def syntax() -> Tally:
     return check(*command, *files("src/*.c", ":!src/core/"))
 
 
-LINTERS: dict[str, Callable[[], Tally]] = {
+LINTERS: dict[str, Callable[[], Counts]] = {
     "clang-format": lambda: check("clang-format", "--dry-run", "--Werror", *files("*.[ch]")),
     "ruff": lambda: check("ruff", "check", "--quiet") + check("ruff", "format", "--check"),
     "mypy": lambda: check("mypy", *files("*.py", ":!test/")),
+    "layers": lambda: check(sys.executable, "-m", "tools.layers"),
     "syntax": syntax,
     "compiler": compiler,
     "clang-tidy": clang_tidy,
@@ -65,9 +66,9 @@ def main() -> int:
     if not set(arguments.linters) <= set(LINTERS):
         parser.error(f"the linters are {', '.join(LINTERS)}")
     if arguments.fix:
-        tally = check("clang-format", "-i", *files("*.[ch]"))
-        tally += check("ruff", "check", "--fix-only") + check("ruff", "format")
-        return tally.failed
+        counts = check("clang-format", "-i", *files("*.[ch]"))
+        counts += check("ruff", "check", "--fix-only") + check("ruff", "format")
+        return counts.failed
     return run_checks({name: LINTERS[name] for name in arguments.linters or LINTERS})
 
 

@@ -10,9 +10,9 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from .checks import Counts, check, run_checks
 from .commands import ROOT
 from .harness import VARIANTS, Sandbox
-from .checks import Tally, check, run_checks
 
 SUITES = ("unit", "regress", "isolation", "cluster")
 ISOLATION = ROOT / "test/isolation"
@@ -34,22 +34,22 @@ def isolation_command(sandbox: Sandbox) -> tuple[list[str | Path], Path]:
 
 def against_server(
     variant: str, make_command: Callable[[Sandbox], tuple[list[str | Path], Path]]
-) -> Tally:
+) -> Counts:
     """Runs one of the server's own test drivers, which leaves its diffs in a directory."""
     with Sandbox(variant) as sandbox, sandbox.cluster({"fsync": "off"}) as cluster:
         command, directory = make_command(sandbox)
         diffs = directory / "regression.diffs"
         diffs.unlink(missing_ok=True)
-        tally = check(*command, env={**cluster.environment(), **sandbox.library_environment})
+        counts = check(*command, env={**cluster.environment(), **sandbox.library_environment})
         if diffs.exists():
             print(diffs.read_text(errors="replace")[:20000])
         if problems := cluster.take_problems():
             print(f"The server's log shows a problem:\n{problems}")
-            tally += Tally(failed=1)
-        return tally
+            counts += Counts(failed=1)
+        return counts
 
 
-def run_suite(name: str, variant: str, pytest_arguments: list[str]) -> Tally:
+def run_suite(name: str, variant: str, pytest_arguments: list[str]) -> Counts:
     if name == "unit":
         sanitize = ["SANITIZE=1"] if variant == "sanitize" else []
         return check("make", "-s", f"-j{os.cpu_count()}", "-C", "test/unit", "check", *sanitize)

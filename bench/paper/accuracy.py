@@ -20,11 +20,11 @@ RIVAL_SEEDS = 3
 
 def partitionings(lab: Lab) -> list[Options]:
     """One table, as in the paper; and ten, which it expects to even out the skew."""
-    shapes = [*((1, m) for m in lab.sweep(1, 4, 8)), (10, 4)]
+    shapes = [*((1, m) for m in lab.steps(1, 4, 8)), (10, 4)]
     return [
         {"tables": count, "partition_bits": c, "tree_bits": m}
         for count, m in (shapes[-2:] if lab.size.quick else shapes)
-        for c in lab.sweep(0, 2, 4, 8)
+        for c in lab.steps(0, 2, 4, 8)
     ]
 
 
@@ -50,7 +50,7 @@ def partition_accuracy(lab: Lab) -> list[Row]:
 
 def tree_shape(lab: Lab) -> list[Row]:
     """A(q) of one table against l and t, with C = 1 and m = 2 as in the paper."""
-    pairs = itertools.product(lab.sweep(2, 16, 128), lab.sweep(4, 16, 64, 256))
+    pairs = itertools.product(lab.steps(2, 16, 128), lab.steps(4, 16, 64, 256))
     fixed = {"tables": 1, "partition_bits": 1, "tree_bits": 2}
     return _sweep(lab, [{**fixed, "fanout": f, "bucket_size": t} for f, t in pairs])
 
@@ -62,7 +62,7 @@ def _tune_lsb(lab: Lab, trial: Trial) -> int:
         trees = LsbTrees(trial.connection, lab.images, 2, functions, 0)
         return float(score(lab.truth, trees.candidates(2, budgets))["r"])
 
-    return min(lab.sweep(*LSB_FUNCTIONS), key=error)
+    return min(lab.steps(*LSB_FUNCTIONS), key=error)
 
 
 def tables(lab: Lab) -> list[Row]:
@@ -70,13 +70,13 @@ def tables(lab: Lab) -> list[Row]:
 
     A(q) varies greatly in size, so LSB-Tree is also tried with pfo's size for each query.
     """
-    counts = lab.sweep(1, 2, 4, 10)
+    counts = lab.steps(1, 2, 4, 10)
     scores: defaultdict[tuple[int, str, int, int | None], list[Row]] = defaultdict(list)
     with lab.server.reconfigured(ROOMY_CACHE), lab.trial(lab.images) as trial:
         functions = _tune_lsb(lab, trial)
         for seed in range(1, 1 + min(lab.size.seeds, RIVAL_SEEDS)):
             lsb = LsbTrees(trial.connection, lab.images, counts[-1], functions, seed)
-            widths = lab.sweep(*MULTI_PROBE_BITS)
+            widths = lab.steps(*MULTI_PROBE_BITS)
             plain = {bits: MultiProbe(lab.images, counts[-1], bits, seed) for bits in widths}
             for count in counts:
                 trial.plant({"tables": count, "seed": seed})

@@ -33,15 +33,14 @@ def _read_idx(path: Path) -> Dataset:
         images = np.frombuffer(content, np.uint8, offset=IDX_HEADER).reshape(count, -1)
     except (ValueError, OSError, EOFError) as error:
         raise DatasetError(f"cannot use {path}: {error}") from error
-    return _hold_out(path.name, images.astype(np.float32))
+    return _split(path.name, images.astype(np.float32))
 
 
-def _hold_out(name: str, vectors: datasets.Matrix) -> Dataset:
+def _split(name: str, vectors: datasets.Matrix) -> Dataset:
     held = datasets.QUERIES
     if vectors.shape[0] < 2 * held:
         raise DatasetError(f"{name} has {vectors.shape[0]} vectors; {2 * held} are needed")
-    order = np.random.default_rng(0).permutation(vectors.shape[0])
-    return Dataset(name, "cosine", vectors[order[held:]], vectors[order[:held]])
+    return datasets.hold_out(name, "cosine", vectors, held)
 
 
 def images(path: Path | None) -> Dataset:
@@ -75,11 +74,9 @@ def documents(path: Path | None, quick: bool) -> Dataset:
     """
     if path is None:
         data = datasets.sparse_glosses() if quick else datasets.sparse_entries()
-        return _hold_out(
-            data.name, _heaviest_words(sparse.vstack([data.base, data.queries], "csr"))
-        )
+        return _split(data.name, _heaviest_words(sparse.vstack([data.base, data.queries], "csr")))
     try:
         vectors = sources.tf_idf(_read_documents(path))
     except (ValueError, TypeError, IndexError, OSError) as error:
         raise DatasetError(f"cannot read documents from {path}: {error}") from error
-    return _hold_out(path.name, _heaviest_words(vectors))
+    return _split(path.name, _heaviest_words(vectors))

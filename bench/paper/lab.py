@@ -258,7 +258,7 @@ class Lab:
     def truth(self) -> Truth:
         return Truth(self.images)
 
-    def sweep(self, *values: int) -> tuple[int, ...]:
+    def steps(self, *values: int) -> tuple[int, ...]:
         """A quick run takes only the two ends."""
         return (values[0], values[-1]) if self.size.quick else values
 

@@ -1,4 +1,4 @@
-"""Sweeps beyond the paper's, for the advice on options: whole searches, as users run them."""
+"""Experiments beyond the paper's, for the advice on options: whole searches, as users run them."""
 
 import math
 from contextlib import ExitStack
@@ -65,7 +65,7 @@ def sparse_tables(lab: Lab) -> list[Row]:
         about = {"set": name, "non-zeros": data.base.size / data.rows}
         with lab.trial(data) as trial:
             trial.fill()
-            for count in lab.sweep(8, 16, 32, 64):
+            for count in lab.steps(8, 16, 32, 64):
                 trial.index({"tables": count})
                 with trial.search() as search:
                     rows.append({**about, "tables": count, **_tuned(trial, search, truth)})

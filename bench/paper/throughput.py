@@ -1,4 +1,4 @@
-"""Throughput: the forest against a B-tree, actors against locks, and the sweep of C and m."""
+"""Throughput: the forest against a B-tree, actors against locks, and the effect of C and m."""
 
 import itertools
 import math

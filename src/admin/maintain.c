@@ -23,7 +23,7 @@ maintain(Oid index, const char *name, bool merge)
 
 		if (!pfo_target_open(lfirst_oid(cell), RowExclusiveLock, &target))
 			continue;
-		pfo_sweep_after_failure(&target.index);
+		pfo_reclaim_after_failure(&target.index);
 		pfo_flush_now(&target.index);
 		if (merge)
 			pfo_merge_all(&target.index);

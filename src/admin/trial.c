@@ -12,9 +12,9 @@
 #include "utils/memutils.h"
 
 #include "admin/trial.h"
-#include "index/am.h"
 #include "scan/scan.h"
 #include "types/compat.h"
+#include "types/opclass.h"
 
 typedef struct Sample
 {

@@ -1,6 +1,6 @@
 /*
  * Fitting buckets: k-means from the top down, and then a few passes in which
- * items may move to a neighbouring bucket. Those mend the cuts that the upper
+ * items may move to a neighbouring bucket. Those mend the splits that the upper
  * levels made through groups of neighbours.
  */
 #include "core/fit.h"
@@ -15,7 +15,7 @@
 #define MOVING_PASSES 2
 
 /*
- * After the rotation any part of a point is a fair projection of it. The first cuts
+ * After the rotation any part of a point is a fair projection of it. The first splits
  * look at only this many coordinates, which saves time and, after the moves, loses
  * nothing.
  */
@@ -282,8 +282,8 @@ pfo_fit(const PfoItems *items, uint32_t count, PfoRandom *random)
 {
 	size_t bytes = count * sizeof(uint32_t);
 	PfoCodec narrow = *items->codec;
-	PfoItems cut = {&narrow, items->bits, items->first, items->stride};
-	Fit fit = {&cut,
+	PfoItems part = {&narrow, items->bits, items->first, items->stride};
+	Fit fit = {&part,
 			   random,
 			   {0, pfo_alloc(bytes), pfo_alloc(bytes)},
 			   pfo_alloc(bytes),

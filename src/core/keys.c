@@ -206,7 +206,7 @@ expected_agreement(float cost)
 }
 
 /*
- * A partition bit is a vote among key bits. A neighbour's tally is about normal,
+ * A partition bit is a vote among key bits. A neighbour's vote count is about normal,
  * and the cost follows from how many deviations its mean lies on the query's side.
  */
 static void
@@ -226,12 +226,12 @@ partition_costs(const PfoHasher *hasher, int table, uint64_t address, float *cos
 	{
 		uint32_t against = (uint32_t) address ^ hasher->partition_planes[table][i];
 		bool outcome = address >> (bits - 1 - i) & 1;
-		float tally = 0;
+		float votes = 0;
 
 		for (int j = 0; j < voters; j++)
-			tally += (float) (1 - 2 * (int) (against >> j & 1)) * means[j];
+			votes += (float) (1 - 2 * (int) (against >> j & 1)) * means[j];
 		costs[i] =
-			clamp_cost(COST_PER_DEVIATION * (outcome ? tally : -tally) / sqrtf(variance));
+			clamp_cost(COST_PER_DEVIATION * (outcome ? votes : -votes) / sqrtf(variance));
 	}
 }
 

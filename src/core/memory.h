@@ -14,7 +14,7 @@ extern void pfo_free(void *memory);
 
 /*
  * On a cache line's boundary, which spares wide loads from spanning two. It cannot
- * be freed by itself, so it is for what lasts as long as the host's pool of memory.
+ * be freed by itself, so it is for what lasts as long as the program's pool of memory.
  */
 static inline void *
 pfo_alloc_aligned(size_t bytes)

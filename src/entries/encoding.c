@@ -8,6 +8,7 @@
 #include "core/memory.h"
 #include "entries/encoding.h"
 #include "pages/cache.h"
+#include "pages/journal.h"
 #include "pages/stream.h"
 
 /* Up to here, 8 bits cost little room and save many heap reads. */
@@ -201,6 +202,28 @@ pfo_encoding_set_dims(PfoMeta *meta, int dims)
 						 : errhint("Use fewer dimensions."));
 	meta->dims = dims;
 	meta->sketch_bits = bits;
+}
+
+static void
+set_dims(PfoMeta *meta, const void *sized)
+{
+	if (meta->dims != 0)
+		return;
+	meta->dims = ((const PfoMeta *) sized)->dims;
+	meta->sketch_bits = ((const PfoMeta *) sized)->sketch_bits;
+}
+
+void
+pfo_settle_dims(const PfoIndex *index, PfoMeta *meta, const PfoVector *vector)
+{
+	if (meta->dims == 0)
+	{
+		PfoMeta sized = *meta;
+
+		pfo_encoding_set_dims(&sized, vector->dims);
+		pfo_journal_seal(index, meta, set_dims, &sized);
+	}
+	pfo_match_dims(index, meta->dims, vector);
 }
 
 void

@@ -72,6 +72,10 @@ extern PfoEncoding *pfo_encoding(const PfoIndex *index, const PfoMeta *meta);
 /* Sets the size, and the bits that go with it, unless an entry would not fit a page. */
 extern void pfo_encoding_set_dims(PfoMeta *meta, int dims);
 
+/* Gives an index with no size yet the size of a vector, or checks that they agree. */
+extern void pfo_settle_dims(const PfoIndex *index, PfoMeta *meta,
+							const PfoVector *vector);
+
 /* The vector is NULL for an SQL NULL. */
 extern void pfo_entry_make(const PfoEncoding *encoding, ItemPointer tid,
 						   const PfoVector *vector, PfoEntry *entry);

@@ -92,11 +92,11 @@ look_up_from_work(void)
 		give_way();
 }
 
-PfoDutyOutcome
-pfo_duty_run(const PfoRequest *request, PfoDuty duty, void *argument)
+PfoTaskOutcome
+pfo_task_run(const PfoRequest *request, PfoTask task, void *argument)
 {
 	MemoryContext caller = CurrentMemoryContext;
-	volatile PfoDutyOutcome outcome = PFO_DUTY_DONE;
+	volatile PfoTaskOutcome outcome = PFO_TASK_DONE;
 
 	wanted = request;
 	gave_way = false;
@@ -107,7 +107,7 @@ pfo_duty_run(const PfoRequest *request, PfoDuty duty, void *argument)
 		if (!take_hold())
 			give_way();
 		pfo_poll_hook = look_up_from_work;
-		duty(&held, argument);
+		task(&held, argument);
 		pfo_poll_hook = NULL;
 		let_go();
 		CommitTransactionCommand();
@@ -116,7 +116,7 @@ pfo_duty_run(const PfoRequest *request, PfoDuty duty, void *argument)
 	{
 		HOLD_INTERRUPTS();
 		pfo_poll_hook = NULL;
-		outcome = gave_way ? PFO_DUTY_GAVE_WAY : PFO_DUTY_FAILED;
+		outcome = gave_way ? PFO_TASK_GAVE_WAY : PFO_TASK_FAILED;
 		if (!gave_way)
 			EmitErrorReport();
 		AbortOutOfAnyTransaction();

@@ -7,16 +7,16 @@
 
 #include "forest/registry.h"
 
-typedef void (*PfoDuty)(const PfoIndex *index, void *argument);
+typedef void (*PfoTask)(const PfoIndex *index, void *argument);
 
-typedef enum PfoDutyOutcome
+typedef enum PfoTaskOutcome
 {
-	PFO_DUTY_DONE,
-	PFO_DUTY_GAVE_WAY, /* the index is locked, changed or gone */
-	PFO_DUTY_FAILED	   /* with an error, which has been logged */
-} PfoDutyOutcome;
+	PFO_TASK_DONE,
+	PFO_TASK_GAVE_WAY, /* the index is locked, changed or gone */
+	PFO_TASK_FAILED	   /* with an error, which has been logged */
+} PfoTaskOutcome;
 
-extern PfoDutyOutcome pfo_duty_run(const PfoRequest *request, PfoDuty duty,
+extern PfoTaskOutcome pfo_task_run(const PfoRequest *request, PfoTask task,
 								   void *argument);
 
 /* Whether someone is waiting to drop, move or copy this worker's database. */

@@ -158,7 +158,7 @@ merge(const PfoIndex *index, void *argument)
 		policy = (PfoMergePolicy){PFO_THRIFTY_RATIO, PFO_SHORT_MERGE_PAGES};
 	if (!pfo_merge_due(&meta, policy))
 		return;
-	pfo_sweep_after_failure(index);
+	pfo_reclaim_after_failure(index);
 	job->flushed |= pfo_merge_some(index, policy);
 	if (policy.ratio == PFO_TIDY_RATIO)
 		job->tidy_time = GetCurrentTimestamp() - start;
@@ -168,17 +168,17 @@ static void
 serve(Job *job)
 {
 	PfoStation *station = job->station;
-	PfoDutyOutcome outcome = pfo_duty_run(&job->request, apply, job);
-	bool forest_failed = outcome == PFO_DUTY_FAILED && job->may_apply;
+	PfoTaskOutcome outcome = pfo_task_run(&job->request, apply, job);
+	bool forest_failed = outcome == PFO_TASK_FAILED && job->may_apply;
 	TimestampTz now;
 
 	/* A forest is only a cache, so the rest goes on without one. */
 	if (forest_failed)
-		outcome = PFO_DUTY_DONE;
-	if (outcome == PFO_DUTY_DONE && job->flush_due)
-		outcome = pfo_duty_run(&job->request, flush, job);
-	if (outcome == PFO_DUTY_DONE && job->merge_due)
-		outcome = pfo_duty_run(&job->request, merge, job);
+		outcome = PFO_TASK_DONE;
+	if (outcome == PFO_TASK_DONE && job->flush_due)
+		outcome = pfo_task_run(&job->request, flush, job);
+	if (outcome == PFO_TASK_DONE && job->merge_due)
+		outcome = pfo_task_run(&job->request, merge, job);
 
 	now = GetCurrentTimestamp();
 	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
@@ -193,7 +193,7 @@ serve(Job *job)
 			station->forest_after = now + REST_WITHOUT_ROOM;
 		if (forest_failed)
 			station->forest_after = now + REST_AFTER_FAILURE;
-		if (outcome == PFO_DUTY_FAILED)
+		if (outcome == PFO_TASK_FAILED)
 			station->work_after = now + REST_AFTER_FAILURE;
 	}
 	LWLockRelease(&registry->lock);
@@ -340,7 +340,7 @@ pfo_worker_main(Datum argument)
 	busy_at = GetCurrentTimestamp();
 	do
 	{
-		/* A cancel has nothing to stop between duties. */
+		/* A cancel has nothing to stop between tasks. */
 		QueryCancelPending = false;
 		CHECK_FOR_INTERRUPTS();
 		if (ConfigReloadPending)

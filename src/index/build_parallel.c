@@ -18,7 +18,7 @@
 #include "utils/snapmgr.h"
 #include "utils/wait_event.h"
 
-#include "index/build.h"
+#include "index/build_parallel.h"
 
 #define KEY_SHARED UINT64CONST(0xF0F0000000000001)
 #define KEY_SCAN UINT64CONST(0xF0F0000000000002)

@@ -7,8 +7,9 @@
 #include "fmgr.h"
 
 #include "index/am.h"
+#include "planner/cost.h"
 #include "scan/plan_filter.h"
-#include "scan/settings.h"
+#include "scan/scan.h"
 
 PG_MODULE_MAGIC;
 
@@ -19,14 +20,7 @@ _PG_init(void)
 {
 	pfo_settings_define();
 	pfo_options_define();
-	pfo_filter_install(pfo_get_tuple);
-}
-
-const PfoOpclass *
-pfo_opclass(Relation index)
-{
-	return (const PfoOpclass *) DatumGetPointer(FunctionCall1(
-		index_getprocinfo(index, 1, PFO_DESCRIBE_PROC), PointerGetDatum(NULL)));
+	pfo_plan_filter_install(pfo_get_tuple);
 }
 
 PG_FUNCTION_INFO_V1(pfo_handler);

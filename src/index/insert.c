@@ -26,28 +26,6 @@
 /* With no worker to tidy up later, writers keep the snapshots fewer. */
 #define ALONE_RATIO 1.5
 
-static void
-set_dims(PfoMeta *meta, const void *sized)
-{
-	if (meta->dims != 0)
-		return;
-	meta->dims = ((const PfoMeta *) sized)->dims;
-	meta->sketch_bits = ((const PfoMeta *) sized)->sketch_bits;
-}
-
-void
-pfo_settle_dims(const PfoIndex *index, PfoMeta *meta, const PfoVector *vector)
-{
-	if (meta->dims == 0)
-	{
-		PfoMeta sized = *meta;
-
-		pfo_encoding_set_dims(&sized, vector->dims);
-		pfo_journal_seal(index, meta, set_dims, &sized);
-	}
-	pfo_match_dims(index, meta->dims, vector);
-}
-
 /* Only short work: anything long would hit statement_timeout every time. */
 static void
 flush_in_backend(const PfoIndex *index, bool helped, bool wait)
@@ -56,7 +34,7 @@ flush_in_backend(const PfoIndex *index, bool helped, bool wait)
 							 PFO_SHORT_MERGE_PAGES};
 
 	if (RelationGetNumberOfBlocks(index->rel) <= 4 * PFO_SHORT_MERGE_PAGES)
-		pfo_sweep_after_failure(index);
+		pfo_reclaim_after_failure(index);
 	if (pfo_flush_if_due(index, pfo_options(index).flush_rows, wait))
 		pfo_merge_some(index, policy);
 }

@@ -8,15 +8,12 @@
 #include "core/kernels/kernels.h"
 #include "forest/reader.h"
 #include "forest/registry.h"
+#include "index/am.h"
 #include "pages/test_points.h"
 #include "scan/settings.h"
 
 #define SIMD_AUTO (-1)
 
-int pfo_probes = 0;
-int pfo_late_rows = PFO_LATE_LAST;
-bool pfo_first_probes_only = false;
-bool pfo_bloom_filters = true;
 static int simd = SIMD_AUTO;
 
 static const struct config_enum_entry late_rows_names[] = {{"last", PFO_LATE_LAST, false},

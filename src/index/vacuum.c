@@ -176,7 +176,7 @@ pfo_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 		stats = palloc0(sizeof(*stats));
 
 	/* First, so that the merge can use what a crash or a cancel left behind. */
-	stats->pages_free = pfo_sweep_pages(&index, info->strategy);
+	stats->pages_free = pfo_reclaim_pages(&index, info->strategy);
 	stats->pages_deleted = stats->pages_free;
 	tidy(&index);
 	count_entries(&index, stats);

@@ -1,5 +1,5 @@
 /*
- * Stamped pages, and the handle through which storage code reaches an index.
+ * Stamped pages, and the handle through which all other code reaches an index.
  *
  * Buffer locks are taken in this order: the journal's tail, a page being
  * claimed, the metapage.

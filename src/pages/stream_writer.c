@@ -92,7 +92,7 @@ write_data_page(PfoStreamWriter *writer, size_t payload_size)
 	}
 	pfo_page_init(writer->page.data, writer->id, place + 1, 0);
 
-	/* A small snapshot is best left in the cache; a large one must not sweep it clean. */
+	/* A small snapshot is best left in the cache; a large one must not empty it. */
 	if (place == (uint32) NBuffers / 2)
 		writer->claimer.strategy = GetAccessStrategy(BAS_BULKWRITE);
 }

@@ -35,7 +35,7 @@
  *   vacuum-locked     it has locked a snapshot
  *   vacuum-page       it has marked one more page of TIDs
  *   vacuum-marked     it has finished with a snapshot and unlocked it
- *   sweep-page        it is about to look at one more page, to see if it is free
+ *   reclaim-page        it is about to look at one more page, to see if it is free
  *   forest-allocate   a worker is about to take shared memory for a forest
  *   apply-claimed     a worker has claimed actors
  *   apply-entry *     it has put one more entry into the trees

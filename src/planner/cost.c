@@ -17,7 +17,7 @@
 #include "utils/spccache.h"
 #include "utils/syscache.h"
 
-#include "index/am.h"
+#include "planner/cost.h"
 #include "types/compat.h"
 
 /* Far above the cost of a disabled plan, and still safe to do arithmetic with. */

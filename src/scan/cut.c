@@ -8,7 +8,7 @@
 #include "forest/reader.h"
 #include "pages/test_points.h"
 #include "scan/cut.h"
-#include "search/snapshot_source.h"
+#include "search/snapshot_search.h"
 
 /* An index this small is searched whole: it is the kind that gets read to its end. */
 #define SMALL_INDEX 4096

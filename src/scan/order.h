@@ -15,8 +15,6 @@
 #include "scan/settings.h"
 #include "search/search.h"
 
-#define PFO_READ_AHEAD 12
-
 typedef struct PfoOrder
 {
 	/* Set by the caller, with the rest zeroed. */

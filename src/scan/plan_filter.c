@@ -72,7 +72,7 @@ start_executor(QueryDesc *query, int flags)
 }
 
 void
-pfo_filter_install(amgettuple_function get_tuple)
+pfo_plan_filter_install(amgettuple_function get_tuple)
 {
 	own_get_tuple = get_tuple;
 	next_hook = ExecutorStart_hook;
@@ -80,7 +80,7 @@ pfo_filter_install(amgettuple_function get_tuple)
 }
 
 IndexScanState *
-pfo_filter_find(ScanKey orderbys)
+pfo_plan_filter_find(ScanKey orderbys)
 {
 	dlist_iter iter;
 
@@ -96,7 +96,7 @@ pfo_filter_find(ScanKey orderbys)
 
 /* This is the node's own compiled filter, so row security still comes first in it. */
 bool
-pfo_filter_passes(IndexScanState *node, TupleTableSlot *row)
+pfo_plan_filter_passes(IndexScanState *node, TupleTableSlot *row)
 {
 	ExprContext *context = node->ss.ps.ps_ExprContext;
 	TupleTableSlot *own = context->ecxt_scantuple;

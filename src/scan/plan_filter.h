@@ -9,11 +9,11 @@
 #include "nodes/execnodes.h"
 
 /* Starts watching for plans that scan an index with this callback. */
-extern void pfo_filter_install(amgettuple_function get_tuple);
+extern void pfo_plan_filter_install(amgettuple_function get_tuple);
 
 /* The plan node that passed these keys, if its filter can be tested twice unnoticed. */
-extern IndexScanState *pfo_filter_find(ScanKey orderbys);
+extern IndexScanState *pfo_plan_filter_find(ScanKey orderbys);
 
-extern bool pfo_filter_passes(IndexScanState *node, TupleTableSlot *row);
+extern bool pfo_plan_filter_passes(IndexScanState *node, TupleTableSlot *row);
 
 #endif

@@ -14,8 +14,6 @@
 #include "scan/plan_filter.h"
 #include "scan/rows.h"
 
-#define PREFETCH_MAX 16
-
 /* Under a filter most rows are rejected on their first columns. */
 #define FILTERED_BYTES 128
 
@@ -53,9 +51,9 @@ void
 pfo_rows_prefetch(const PfoRows *rows, const ItemPointerData *tids, int count)
 {
 	Relation heap = rows->scan->heapRelation;
-	Page pages[PREFETCH_MAX] = {0};
+	Page pages[PFO_READ_AHEAD] = {0};
 
-	count = heap->rd_rel->relam == HEAP_TABLE_AM_OID ? Min(count, PREFETCH_MAX) : 0;
+	count = heap->rd_rel->relam == HEAP_TABLE_AM_OID ? count : 0;
 	for (int i = 0; i < count; i++)
 	{
 		Buffer buffer;
@@ -149,7 +147,7 @@ pfo_rows_read(PfoRows *rows, ItemPointerData tid, bool keep_value, PfoCounters *
 	counters->heap_reads++;
 	if (!fetch(rows, tid))
 		return NULL;
-	if (rows->filter && !pfo_filter_passes(rows->filter, rows->slot))
+	if (rows->filter && !pfo_plan_filter_passes(rows->filter, rows->slot))
 	{
 		counters->filtered++;
 		return NULL;

@@ -11,6 +11,9 @@
 #include "search/search.h"
 #include "types/detoast.h"
 
+/* The most rows that are prefetched at a time. */
+#define PFO_READ_AHEAD 12
+
 /* A visible row that has passed the scan's conditions. */
 typedef struct PfoRow
 {

@@ -10,13 +10,13 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "index/am.h"
 #include "pages/options.h"
 #include "scan/cut.h"
 #include "scan/order.h"
 #include "scan/plan_filter.h"
 #include "scan/scan.h"
 #include "types/compat.h"
+#include "types/opclass.h"
 
 /* A radius query has no LIMIT to hide its misses behind. */
 #define RADIUS_EFFORT 2
@@ -105,7 +105,7 @@ pfo_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey orderbys,
 
 	/* An index condition may stand for row security, so no filter may come before one. */
 	if (desc->numberOfOrderBys > 0 && desc->numberOfKeys == 0)
-		scan->rows.filter = pfo_filter_find(orderbys);
+		scan->rows.filter = pfo_plan_filter_find(orderbys);
 
 	MemoryContextReset(scan->context);
 	progress = scan->progress = MemoryContextAllocZero(scan->context, sizeof(Progress));

@@ -1,5 +1,5 @@
 /*
- * What the administrative functions need from scans.
+ * The callbacks of an index scan, and what pfo's own callers may ask of one besides.
  */
 #ifndef PFO_SCAN_SCAN_H
 #define PFO_SCAN_SCAN_H
@@ -7,6 +7,12 @@
 #include "access/genam.h"
 
 #include "search/search.h"
+
+extern IndexScanDesc pfo_begin_scan(Relation rel, int keys, int orderbys);
+extern void pfo_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey orderbys,
+					   int orderby_count);
+extern bool pfo_get_tuple(IndexScanDesc desc, ScanDirection direction);
+extern void pfo_end_scan(IndexScanDesc desc);
 
 /* The counters of this process's latest scan. */
 extern PfoCounters pfo_latest_counters;

@@ -18,6 +18,4 @@ extern int pfo_late_rows;
 extern bool pfo_first_probes_only;
 extern bool pfo_bloom_filters;
 
-extern void pfo_settings_define(void);
-
 #endif

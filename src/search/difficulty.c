@@ -1,5 +1,5 @@
 /*
- * How scattered a search's best entries are.
+ * How hard a query is, by the turns at which its best entries came.
  */
 #include "postgres.h"
 
@@ -8,10 +8,10 @@
 #define LEADERS 16
 
 void
-pfo_scatter_add(PfoScatter *scatter, const PfoBatch *batch, double least)
+pfo_difficulty_add(PfoDifficulty *difficulty, const PfoBatch *batch, double least)
 {
-	PfoHeap *leaders = &scatter->leaders;
-	uint32 turn = ++scatter->visits;
+	PfoHeap *leaders = &difficulty->leaders;
+	uint32 turn = ++difficulty->visits;
 	double worst = leaders->count == LEADERS ? -pfo_heap_least(leaders) : INFINITY;
 
 	if (least >= worst)
@@ -22,12 +22,12 @@ pfo_scatter_add(PfoScatter *scatter, const PfoBatch *batch, double least)
 
 		if (batch->bounds[i] >= worst || batch->bounds[i] < PFO_NO_BOUND)
 			continue;
-		scatter->turns += turn;
+		difficulty->turns += turn;
 		if (leaders->count < LEADERS)
 			pfo_heap_push(leaders, item);
 		else
 		{
-			scatter->turns -= leaders->items[0].number;
+			difficulty->turns -= leaders->items[0].number;
 			pfo_heap_replace(leaders, item);
 		}
 		if (leaders->count == LEADERS)
@@ -37,10 +37,10 @@ pfo_scatter_add(PfoScatter *scatter, const PfoBatch *batch, double least)
 
 /* The root of the mean turn, which unlike the mean soon stops growing. */
 double
-pfo_scatter_factor(const PfoScatter *scatter)
+pfo_difficulty_factor(const PfoDifficulty *difficulty)
 {
-	if (scatter->leaders.count == 0)
+	if (difficulty->leaders.count == 0)
 		return 1;
-	return Min(sqrt((double) scatter->turns / (double) scatter->leaders.count),
-			   PFO_SCATTER_MAX);
+	return Min(sqrt((double) difficulty->turns / (double) difficulty->leaders.count),
+			   PFO_DIFFICULTY_MAX);
 }

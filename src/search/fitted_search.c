@@ -65,7 +65,7 @@ typedef struct BucketQueue
 	List *cursors;
 	void *scratch;
 	int64 visited;
-	PfoScatter scatter;
+	PfoDifficulty difficulty;
 	double last;	 /* the score of the bucket visited last */
 	double must_see; /* buckets up to this score are visited whatever the budget */
 } BucketQueue;
@@ -294,8 +294,9 @@ visit_buckets(PfoSearch *search, BucketQueue *queue, double budget)
 			batch = open_node(search, visits[i].cursor, 0, visits[i].ranked);
 
 			if (batch)
-				pfo_scatter_add(&queue->scatter, batch,
-								pfo_batch_queue(&search->coarse, batch, visits[i].tag));
+				pfo_difficulty_add(
+					&queue->difficulty, batch,
+					pfo_batch_queue(&search->coarse, batch, visits[i].tag));
 			search->counters.buckets++;
 			search->counters.entries += visits[i].ranked->node.count;
 			pfree(visits[i].ranked);
@@ -342,7 +343,7 @@ deepen_queue(PfoSearch *search, PfoSource *source)
 	do
 	{
 		visit_buckets(search, queue, budget);
-		budget = probes * pfo_scatter_factor(&queue->scatter);
+		budget = probes * pfo_difficulty_factor(&queue->difficulty);
 	} while (!search->first_probes_only && queue->source.floor < INFINITY &&
 			 (double) queue->visited < budget);
 }

@@ -55,12 +55,12 @@ visit_slot(PfoSearch *search, Cursor *cursor, PfoPostings *postings)
 	while (!cursor->keyed.base.source.dropped &&
 		   (count = pfo_keyed_take(search, &cursor->keyed, postings, some)) > 0)
 	{
-		PfoTallied *met[PFO_TERM_BUCKET];
+		PfoScore *met[PFO_TERM_BUCKET];
 		int fresh = 0;
 
 		for (int i = 0; i < count; i++)
 		{
-			met[fresh] = pfo_tally_meet(&cursor->keyed.tally, some[i].row);
+			met[fresh] = pfo_scores_meet(&cursor->keyed.scores, some[i].row);
 			fresh += !met[fresh]->estimated;
 		}
 		pfo_keyed_estimate(search, &cursor->keyed, met, fresh);
@@ -140,7 +140,7 @@ visit_term(PfoSearch *search, Cursor *cursor)
 	{
 		postings->weight = pfo_weight_after(postings->weight, some[i].drop);
 		product = term->weight * pfo_weight_value(postings->weight);
-		pfo_tally_meet(&cursor->keyed.tally, some[i].row)->sum += product;
+		pfo_scores_meet(&cursor->keyed.scores, some[i].row)->sum += product;
 	}
 	if (count > 0 && postings->first < postings->end)
 		pfo_heap_replace(&cursor->terms, (PfoHeapItem){-product, term});
@@ -157,9 +157,9 @@ estimate_best(PfoSearch *search, Cursor *cursor, size_t wanted)
 	PfoHeap best = {0};
 	double least = -1;
 
-	for (uint32 i = 0; i < cursor->keyed.tally.count; i++)
+	for (uint32 i = 0; i < cursor->keyed.scores.count; i++)
 	{
-		PfoTallied *met = &cursor->keyed.tally.entries[i];
+		PfoScore *met = &cursor->keyed.scores.entries[i];
 
 		if (met->sum <= least || met->estimated)
 			continue;
@@ -172,7 +172,7 @@ estimate_best(PfoSearch *search, Cursor *cursor, size_t wanted)
 	}
 	for (size_t done = 0; done < best.count && !cursor->keyed.base.source.dropped;)
 	{
-		PfoTallied *met[PFO_TERM_BUCKET];
+		PfoScore *met[PFO_TERM_BUCKET];
 		int count = 0;
 
 		while (count < PFO_TERM_BUCKET && done < best.count)
@@ -191,7 +191,7 @@ probe_sparse(PfoSearch *search, Cursor *cursor, double budget)
 
 	while ((double) cursor->visited < budget && cursor->terms.count > 0)
 		visit_term(search, cursor);
-	if (wanted >= 1 && (uint64) cursor->keyed.estimates < cursor->keyed.tally.count)
+	if (wanted >= 1 && (uint64) cursor->keyed.estimates < cursor->keyed.scores.count)
 		estimate_best(search, cursor, (size_t) wanted);
 
 	/*
@@ -199,7 +199,7 @@ probe_sparse(PfoSearch *search, Cursor *cursor, double budget)
 	 * every posting has been seen, and before any row with a negative product.
 	 */
 	if (cursor->terms.count == 0 &&
-		(uint64) cursor->keyed.estimates >= cursor->keyed.tally.count)
+		(uint64) cursor->keyed.estimates >= cursor->keyed.scores.count)
 		cursor->keyed.base.source.floor = 0;
 }
 

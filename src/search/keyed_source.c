@@ -103,7 +103,7 @@ pfo_keyed_take(PfoSearch *search, PfoKeyedSource *keyed, PfoPostings *postings,
 		pfo_search_lose(search, &keyed->base.source);
 		return 0;
 	}
-	pfo_tally_reserve(&keyed->tally, count);
+	pfo_scores_reserve(&keyed->scores, count);
 	postings->first += count;
 	search->counters.entries += count;
 	return count;
@@ -136,7 +136,7 @@ offer(PfoSearch *search, PfoKeyedSource *keyed, uint32 row, const void *sketch,
 }
 
 void
-pfo_keyed_estimate(PfoSearch *search, PfoKeyedSource *keyed, PfoTallied *const *met,
+pfo_keyed_estimate(PfoSearch *search, PfoKeyedSource *keyed, PfoScore *const *met,
 				   int count)
 {
 	const PfoSnapshot *snapshot = keyed->base.snapshot;
@@ -189,7 +189,7 @@ pfo_keyed_sweep(PfoSearch *search, PfoKeyedSource *keyed)
 		return false;
 	for (uint32 i = 0; i < count; i++, keyed->swept++)
 	{
-		if (!pfo_tally_estimated(&keyed->tally, keyed->swept))
+		if (!pfo_scores_estimated(&keyed->scores, keyed->swept))
 			offer(search, keyed, keyed->swept, bytes, extents[i]);
 		bytes += extents[i].size;
 	}

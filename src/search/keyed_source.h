@@ -13,7 +13,7 @@ typedef struct PfoKeyedSource
 {
 	PfoSnapshotSource base;
 	void *scratch;
-	PfoTally tally;
+	PfoScores scores;
 	int64 lookups;
 	int64 estimates;
 	uint32 swept; /* rows */
@@ -35,13 +35,13 @@ extern void *pfo_keyed_source(PfoSearch *search, PfoSnapshot *snapshot,
 extern bool pfo_keyed_look_up(PfoSearch *search, PfoKeyedSource *keyed, uint64 key,
 							  PfoPostings *found);
 
-/* Takes up to PFO_TERM_BUCKET postings, with room in the tally. Returns how many. */
+/* Takes up to PFO_TERM_BUCKET postings, with room in the scores. Returns how many. */
 extern int pfo_keyed_take(PfoSearch *search, PfoKeyedSource *keyed, PfoPostings *postings,
 						  PfoPosting *out);
 
-/* Offers up to PFO_TERM_BUCKET entries of the tally. */
+/* Offers up to PFO_TERM_BUCKET entries that have a score. */
 extern void pfo_keyed_estimate(PfoSearch *search, PfoKeyedSource *keyed,
-							   PfoTallied *const *met, int count);
+							   PfoScore *const *met, int count);
 
 /* Offers the next few entries that have not been estimated. False at the end. */
 extern bool pfo_keyed_sweep(PfoSearch *search, PfoKeyedSource *keyed);

@@ -1,5 +1,5 @@
 /*
- * Growing a tally.
+ * Growing a table of scores.
  */
 #include "postgres.h"
 
@@ -12,24 +12,24 @@
 #define ROOM_MOST (UINT64CONST(1) << 31)
 
 void
-pfo_tally_reserve(PfoTally *tally, uint64 more)
+pfo_scores_reserve(PfoScores *scores, uint64 more)
 {
-	uint64 room = pg_nextpower2_64(Max(tally->count + more, ROOM_LEAST));
-	PfoTallied *old = tally->entries;
+	uint64 room = pg_nextpower2_64(Max(scores->count + more, ROOM_LEAST));
+	PfoScore *old = scores->entries;
 
-	if (room <= tally->room)
+	if (room <= scores->room)
 		return;
 	if (room > ROOM_MOST)
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("a scan has met too many entries of one snapshot"));
-	tally->entries = pfo_alloc(room * (sizeof(PfoTallied) + 2 * sizeof(uint32)));
-	tally->table = memset(tally->entries + room, 0, 2 * room * sizeof(uint32));
-	tally->room = room;
-	tally->shift = 63 - pg_leftmost_one_pos64(room);
-	for (uint32 i = 0; i < tally->count; i++)
+	scores->entries = pfo_alloc(room * (sizeof(PfoScore) + 2 * sizeof(uint32)));
+	scores->table = memset(scores->entries + room, 0, 2 * room * sizeof(uint32));
+	scores->room = room;
+	scores->shift = 63 - pg_leftmost_one_pos64(room);
+	for (uint32 i = 0; i < scores->count; i++)
 	{
-		tally->entries[i] = old[i];
-		*pfo_tally_place(tally, old[i].row) = i + 1;
+		scores->entries[i] = old[i];
+		*pfo_scores_place(scores, old[i].row) = i + 1;
 	}
 	if (old)
 		pfree(old);

@@ -6,56 +6,57 @@
 #ifndef PFO_SEARCH_SCORES_H
 #define PFO_SEARCH_SCORES_H
 
-typedef struct PfoTallied
+typedef struct PfoScore
 {
 	uint32 row;
 	float sum;
 	bool estimated;
-} PfoTallied;
+} PfoScore;
 
-typedef struct PfoTally
+typedef struct PfoScores
 {
-	PfoTallied *entries;
+	PfoScore *entries;
 	uint32 count;
 	uint32 room;
 	uint32 *table; /* of twice the room: 0, or an entry's number plus 1 */
 	int shift;
-} PfoTally;
+} PfoScores;
 
-/* Makes room for that many more entries. All zeros is a tally with no room. */
-extern void pfo_tally_reserve(PfoTally *tally, uint64 more);
+/* Makes room for that many more entries. All zeros is a table with no room. */
+extern void pfo_scores_reserve(PfoScores *scores, uint64 more);
 
 static inline uint32 *
-pfo_tally_place(const PfoTally *tally, uint32 row)
+pfo_scores_place(const PfoScores *scores, uint32 row)
 {
-	uint64 mask = PG_UINT64_MAX >> tally->shift;
-	uint64 place = row * UINT64CONST(0x9e3779b97f4a7c15) >> tally->shift;
+	uint64 mask = PG_UINT64_MAX >> scores->shift;
+	uint64 place = row * UINT64CONST(0x9e3779b97f4a7c15) >> scores->shift;
 
-	while (tally->table[place] != 0 && tally->entries[tally->table[place] - 1].row != row)
+	while (scores->table[place] != 0 &&
+		   scores->entries[scores->table[place] - 1].row != row)
 		place = (place + 1) & mask;
-	return &tally->table[place];
+	return &scores->table[place];
 }
 
 /* Finds an entry, or adds it in room that was reserved. */
-static inline PfoTallied *
-pfo_tally_meet(PfoTally *tally, uint32 row)
+static inline PfoScore *
+pfo_scores_meet(PfoScores *scores, uint32 row)
 {
-	uint32 *place = pfo_tally_place(tally, row);
+	uint32 *place = pfo_scores_place(scores, row);
 
 	if (*place == 0)
 	{
-		tally->entries[tally->count] = (PfoTallied){row, 0, false};
-		*place = ++tally->count;
+		scores->entries[scores->count] = (PfoScore){row, 0, false};
+		*place = ++scores->count;
 	}
-	return &tally->entries[*place - 1];
+	return &scores->entries[*place - 1];
 }
 
 static inline bool
-pfo_tally_estimated(const PfoTally *tally, uint32 row)
+pfo_scores_estimated(const PfoScores *scores, uint32 row)
 {
-	uint32 number = tally->count > 0 ? *pfo_tally_place(tally, row) : 0;
+	uint32 number = scores->count > 0 ? *pfo_scores_place(scores, row) : 0;
 
-	return number != 0 && tally->entries[number - 1].estimated;
+	return number != 0 && scores->entries[number - 1].estimated;
 }
 
 #endif

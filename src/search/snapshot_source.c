@@ -1,55 +1,9 @@
 /*
- * A snapshot's budget of probes, its TIDs, and its entries that have no rank.
+ * A snapshot's budget of probes, and its TIDs.
  */
 #include "postgres.h"
 
 #include "search/snapshot_source.h"
-
-#define UNRANKED_AT_A_TIME 256
-
-/* Hands in rows in their stored order: zero vectors and NULLs, or all when blind. */
-typedef struct Unranked
-{
-	PfoSnapshotSource base;
-	uint32 row;
-} Unranked;
-
-static double
-unranked_key(const Unranked *unranked)
-{
-	const PfoSnapshotHeader *header = unranked->base.snapshot->header;
-	uint32 vectors = header->ranked + header->zeros;
-
-	if (unranked->row < vectors)
-		return PFO_KEY_ZERO;
-	return unranked->row - vectors < header->nulls ? PFO_KEY_NULL : INFINITY;
-}
-
-static void
-more_unranked(PfoSearch *search, PfoSource *source)
-{
-	Unranked *unranked = (Unranked *) source;
-
-	for (int i = 0; i < UNRANKED_AT_A_TIME && source->floor < INFINITY; i++)
-	{
-		pfo_search_offer(search, source, unranked->row++, source->floor);
-		source->floor = unranked_key(unranked);
-	}
-}
-
-static const PfoSourceOps unranked_ops = {NULL, more_unranked, NULL, pfo_snapshot_locate};
-
-void
-pfo_search_snapshot(PfoSearch *search, PfoSnapshot *snapshot)
-{
-	Unranked *unranked =
-		pfo_snapshot_source(search, snapshot, &unranked_ops, sizeof(Unranked));
-
-	unranked->row = search->blind ? 0 : snapshot->header->ranked;
-	unranked->base.source.floor = unranked_key(unranked);
-	if (unranked->row > 0)
-		snapshot->ops->search(search, snapshot);
-}
 
 void *
 pfo_snapshot_source(PfoSearch *search, PfoSnapshot *snapshot, const PfoSourceOps *ops,
@@ -95,7 +49,7 @@ pfo_snapshot_probes(const PfoSnapshot *snapshot, double depth)
 	if (depth <= 100)
 		return at_10 * pow(depth / 10, growth);
 
-	/* Far neighbours scatter more than near ones, so the curve steepens. */
+	/* Far neighbours spread more than near ones, so the curve steepens. */
 	return Max(at_100 * pow(depth / 100, Min(1, Max(growth, 0.5) + 0.1)), depth / 10);
 }
 

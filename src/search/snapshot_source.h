@@ -4,6 +4,7 @@
 #ifndef PFO_SEARCH_SNAPSHOT_SOURCE_H
 #define PFO_SEARCH_SNAPSHOT_SOURCE_H
 
+#include "search/search.h"
 #include "snapshots/snapshot.h"
 
 typedef struct PfoSnapshotSource
@@ -12,8 +13,9 @@ typedef struct PfoSnapshotSource
 	PfoSnapshot *snapshot;
 } PfoSnapshotSource;
 
-/* Adds the sources for all of a snapshot's entries, ranked or not. */
-extern void pfo_search_snapshot(PfoSearch *search, PfoSnapshot *snapshot);
+/* Each adds the sources that rank the entries of its kind of snapshot. */
+extern void pfo_fitted_search(PfoSearch *search, PfoSnapshot *snapshot);
+extern void pfo_keyed_search(PfoSearch *search, PfoSnapshot *snapshot);
 
 /* Adds a zeroed source of that size, which starts with a PfoSnapshotSource. */
 extern void *pfo_snapshot_source(PfoSearch *search, PfoSnapshot *snapshot,

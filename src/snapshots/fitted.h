@@ -5,6 +5,8 @@
 #ifndef PFO_SNAPSHOTS_FITTED_H
 #define PFO_SNAPSHOTS_FITTED_H
 
+#include <math.h>
+
 #include "snapshots/snapshot.h"
 
 extern void *pfo_fitted_begin(PfoSnapshotWriter *writer);
@@ -12,7 +14,6 @@ extern void pfo_fitted_add(void *state, const PfoEntry *entry);
 extern void pfo_fitted_finish(void *state);
 extern bool pfo_fitted_read_sketch(PfoSectionReader *reader, const PfoEncoding *encoding,
 								   uint32 row, PfoEntry *entry);
-extern void pfo_fitted_search(PfoSearch *search, PfoSnapshot *snapshot);
 extern bool pfo_fitted_check(const PfoIndex *index, const PfoEncoding *encoding,
 							 PfoSnapshot *snapshot);
 

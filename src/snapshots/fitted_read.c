@@ -68,3 +68,7 @@ pfo_fitted_check(const PfoIndex *index, const PfoEncoding *encoding,
 			return false;
 	return true;
 }
+
+const PfoSnapshotOps pfo_fitted_ops = {
+	"fitted",		   pfo_fitted_begin,	   pfo_fitted_add,
+	pfo_fitted_finish, pfo_fitted_read_sketch, pfo_fitted_check};

@@ -1,6 +1,6 @@
 /*
  * Fitting at any size. Records gather in memory. If they outgrow it they go to a
- * file instead, and memory keeps a sample; cells fitted to the sample then cut
+ * file instead, and memory keeps a sample; cells fitted to the sample then split
  * the file into smaller ones, each of which is grouped in the same way.
  */
 #include "postgres.h"

@@ -1,6 +1,6 @@
 /*
  * Sorts records that end in a sketch into buckets of near neighbours, within a
- * limit on memory. What does not fit is first cut into cells that do.
+ * limit on memory. What does not fit is first split into cells that do.
  */
 #ifndef PFO_SNAPSHOTS_GROUPER_H
 #define PFO_SNAPSHOTS_GROUPER_H

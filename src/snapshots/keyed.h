@@ -17,7 +17,6 @@ extern void pfo_keyed_add(void *state, const PfoEntry *entry);
 extern void pfo_keyed_finish(void *state);
 extern bool pfo_keyed_read_sketch(PfoSectionReader *reader, const PfoEncoding *encoding,
 								  uint32 row, PfoEntry *entry);
-extern void pfo_keyed_search(PfoSearch *search, PfoSnapshot *snapshot);
 extern bool pfo_keyed_check(const PfoIndex *index, const PfoEncoding *encoding,
 							PfoSnapshot *snapshot);
 

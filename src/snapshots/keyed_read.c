@@ -164,3 +164,7 @@ pfo_keyed_check(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot 
 						   pfo_keyed_postings(encoding, snapshot->header), &postings) &&
 		   check_postings(index, encoding, snapshot, postings);
 }
+
+const PfoSnapshotOps pfo_keyed_ops = {
+	"keyed",		  pfo_keyed_begin,		 pfo_keyed_add,
+	pfo_keyed_finish, pfo_keyed_read_sketch, pfo_keyed_check};

@@ -1,6 +1,6 @@
 /*
  * Writes a keyed snapshot. Items go to the stream as they come. Their postings
- * are sorted by the server, and cut into buckets on the way out.
+ * are sorted by the server, and split into buckets on the way out.
  */
 #include "postgres.h"
 

@@ -4,22 +4,10 @@
 #include "postgres.h"
 
 #include "pages/cache.h"
-#include "snapshots/fitted.h"
-#include "snapshots/keyed.h"
 #include "snapshots/snapshot.h"
 
 /* The most that a process copies of one snapshot. */
 #define COPY_BYTES ((uint64) 6 * 1024 * 1024)
-
-static const PfoSnapshotOps fitted_ops = {
-	"fitted",		   pfo_fitted_begin,	   pfo_fitted_add,
-	pfo_fitted_finish, pfo_fitted_read_sketch, pfo_fitted_search,
-	pfo_fitted_check};
-
-static const PfoSnapshotOps keyed_ops = {
-	"keyed",		  pfo_keyed_begin,		 pfo_keyed_add,
-	pfo_keyed_finish, pfo_keyed_read_sketch, pfo_keyed_search,
-	pfo_keyed_check};
 
 static void
 unknown(const PfoIndex *index, const char *what, int number)
@@ -35,7 +23,7 @@ pfo_snapshot_ops(const PfoIndex *index, int kind)
 {
 	if (kind != PFO_FITTED && kind != PFO_KEYED)
 		unknown(index, "kind", kind);
-	return kind == PFO_FITTED ? &fitted_ops : &keyed_ops;
+	return kind == PFO_FITTED ? &pfo_fitted_ops : &pfo_keyed_ops;
 }
 
 PfoSnapshot *

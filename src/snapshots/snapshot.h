@@ -5,9 +5,10 @@
 #ifndef PFO_SNAPSHOTS_SNAPSHOT_H
 #define PFO_SNAPSHOTS_SNAPSHOT_H
 
+#include "core/memory.h"
+#include "entries/encoding.h"
 #include "pages/journal.h"
 #include "pages/stream.h"
-#include "search/search.h"
 
 typedef struct PfoSnapshotWriter PfoSnapshotWriter;
 typedef struct PfoSnapshotOps PfoSnapshotOps;
@@ -53,12 +54,13 @@ struct PfoSnapshotOps
 	/* Reads the next sketch from PFO_ITEMS_SECTION(0), which is that row's. */
 	bool (*read_sketch)(PfoSectionReader *reader, const PfoEncoding *encoding, uint32 row,
 						PfoEntry *entry);
-	/* Adds the sources that rank its entries. */
-	void (*search)(PfoSearch *search, PfoSnapshot *snapshot);
 	/* Checks that its directory leads to its entries. False if its pages are gone. */
 	bool (*check)(const PfoIndex *index, const PfoEncoding *encoding,
 				  PfoSnapshot *snapshot);
 };
+
+extern const PfoSnapshotOps pfo_fitted_ops;
+extern const PfoSnapshotOps pfo_keyed_ops;
 
 /* Raises an error for an unknown kind. */
 extern const PfoSnapshotOps *pfo_snapshot_ops(const PfoIndex *index, int kind);

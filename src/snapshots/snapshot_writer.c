@@ -6,7 +6,6 @@
 #include "utils/backend_progress.h"
 
 #include "snapshots/snapshot_writer.h"
-#include "upkeep/calibrate.h"
 
 #define WRITER_PURPOSE UINT64CONST(0x666974)
 #define SAMPLES_MAX 256
@@ -121,19 +120,19 @@ pfo_writer_spooled_section(PfoSnapshotWriter *writer, int section, PfoSpool *spo
 	pfo_writer_close_section(writer, section);
 }
 
-static void
-calibrate(PfoSnapshotWriter *writer)
+static PfoStream *
+stream_written(const PfoSnapshotWriter *writer)
 {
 	const PfoStreamWriter *written = writer->stream;
 	PfoStream *stream = pfo_stream_from_runs(written->id, written->bytes, written->runs,
 											 written->run_count);
 
 	memset(stream->verified, 0xff, stream->pages / 8 + 1);
-	pfo_calibrate(writer, stream, &writer->header);
+	return stream;
 }
 
 PfoListed
-pfo_snapshot_finish(PfoSnapshotWriter *writer)
+pfo_snapshot_finish(PfoSnapshotWriter *writer, PfoCalibrator calibrate)
 {
 	PfoSnapshotHeader *header = &writer->header;
 	PfoListed listed = {.id = writer->stream->id};
@@ -149,7 +148,7 @@ pfo_snapshot_finish(PfoSnapshotWriter *writer)
 	pfo_writer_close_section(writer, PFO_ROWS_SECTION);
 	pfo_stream_close(writer->stream);
 	if (header->ranked > 0)
-		calibrate(writer);
+		calibrate(writer, stream_written(writer));
 	listed = pfo_stream_finish(writer->stream, header, sizeof(PfoSnapshotHeader));
 	listed.entries = entries;
 	return listed;

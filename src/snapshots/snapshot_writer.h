@@ -33,8 +33,11 @@ extern PfoSnapshotWriter *pfo_snapshot_begin(const PfoIndex *index, const PfoMet
 											 size_t memory);
 extern void pfo_snapshot_add(PfoSnapshotWriter *writer, const PfoEntry *entry);
 
+/* Sets the probes in the writer's header, once all sections are in the stream. */
+typedef void (*PfoCalibrator)(PfoSnapshotWriter *writer, PfoStream *stream);
+
 /* The result has no entries, and no pages, if none were added. */
-extern PfoListed pfo_snapshot_finish(PfoSnapshotWriter *writer);
+extern PfoListed pfo_snapshot_finish(PfoSnapshotWriter *writer, PfoCalibrator calibrate);
 
 /*
  * Part of a change to the metapage: lists the snapshot unless it is empty. The

@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include "access/genam.h"
+
 #include "types/opclass.h"
 #include "types/report.h"
 #include "types/value.h"
@@ -59,3 +61,10 @@ DESCRIBE(pfoarray_ip, PFO_IP, false, read_array);
 DESCRIBE(pfohalf_cosine, PFO_COSINE, false, read_half);
 DESCRIBE(pfohalf_l2, PFO_L2, false, read_half);
 DESCRIBE(pfohalf_ip, PFO_IP, false, read_half);
+
+const PfoOpclass *
+pfo_opclass(Relation index)
+{
+	return (const PfoOpclass *) DatumGetPointer(FunctionCall1(
+		index_getprocinfo(index, 1, PFO_DESCRIBE_PROC), PointerGetDatum(NULL)));
+}

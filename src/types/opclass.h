@@ -6,6 +6,8 @@
 #ifndef PFO_TYPES_OPCLASS_H
 #define PFO_TYPES_OPCLASS_H
 
+#include "utils/relcache.h"
+
 #include "core/vector.h"
 
 #define PFO_DESCRIBE_PROC 1
@@ -24,6 +26,9 @@ typedef struct PfoOpclass
 	 */
 	PfoVector (*read)(Datum value);
 } PfoOpclass;
+
+/* The class of an index's vector column. */
+extern const PfoOpclass *pfo_opclass(Relation index);
 
 /* The right side of a search operator: a query and a radius in one value. */
 typedef struct PfoBall

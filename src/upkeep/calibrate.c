@@ -8,7 +8,7 @@
 #include "utils/memutils.h"
 
 #include "search/difficulty.h"
-#include "search/snapshot_source.h"
+#include "search/snapshot_search.h"
 #include "upkeep/calibrate.h"
 
 /* The share of neighbours to reach. Bounds and sampling each cost a little of it. */
@@ -97,7 +97,7 @@ try_query(Trial *trial, const PfoEntry *sample, double probes)
 	PfoCandidate candidate;
 
 	trial->encoding->family->query_like(trial->encoding, sample, &search.query);
-	trial->snapshot->ops->search(&search, trial->snapshot);
+	pfo_search_snapshot(&search, trial->snapshot);
 	visit_in_steps(&search, probes, trial->most_probes);
 	for (int rank = 0;
 		 rank < trial->to && pfo_search_next(&search, INFINITY, &candidate);)
@@ -184,14 +184,14 @@ static int
 buckets_per_probe(const PfoSnapshotWriter *writer)
 {
 	if (writer->header.kind == PFO_FITTED)
-		return PFO_SCATTER_MAX;
+		return PFO_DIFFICULTY_MAX;
 	return writer->encoding->sparse ? 1 : writer->encoding->shape.tables;
 }
 
 void
-pfo_calibrate(const PfoSnapshotWriter *writer, PfoStream *stream,
-			  PfoSnapshotHeader *header)
+pfo_calibrate(PfoSnapshotWriter *writer, PfoStream *stream)
 {
+	PfoSnapshotHeader *header = &writer->header;
 	Trial trial = {writer->index, writer->encoding,
 				   pfo_snapshot_wrap(writer->index, stream, header), writer->samples};
 	uint32 samples = Min(writer->sample_room, header->ranked);

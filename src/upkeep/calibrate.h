@@ -6,8 +6,7 @@
 
 #include "snapshots/snapshot_writer.h"
 
-/* Sets the header's probes, by searching the stream for the writer's samples. */
-extern void pfo_calibrate(const PfoSnapshotWriter *writer, PfoStream *stream,
-						  PfoSnapshotHeader *header);
+/* A PfoCalibrator: searches the stream for the writer's samples. */
+extern void pfo_calibrate(PfoSnapshotWriter *writer, PfoStream *stream);
 
 #endif

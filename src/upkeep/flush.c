@@ -10,6 +10,7 @@
 #include "pages/locks.h"
 #include "pages/test_points.h"
 #include "snapshots/snapshot_writer.h"
+#include "upkeep/calibrate.h"
 #include "upkeep/flush.h"
 #include "upkeep/merge.h"
 
@@ -57,7 +58,7 @@ write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 	if (reader.next.position != meta->tail.position ||
 		reader.next.block != meta->tail.block)
 		pfo_corrupt(index, blocks[pages - 1], "The journal does not lead to its tail.");
-	listed = pfo_snapshot_finish(writer);
+	listed = pfo_snapshot_finish(writer, pfo_calibrate);
 	listed.oldest = meta->head.page;
 	pfo_test_point("flush-written");
 

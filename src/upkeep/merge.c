@@ -15,6 +15,7 @@
 #include "pages/locks.h"
 #include "pages/test_points.h"
 #include "snapshots/snapshot_writer.h"
+#include "upkeep/calibrate.h"
 #include "upkeep/merge.h"
 
 /* A snapshot is rewritten once this share of it is dead. */
@@ -178,7 +179,7 @@ merge(const PfoIndex *index, Inputs *inputs)
 			pfo_corrupt(index, PFO_META_BLOCK, "A locked snapshot is no longer listed.");
 		oldest = Min(oldest, inputs->listed[i].oldest);
 	}
-	merged = pfo_snapshot_finish(writer);
+	merged = pfo_snapshot_finish(writer, pfo_calibrate);
 	merged.oldest = oldest;
 	pfo_test_point("merge-written");
 

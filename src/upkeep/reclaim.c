@@ -66,7 +66,7 @@ find_failures(const PfoIndex *index, uint64 *failed)
 }
 
 BlockNumber
-pfo_sweep_pages(const PfoIndex *index, BufferAccessStrategy strategy)
+pfo_reclaim_pages(const PfoIndex *index, BufferAccessStrategy strategy)
 {
 	uint64 failed[PFO_MAX_UNFINISHED];
 	bool any_failed = find_failures(index, failed);
@@ -86,7 +86,7 @@ pfo_sweep_pages(const PfoIndex *index, BufferAccessStrategy strategy)
 		if (listed.bits[block / 8] & 1 << block % 8)
 			continue;
 
-		pfo_test_point("sweep-page");
+		pfo_test_point("reclaim-page");
 		pfo_poll();
 
 		/* About half of a file is free, and a page is checked anyway when it is claimed.
@@ -123,7 +123,7 @@ pfo_sweep_pages(const PfoIndex *index, BufferAccessStrategy strategy)
 }
 
 void
-pfo_sweep_after_failure(const PfoIndex *index)
+pfo_reclaim_after_failure(const PfoIndex *index)
 {
 	uint64 failed[PFO_MAX_UNFINISHED];
 
@@ -131,7 +131,7 @@ pfo_sweep_after_failure(const PfoIndex *index)
 	{
 		BufferAccessStrategy strategy = GetAccessStrategy(BAS_BULKREAD);
 
-		pfo_sweep_pages(index, strategy);
+		pfo_reclaim_pages(index, strategy);
 		FreeAccessStrategy(strategy);
 	}
 }

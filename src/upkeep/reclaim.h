@@ -7,9 +7,10 @@
 #include "pages/page.h"
 
 /* Looks at every page outside the snapshots, offers the free ones, and counts them. */
-extern BlockNumber pfo_sweep_pages(const PfoIndex *index, BufferAccessStrategy strategy);
+extern BlockNumber pfo_reclaim_pages(const PfoIndex *index,
+									 BufferAccessStrategy strategy);
 
-/* Sweeps if the writer of some stream is known to have failed. */
-extern void pfo_sweep_after_failure(const PfoIndex *index);
+/* Reclaims if the writer of some stream is known to have failed. */
+extern void pfo_reclaim_after_failure(const PfoIndex *index);
 
 #endif

@@ -16,9 +16,7 @@ from vectors import Table, documents, topics, value
 from tools.harness import ROOT, Sandbox
 
 FOLDER = ROOT / "test/formats"
-VERSION = int(
-    re.search(r"PFO_FORMAT_VERSION (\d+)", (ROOT / "src/pages/format.h").read_text())[1]
-)
+VERSION = int(re.search(r"PFO_FORMAT_VERSION (\d+)", (ROOT / "src/pages/format.h").read_text())[1])
 
 # Rows that come with the build, by a flush, and last, to stay in the journal.
 BUILT, FLUSHED, JOURNAL = 1200, 100, 100

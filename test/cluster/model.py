@@ -217,7 +217,7 @@ class Model:
         self.batch = batch
         self.rest = rest
         self.weights = dict(WEIGHTS)
-        self.faults = cluster.sandbox.variant != "release"
+        self.faults = cluster.installation.variant != "release"
         self.points = ""  # if set, these replace the errors that the clients inject
         self.crashing = False
         self.stopping = threading.Event()

@@ -1,11 +1,11 @@
 """Building an index: sizes of vectors and of the file, memory, parallel workers and progress."""
 
-import re
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
+from processes import peak_memory
 from psycopg import errors
 from vectors import (
     FILLS,
@@ -92,11 +92,6 @@ def test_bad_array_is_refused_by_insert_and_build(db, array, message):
 def test_index_is_a_quarter_of_its_vectors(db, dims):
     items = Table(db, topics(ROWS, dims)).fill()
     assert value(db, "SELECT pg_relation_size('items_pfo')") <= items.vectors.nbytes / 4
-
-
-def peak_memory(conn):
-    status = Path(f"/proc/{conn.info.backend_pid}/status").read_text()
-    return int(re.search(r"VmHWM:\s*(\d+) kB", status)[1]) * 1024
 
 
 @pytest.mark.slow

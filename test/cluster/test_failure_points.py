@@ -38,10 +38,10 @@ def starting(*prefixes):
 WRITING = starting("page-", "stream-", "flush-", "merge-")
 STATEMENT_AT = {
     **dict.fromkeys(WRITING + starting("append-", "centre-"), "insert"),
-    **dict.fromkeys(starting("vacuum-", "sweep-"), "vacuum"),
+    **dict.fromkeys(starting("vacuum-", "reclaim-"), "vacuum"),
     **dict.fromkeys(starting("scan-"), "select"),
 }
-WORKER_POINTS = WRITING + starting("forest-", "apply-", "sweep-", "append-new-page")
+WORKER_POINTS = WRITING + starting("forest-", "apply-", "reclaim-", "append-new-page")
 
 RAISES = {
     "error": errors.InternalError_,
@@ -143,7 +143,7 @@ def test_in_a_backend(cluster, point, action, kind):
 
 
 def leave_work_for_a_worker(conn, kind):
-    """A journal to apply and flush, snapshots to merge, and a failed flush to sweep up."""
+    """A journal to apply and flush, snapshots to merge, and a failed flush to reclaim."""
     subject = fresh(conn, kind).pile_up(conn, [150, 150, 149], LONG_JOURNAL)
     arm(conn, "stream-page=error@2")
     with pytest.raises(errors.InternalError_):

@@ -51,7 +51,7 @@ def test_a_killed_owner_leaves_nothing_behind():
     script = (
         "import os; from tools.harness import Sandbox\n"
         "cluster = Sandbox(None).cluster()\n"
-        "print(cluster.pid, cluster.sandbox.directory, flush=True)\n"
+        "print(cluster.pid, cluster.installation.directory, flush=True)\n"
         "os.kill(os.getpid(), 9)"
     )
     done = subprocess.run(

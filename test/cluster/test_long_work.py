@@ -4,13 +4,13 @@ Both are read from /proc. Time is the backend's own CPU time, which a busy machi
 """
 
 import os
-import re
 import time
 from pathlib import Path
 
 import pytest
 from conftest import SETTINGS
 from points import QUIET, in_background
+from processes import kilobytes
 from subjects import NEVER
 from vectors import value
 
@@ -45,10 +45,6 @@ def cluster(sandbox):
     with sandbox.cluster({**SETTINGS, **QUIET, **extra, "enable_sort": "off"}) as cluster:
         cluster.value("CREATE EXTENSION pfo")
         yield cluster
-
-
-def kilobytes(pid, name):
-    return int(re.search(rf"{name}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1])
 
 
 def cpu_seconds(pid):

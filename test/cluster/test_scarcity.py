@@ -37,7 +37,7 @@ class SmallDisk:
         self.thread = ThreadPoolExecutor(1)
         if not self.inside(self._mount, path, megabytes):
             pytest.skip("this user may not mount a tmpfs in a private namespace")
-        self.inside(cluster.sandbox.give_to_server, Path(path))
+        self.inside(cluster.installation.give_to_server, Path(path))
         cluster.stop()
         self.inside(cluster.start)
 

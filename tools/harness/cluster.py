@@ -12,7 +12,7 @@ import subprocess
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import psycopg
 from psycopg import pq
@@ -20,8 +20,7 @@ from psycopg.conninfo import make_conninfo
 
 from tools.commands import ToolError, run
 
-if TYPE_CHECKING:
-    from .sandbox import Sandbox
+from .installation import Installation
 
 Connection = psycopg.Connection[tuple[Any, ...]]
 Settings = Mapping[str, str | float | Path]
@@ -50,9 +49,11 @@ def wait_until(
 class Cluster:
     """Made by Sandbox.cluster(), backup() or standby(). The superuser is postgres."""
 
-    def __init__(self, sandbox: "Sandbox", settings: Settings) -> None:
-        self.sandbox = sandbox
-        self.directory = sandbox.new_directory("cluster")
+    def __init__(
+        self, installation: Installation, living: list["Cluster"], settings: Settings
+    ) -> None:
+        self.installation = installation
+        self.directory = installation.new_directory("cluster")
         self.data = self.directory / "data"
         self.log_path = self.directory / "server.log"
         self.host = str(self.directory)
@@ -63,7 +64,8 @@ class Cluster:
         self._log_judged = 0
         self._killed: list[int] = []
         self.log_path.touch()
-        sandbox.clusters.append(self)
+        self._living = living
+        living.append(self)
 
     def __enter__(self) -> "Cluster":
         return self
@@ -91,13 +93,13 @@ class Cluster:
         private = ["-h", "", "-k", self.host, "-p", str(self.port)]
         with self.log_path.open("ab") as log:
             self._process = subprocess.Popen(
-                [self.sandbox.bindir / "postgres", "-D", self.data, *private],
+                [self.installation.bindir / "postgres", "-D", self.data, *private],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                env={**os.environ, **self.sandbox.server_environment},
+                env={**os.environ, **self.installation.server_environment},
                 start_new_session=True,
-                **self.sandbox.as_server(),
+                **self.installation.as_server(),
             )
         wait_until(self._ready, "the server to start")
         return self
@@ -127,8 +129,8 @@ class Cluster:
         for conn in self._connections:
             conn.close()
         shutil.rmtree(self.directory, ignore_errors=True)
-        if self in self.sandbox.clusters:
-            self.sandbox.clusters.remove(self)
+        if self in self._living:
+            self._living.remove(self)
 
     def _ready(self) -> bool:
         if not self.running:
@@ -188,7 +190,7 @@ class Cluster:
 
     def environment(self, dbname: str = "postgres") -> dict[str, str]:
         """The environment in which client programs reach this cluster."""
-        path = f"{self.sandbox.bindir}{os.pathsep}{os.environ['PATH']}"
+        path = f"{self.installation.bindir}{os.pathsep}{os.environ['PATH']}"
         target = {"PGHOST": self.host, "PGPORT": str(self.port), "PGUSER": "postgres"}
         return {**os.environ, **target, "PGDATABASE": dbname, "PATH": path}
 
@@ -197,7 +199,10 @@ class Cluster:
     ) -> str:
         """Runs psql, pg_dump, pgbench or the like against the cluster; returns its output."""
         return run(
-            self.sandbox.bindir / program, *arguments, env=self.environment(dbname), input=stdin
+            self.installation.bindir / program,
+            *arguments,
+            env=self.environment(dbname),
+            input=stdin,
         )
 
     # The log
@@ -225,9 +230,13 @@ class Cluster:
 
     def backup(self, settings: Settings | None = None) -> "Cluster":
         """A stopped cluster made from a base backup, with these settings over ours."""
-        copy = Cluster(self.sandbox, {**self.settings, "archive_mode": "off", **(settings or {})})
+        copy = Cluster(
+            self.installation,
+            self._living,
+            {**self.settings, "archive_mode": "off", **(settings or {})},
+        )
         self.run("pg_basebackup", "-D", copy.data, "--checkpoint=fast", "--no-sync")
-        self.sandbox.give_to_server(copy.data)
+        self.installation.give_to_server(copy.data)
         return copy
 
     def standby(self, settings: Settings | None = None) -> "Cluster":
@@ -249,7 +258,7 @@ class Cluster:
 
     def enable_archiving(self) -> None:
         """Restarts with WAL archiving on, so that later backups can recover()."""
-        archive = self.sandbox.new_directory("archive")
+        archive = self.installation.new_directory("archive")
         self.settings["archive_mode"] = "on"
         self.settings["archive_command"] = f'cp %p "{archive}/%f"'
         self.settings["restore_command"] = f'cp "{archive}/%f" %p'

@@ -1,0 +1,11 @@
+/*
+ * The settings that scans read, with their defaults.
+ */
+#include "postgres.h"
+
+#include "scan/settings.h"
+
+int pfo_probes = 0;
+int pfo_late_rows = PFO_LATE_LAST;
+bool pfo_first_probes_only = false;
+bool pfo_bloom_filters = true;

@@ -1,0 +1,54 @@
+/*
+ * Chooses the search for a snapshot's kind, and hands in its entries that have no rank.
+ */
+#include "postgres.h"
+
+#include "search/snapshot_search.h"
+
+#define UNRANKED_AT_A_TIME 256
+
+/* Hands in rows in their stored order: zero vectors and NULLs, or all when blind. */
+typedef struct Unranked
+{
+	PfoSnapshotSource base;
+	uint32 row;
+} Unranked;
+
+static double
+unranked_key(const Unranked *unranked)
+{
+	const PfoSnapshotHeader *header = unranked->base.snapshot->header;
+	uint32 vectors = header->ranked + header->zeros;
+
+	if (unranked->row < vectors)
+		return PFO_KEY_ZERO;
+	return unranked->row - vectors < header->nulls ? PFO_KEY_NULL : INFINITY;
+}
+
+static void
+more_unranked(PfoSearch *search, PfoSource *source)
+{
+	Unranked *unranked = (Unranked *) source;
+
+	for (int i = 0; i < UNRANKED_AT_A_TIME && source->floor < INFINITY; i++)
+	{
+		pfo_search_offer(search, source, unranked->row++, source->floor);
+		source->floor = unranked_key(unranked);
+	}
+}
+
+static const PfoSourceOps unranked_ops = {NULL, more_unranked, NULL, pfo_snapshot_locate};
+
+void
+pfo_search_snapshot(PfoSearch *search, PfoSnapshot *snapshot)
+{
+	Unranked *unranked =
+		pfo_snapshot_source(search, snapshot, &unranked_ops, sizeof(Unranked));
+
+	unranked->row = search->blind ? 0 : snapshot->header->ranked;
+	unranked->base.source.floor = unranked_key(unranked);
+	if (unranked->row > 0 && snapshot->header->kind == PFO_FITTED)
+		pfo_fitted_search(search, snapshot);
+	else if (unranked->row > 0)
+		pfo_keyed_search(search, snapshot);
+}

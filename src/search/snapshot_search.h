@@ -1,0 +1,12 @@
+/*
+ * Adds a snapshot of either kind to a search.
+ */
+#ifndef PFO_SEARCH_SNAPSHOT_SEARCH_H
+#define PFO_SEARCH_SNAPSHOT_SEARCH_H
+
+#include "search/snapshot_source.h"
+
+/* Adds the sources for all of a snapshot's entries, ranked or not. */
+extern void pfo_search_snapshot(PfoSearch *search, PfoSnapshot *snapshot);
+
+#endif
