@@ -7,6 +7,7 @@
 
 #include "core/memory.h"
 #include "entries/encoding.h"
+#include "entries/filter_keys.h"
 #include "pages/cache.h"
 #include "pages/journal.h"
 #include "pages/stream.h"
@@ -163,6 +164,7 @@ load_encoding(const PfoIndex *index, const PfoMeta *meta, const PfoListed *centr
 	encoding->metric = encoding->codec.metric = meta->metric;
 	encoding->sparse = meta->sparse;
 	encoding->dims = meta->dims;
+	encoding->columns = (int) meta->columns;
 	encoding->shape = meta->shape;
 	if (meta->dims > 0)
 		encoding->hasher = pfo_hasher_create(&encoding->shape, padded, meta->seed);
@@ -231,6 +233,7 @@ pfo_entry_make(const PfoEncoding *encoding, ItemPointer tid, const PfoVector *ve
 			   PfoEntry *entry)
 {
 	entry->tid = *tid;
+	entry->has_keys = false;
 	entry->sketch_size = vector
 							 ? encoding->family->encode(encoding, vector, entry->sketch)
 							 : PFO_ENTRY_NULL;
@@ -242,7 +245,8 @@ pfo_entry_check(const PfoIndex *index, const PfoEncoding *encoding, const PfoEnt
 {
 	if (!entry || entry->tid.ip_posid == InvalidOffsetNumber ||
 		(pfo_entry_ranked(entry) &&
-		 !encoding->family->valid(encoding, entry->sketch, entry->sketch_size)))
+		 !encoding->family->valid(encoding, entry->sketch, entry->sketch_size)) ||
+		(entry->has_keys && !pfo_entry_keys_valid(entry, encoding->columns)))
 		pfo_corrupt(index, block, "An entry is malformed.");
 }
 

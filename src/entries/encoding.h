@@ -48,6 +48,7 @@ struct PfoEncoding
 	PfoMetric metric;
 	bool sparse;
 	int dims;
+	int columns; /* filter columns */
 	PfoShape shape;
 	const PfoHasher *hasher;
 
@@ -76,7 +77,7 @@ extern void pfo_encoding_set_dims(PfoMeta *meta, int dims);
 extern void pfo_settle_dims(const PfoIndex *index, PfoMeta *meta,
 							const PfoVector *vector);
 
-/* The vector is NULL for an SQL NULL. */
+/* The vector is NULL for an SQL NULL. The entry has no filter keys yet. */
 extern void pfo_entry_make(const PfoEncoding *encoding, ItemPointer tid,
 						   const PfoVector *vector, PfoEntry *entry);
 

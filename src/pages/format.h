@@ -38,11 +38,20 @@ typedef struct PfoStamp
 /* Bytes of a stream in each page: a multiple of 24, so that no TID is cut in two. */
 #define PFO_PAYLOAD ((PFO_STAMP_OFFSET - SizeOfPageHeaderData) / 24 * 24)
 
-/* A row's entry. The journal holds these as page items. */
+/*
+ * A row's entry. The journal holds these as page items. If it has filter keys, the
+ * sketch is followed by their size in 16 bits and by the keys, at any alignment.
+ */
 typedef struct PfoEntry
 {
 	ItemPointerData tid;
-	uint16 sketch_size; /* or one of the two values below */
+#ifdef WORDS_BIGENDIAN
+	uint16 has_keys : 1;
+	uint16 sketch_size : 15;
+#else
+	uint16 sketch_size : 15; /* or one of the two values below */
+	uint16 has_keys : 1;
+#endif
 	char sketch[FLEXIBLE_ARRAY_MEMBER];
 } PfoEntry;
 
@@ -99,7 +108,8 @@ typedef struct PfoMeta
 	PfoMark tail; /* the page that takes new entries */
 	PfoListed centre;
 	uint64 unfinished[PFO_MAX_UNFINISHED]; /* hints: streams begun and not published */
-	uint64 reserved[4];
+	uint32 columns;						   /* filter columns */
+	uint32 reserved[7];
 	PfoListed snapshots[PFO_MAX_SNAPSHOTS]; /* oldest first; only count are stored */
 } PfoMeta;
 
@@ -222,10 +232,23 @@ pfo_entry_ranked(const PfoEntry *entry)
 	return entry->sketch_size > PFO_ENTRY_ZERO;
 }
 
+/* All of an entry but its filter keys. */
+static inline size_t
+pfo_entry_bare_size(const PfoEntry *entry)
+{
+	return sizeof(PfoEntry) + (pfo_entry_ranked(entry) ? entry->sketch_size : 0);
+}
+
 static inline size_t
 pfo_entry_size(const PfoEntry *entry)
 {
-	return sizeof(PfoEntry) + (pfo_entry_ranked(entry) ? entry->sketch_size : 0);
+	size_t bare = pfo_entry_bare_size(entry);
+	uint16 keys;
+
+	if (!entry->has_keys)
+		return bare;
+	memcpy(&keys, (const char *) entry + bare, sizeof(keys));
+	return bare + sizeof(keys) + keys;
 }
 
 /* Room for any entry. */

@@ -68,9 +68,9 @@ contents_sound(const PfoMeta *meta)
 				 ((meta->sketch_bits == 4 || meta->sketch_bits == 8) &&
 				  meta->dims <= PFO_MAX_DIMS);
 
-	return meta->dims >= 0 && sized && shape_sound(&meta->shape) &&
-		   meta->metric >= PFO_COSINE && meta->metric <= PFO_IP &&
-		   meta->head.page <= meta->tail.page &&
+	return meta->dims >= 0 && meta->columns < INDEX_MAX_KEYS && sized &&
+		   shape_sound(&meta->shape) && meta->metric >= PFO_COSINE &&
+		   meta->metric <= PFO_IP && meta->head.page <= meta->tail.page &&
 		   meta->head.position <= meta->tail.position;
 }
 

@@ -94,6 +94,8 @@ pfo_page_entry(Page page, int number)
 		item->lp_off + item->lp_len > (int) PFO_STAMP_OFFSET)
 		return NULL;
 	entry = (const PfoEntry *) (page + item->lp_off);
+	if (entry->has_keys && pfo_entry_bare_size(entry) + sizeof(uint16) > item->lp_len)
+		return NULL;
 	return pfo_entry_size(entry) == item->lp_len ? entry : NULL;
 }
 

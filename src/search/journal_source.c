@@ -34,6 +34,12 @@ estimate_entry(PfoSearch *search, const PfoEntry *entry)
 {
 	double key = entry->sketch_size == PFO_ENTRY_NULL ? PFO_KEY_NULL : PFO_KEY_ZERO;
 
+	if (!pfo_filter_passes(search->filter, entry) ||
+		!pfo_tid_set_has(search->tids, &entry->tid))
+	{
+		search->counters.excluded++;
+		return (PfoEstimate){INFINITY, INFINITY};
+	}
 	if (search->blind || !pfo_entry_ranked(entry))
 		return (PfoEstimate){key, key};
 	return search->encoding->family->estimate(search->encoding, &search->query,
@@ -112,7 +118,7 @@ estimate_row(PfoSearch *search, PfoSource *source, uint32 row, PfoEstimate *out)
 		return false;
 	*out = estimate_entry(search, entry);
 	UnlockReleaseBuffer(buffer);
-	return true;
+	return out->bound < INFINITY;
 }
 
 static bool

@@ -13,6 +13,8 @@
 
 #include "core/heap.h"
 #include "entries/encoding.h"
+#include "entries/filter.h"
+#include "search/tid_set.h"
 
 /* Keys past those of all ranked rows. */
 #define PFO_KEY_FAR 1e200  /* stands for whatever a source has not visited */
@@ -35,6 +37,8 @@ typedef struct PfoCounters
 	int64 forest_entries;
 	int64 journal_entries;
 	int64 cuts;
+	int64 excluded;			/* entries that the filter or the TIDs ruled out */
+	int64 excluded_buckets; /* with no entry left */
 } PfoCounters;
 
 typedef struct PfoSearch PfoSearch;
@@ -79,6 +83,8 @@ struct PfoSearch
 	const PfoIndex *index;
 	PfoEncoding *encoding;
 	PfoAnyQuery query;
+	const PfoFilter *filter; /* only entries that pass both of these are wanted */
+	const PfoTidSet *tids;
 	bool blind;				/* there is no query, or it ranks nothing */
 	bool exhaustive;		/* visit everything at once */
 	bool calibrating;		/* visit only what the probes call for */
@@ -107,6 +113,12 @@ typedef struct PfoCandidate
 	double bound;
 	uint32 tag;
 } PfoCandidate;
+
+static inline bool
+pfo_search_is_filtered(const PfoSearch *search)
+{
+	return search->filter || search->tids;
+}
 
 /* For sources. */
 extern void pfo_search_add(PfoSearch *search, PfoSource *source);

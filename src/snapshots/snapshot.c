@@ -238,6 +238,7 @@ pfo_snapshot_visit(const PfoIndex *index, const PfoEncoding *encoding,
 
 		if (!pfo_section_read(rows, &entry->tid, sizeof(ItemPointerData)))
 			return false;
+		entry->has_keys = false;
 		if (row >= header->ranked)
 			entry->sketch_size =
 				row - header->ranked < header->zeros ? PFO_ENTRY_ZERO : PFO_ENTRY_NULL;

@@ -8,7 +8,6 @@
 
 #include "types/opclass.h"
 #include "types/report.h"
-#include "types/value.h"
 
 static PfoVector
 read_dense(Datum value)

@@ -8,7 +8,7 @@
 
 #include "utils/relcache.h"
 
-#include "core/vector.h"
+#include "types/value.h"
 
 #define PFO_DESCRIBE_PROC 1
 
@@ -29,13 +29,6 @@ typedef struct PfoOpclass
 
 /* The class of an index's vector column. */
 extern const PfoOpclass *pfo_opclass(Relation index);
-
-/* The right side of a search operator: a query and a radius in one value. */
-typedef struct PfoBall
-{
-	PfoVector query;
-	double radius;
-} PfoBall;
 
 /* Detoasts like PfoOpclass.read. */
 extern PfoBall pfo_ball_read(Datum value);

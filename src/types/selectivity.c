@@ -18,7 +18,7 @@
 #include "utils/selfuncs.h"
 
 #include "types/distance.h"
-#include "types/value.h"
+#include "types/opclass.h"
 
 /* From the range that pg_statistic.h leaves for private use. */
 #define STATISTIC_KIND_SAMPLE 17309

@@ -12,7 +12,6 @@
 #include "core/vector.h"
 #include "types/compat.h"
 #include "types/detoast.h"
-#include "types/opclass.h"
 
 typedef struct PfoDenseValue
 {
@@ -45,6 +44,13 @@ StaticAssertDecl(offsetof(PfoDenseValue, values) == 8, "pfovec is stored in tabl
 StaticAssertDecl(offsetof(PfoSparseValue, indices) == 16,
 				 "pfosparse is stored in tables");
 StaticAssertDecl(offsetof(PfoBallValue, query) == 16, "pfoball is stored in tables");
+
+/* The right side of a search operator: a query and a radius in one value. */
+typedef struct PfoBall
+{
+	PfoVector query;
+	double radius;
+} PfoBall;
 
 /* Defines a function that SQL can call, whose result is the given expression. */
 #define PFO_SQL_FUNCTION(name, result)                                                   \
