@@ -7,6 +7,7 @@
 
 #include "entries/centre.h"
 #include "index/table_pass.h"
+#include "pages/meta.h"
 
 #define SAMPLED_BLOCKS 128
 #define SAMPLED_ROWS 512

@@ -11,7 +11,7 @@
 #include "core/memory.h"
 #include "types/parse.h"
 #include "types/report.h"
-#include "types/value.h"
+#include "types/opclass.h"
 
 #define UTF8_BYTE_ORDER_MARK "\xef\xbb\xbf"
 
