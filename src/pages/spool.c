@@ -52,12 +52,13 @@ pfo_spool_write(PfoSpool *spool, const void *data, size_t size)
 }
 
 void
-pfo_spool_rewind(PfoSpool *spool)
+pfo_spool_seek(PfoSpool *spool, uint64 offset)
 {
-	spool->read = 0;
-	if (spool->file && BufFileSeek(spool->file, 0, 0, SEEK_SET) != 0)
+	spool->read = offset;
+	if (spool->file && (BufFileSeekBlock(spool->file, (long) (offset / BLCKSZ)) != 0 ||
+						BufFileSeek(spool->file, 0, offset % BLCKSZ, SEEK_CUR) != 0))
 		ereport(ERROR, errcode_for_file_access(),
-				errmsg("could not rewind a temporary file"));
+				errmsg("could not seek in a temporary file"));
 }
 
 size_t

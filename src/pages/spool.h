@@ -22,7 +22,7 @@ extern PfoSpool *pfo_spool_create(size_t limit);
 extern void pfo_spool_write(PfoSpool *spool, const void *data, size_t size);
 
 /* Call before reading, and to read again. */
-extern void pfo_spool_rewind(PfoSpool *spool);
+extern void pfo_spool_seek(PfoSpool *spool, uint64 offset);
 
 /* Reads less than asked for only at the end. */
 extern size_t pfo_spool_read(PfoSpool *spool, void *data, size_t size);

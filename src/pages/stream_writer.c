@@ -129,7 +129,7 @@ pfo_stream_write_spool(PfoStreamWriter *writer, PfoSpool *spool)
 	char part[BLCKSZ];
 	size_t size;
 
-	pfo_spool_rewind(spool);
+	pfo_spool_seek(spool, 0);
 	while ((size = pfo_spool_read(spool, part, sizeof(part))) > 0)
 		pfo_stream_write(writer, part, size);
 	pfo_spool_free(spool);

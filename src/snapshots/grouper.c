@@ -108,7 +108,7 @@ pfo_grouper_add_spool(PfoGrouper *grouper, PfoSpool *spool)
 {
 	char *record = palloc(grouper->stride);
 
-	pfo_spool_rewind(spool);
+	pfo_spool_seek(spool, 0);
 	for (uint32 i = 0; pfo_spool_read(spool, record, grouper->stride) > 0; i++)
 	{
 		if (i % 1024 == 0)
@@ -150,7 +150,7 @@ fit_in_cells(PfoGrouper *grouper)
 	pfree(grouper->records);
 	for (int i = 0; i < count; i++)
 		parts[i] = pfo_spool_create(0);
-	pfo_spool_rewind(grouper->overflow);
+	pfo_spool_seek(grouper->overflow, 0);
 	for (uint32 i = 0; pfo_spool_read(grouper->overflow, record, grouper->stride) > 0;
 		 i++)
 	{

@@ -1,30 +1,20 @@
 /*
  * Writes a keyed snapshot. Items go to the stream as they come. Their postings
- * are sorted by the server, and split into buckets on the way out.
+ * are sorted, and split into buckets on the way out.
  */
 #include "postgres.h"
 
-#include "catalog/pg_operator.h"
-#include "catalog/pg_type.h"
-#include "executor/tuptable.h"
-#include "utils/tuplesort.h"
-
 #include "core/bloom.h"
 #include "snapshots/keyed.h"
+#include "snapshots/pair_sort.h"
 #include "snapshots/snapshot_writer.h"
-
-/* A dense posting sorts by table and address; a sparse one by term and falling weight. */
-typedef struct Sorted
-{
-	uint64 order;
-	uint32 row;
-} Sorted;
 
 typedef struct KeyedWriter
 {
 	PfoSnapshotWriter *writer;
-	Tuplesortstate *sort;
-	TupleTableSlot *slot;
+	/* Of rows: dense ones by table and address, sparse ones by term and falling weight.
+	 */
+	PfoPairSort *sort;
 	uint32 rows;
 	PfoExtents last_extents;
 	PfoSpool *extents;
@@ -39,49 +29,14 @@ void *
 pfo_keyed_begin(PfoSnapshotWriter *writer)
 {
 	KeyedWriter *keyed = palloc0(sizeof(KeyedWriter));
-	TupleDesc columns = CreateTemplateTupleDesc(2);
-	AttrNumber column = 1;
-	Oid less = Int8LessOperator;
-	Oid collation = InvalidOid;
-	bool nulls_first = false;
 
-	TupleDescInitBuiltinEntry(columns, 1, "order", INT8OID, -1, 0);
-	TupleDescInitBuiltinEntry(columns, 2, "row", INT4OID, -1, 0);
 	keyed->writer = writer;
-	keyed->sort =
-		tuplesort_begin_heap(columns, 1, &column, &less, &collation, &nulls_first,
-							 (int) (writer->memory / 1024 / 8 * 7), NULL, TUPLESORT_NONE);
-	keyed->slot = MakeSingleTupleTableSlot(columns, &TTSOpsMinimalTuple);
+	keyed->sort = pfo_pair_sort_begin(writer->memory / 8 * 7);
 	keyed->directory = pfo_spool_create(writer->memory / 16);
 	keyed->fences = pfo_spool_create(writer->memory / 32);
 	keyed->extents = pfo_spool_create(writer->memory / 32);
 	pfo_writer_open_section(writer, PFO_ITEMS_SECTION(0));
-
-	/* Setting up the sort read the catalogs, and a worker must not hold back VACUUM. */
-	pfo_poll();
 	return keyed;
-}
-
-static void
-sort_posting(KeyedWriter *keyed, Sorted sorted)
-{
-	TupleTableSlot *slot = ExecClearTuple(keyed->slot);
-
-	slot->tts_values[0] = UInt64GetDatum(sorted.order);
-	slot->tts_values[1] = UInt32GetDatum(sorted.row);
-	slot->tts_isnull[0] = slot->tts_isnull[1] = false;
-	tuplesort_puttupleslot(keyed->sort, ExecStoreVirtualTuple(slot));
-}
-
-static bool
-next_sorted(KeyedWriter *keyed, Sorted *sorted)
-{
-	if (!tuplesort_gettupleslot(keyed->sort, true, false, keyed->slot, NULL))
-		return false;
-	slot_getallattrs(keyed->slot);
-	sorted->order = DatumGetUInt64(keyed->slot->tts_values[0]);
-	sorted->row = DatumGetUInt32(keyed->slot->tts_values[1]);
-	return true;
 }
 
 static void
@@ -125,7 +80,7 @@ pfo_keyed_add(void *state, const PfoEntry *entry)
 								 (0xffff - pfo_weight_bits(filings[i].weight))
 						   : (uint64) filings[i].table << 48 | filings[i].address;
 
-		sort_posting(keyed, (Sorted){order, row});
+		pfo_pair_sort_put(keyed->sort, (PfoPair){order, row});
 	}
 }
 
@@ -155,12 +110,12 @@ write_terms(KeyedWriter *keyed)
 	uint64 term = PG_UINT64_MAX;
 	uint64 length = 0;
 	uint16 reached = 0; /* the weight that a reader has by now */
-	Sorted sorted;
+	PfoPair sorted;
 
-	while (next_sorted(keyed, &sorted))
+	while (pfo_pair_sort_next(keyed->sort, &sorted))
 	{
 		uint16 weight = 0xffff - (sorted.order & 0xffff);
-		PfoPosting posting = {sorted.row};
+		PfoPosting posting = {(uint32) sorted.value};
 
 		if (sorted.order >> 16 != term)
 		{
@@ -191,17 +146,18 @@ write_trees(KeyedWriter *keyed)
 {
 	const PfoShape *shape = &keyed->writer->encoding->shape;
 	uint64 size = shape->bucket_size + 1;
-	Sorted *window = palloc(size * sizeof(Sorted));
+	PfoPair *window = palloc(size * sizeof(PfoPair));
 	uint64 read = 0;
 	uint64 previous = 0;
 	int previous_level = -1;
 
 	for (uint64 done = 0;; done++)
 	{
-		Sorted own;
+		PfoPair own;
 		int level = 0;
 
-		while (read < done + size && next_sorted(keyed, &window[read % size]))
+		while (read < done + size &&
+			   pfo_pair_sort_next(keyed->sort, &window[read % size]))
 			read++;
 		if (done == read)
 			break;
@@ -224,7 +180,7 @@ write_trees(KeyedWriter *keyed)
 			keyed->writer->header.buckets += placed;
 		}
 		previous = own.order;
-		write_posting(keyed, (PfoPosting){own.row});
+		write_posting(keyed, (PfoPosting){(uint32) own.value});
 	}
 	pfree(window);
 }
@@ -245,7 +201,7 @@ write_bloom(KeyedWriter *keyed)
 		PfoSlot slot;
 
 		memset(bits, 0, size);
-		pfo_spool_rewind(keyed->directory);
+		pfo_spool_seek(keyed->directory, 0);
 		for (uint64 i = 0; pfo_spool_read(keyed->directory, &slot, sizeof(slot)) > 0; i++)
 		{
 			uint32 block = pfo_bloom_block(slot.key, blocks);
@@ -269,7 +225,6 @@ pfo_keyed_finish(void *state)
 	PfoSnapshotWriter *writer = keyed->writer;
 
 	pfo_writer_close_section(writer, PFO_ITEMS_SECTION(0));
-	tuplesort_performsort(keyed->sort);
 	pfo_writer_open_section(writer, PFO_POSTINGS_SECTION);
 	keyed->packer.shape = pfo_keyed_postings(writer->encoding, &writer->header);
 	if (writer->encoding->sparse)
@@ -281,8 +236,7 @@ pfo_keyed_finish(void *state)
 		write_trees(keyed);
 	pfo_stream_write(writer->stream, &keyed->packer.pending, keyed->packer.held > 0);
 	pfo_writer_close_section(writer, PFO_POSTINGS_SECTION);
-	ExecDropSingleTupleTableSlot(keyed->slot);
-	tuplesort_end(keyed->sort);
+	pfo_pair_sort_end(keyed->sort);
 
 	write_slot(keyed, PG_UINT64_MAX, 0);
 	write_bloom(keyed);
