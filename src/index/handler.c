@@ -8,7 +8,7 @@
 
 #include "index/am.h"
 #include "planner/cost.h"
-#include "scan/plan_filter.h"
+#include "scan/hints.h"
 #include "scan/scan.h"
 
 PG_MODULE_MAGIC;
@@ -20,7 +20,7 @@ _PG_init(void)
 {
 	pfo_settings_define();
 	pfo_options_define();
-	pfo_plan_filter_install(pfo_get_tuple);
+	pfo_hints_install(pfo_get_tuple);
 }
 
 PG_FUNCTION_INFO_V1(pfo_handler);

@@ -180,7 +180,7 @@ pull(PfoOrder *order, double limit)
 		!pfo_search_next(search, limit, &candidate))
 		return search->stale;
 	consider(order, candidate.tid);
-	return true;
+	return !order->rows->gave_up;
 }
 
 static int
@@ -227,6 +227,12 @@ pfo_order_next(PfoOrder *order)
 			continue;
 		order->finished = ready->count == 0;
 		break;
+	}
+
+	if (order->rows->gave_up)
+	{
+		order->finished = true;
+		return NULL;
 	}
 
 	/* Late rows come after all others that have a distance. */

@@ -5,13 +5,11 @@
 
 #include "access/htup_details.h"
 #include "access/tableam.h"
-#include "catalog/index.h"
 #include "catalog/pg_am.h"
 #include "executor/executor.h"
 #include "storage/buf_internals.h"
 
 #include "pages/test_points.h"
-#include "scan/plan_filter.h"
 #include "scan/rows.h"
 
 /* Under a filter most rows are rejected on their first columns. */
@@ -28,8 +26,9 @@ pfo_rows_begin(PfoRows *rows, IndexScanDesc scan)
 		AllocSetContextCreate(CurrentMemoryContext, "pfo row", ALLOCSET_DEFAULT_SIZES);
 	if (scan->indexRelation->rd_index->indkey.values[0] != InvalidAttrNumber)
 		return;
-	rows->info = BuildIndexInfo(scan->indexRelation);
 	rows->state = CreateExecutorState();
+	rows->expression = ExecPrepareExpr(
+		linitial(RelationGetIndexExpressions(scan->indexRelation)), rows->state);
 	GetPerTupleExprContext(rows->state)->ecxt_scantuple = rows->slot;
 }
 
@@ -76,7 +75,7 @@ pfo_rows_prefetch(const PfoRows *rows, const ItemPointerData *tids, int count)
 			ItemIdData item = *PageGetItemId(pages[i], tids[i].ip_posid);
 
 			pfo_prefetch(pages[i] + item.lp_off % BLCKSZ,
-						 Min(item.lp_len, rows->filter ? FILTERED_BYTES : BLCKSZ / 4));
+						 Min(item.lp_len, rows->test ? FILTERED_BYTES : BLCKSZ / 4));
 		}
 }
 
@@ -97,10 +96,11 @@ indexed_value(PfoRows *rows, PfoRow *row)
 	struct varlena *stored;
 	Datum value;
 
-	if (rows->info)
+	if (rows->expression)
 	{
 		ResetPerTupleExprContext(rows->state);
-		FormIndexDatum(rows->info, rows->slot, rows->state, &value, &row->null);
+		value = ExecEvalExprSwitchContext(
+			rows->expression, GetPerTupleExprContext(rows->state), &row->null);
 	}
 	else
 		value = slot_getattr(rows->slot,
@@ -115,9 +115,10 @@ indexed_value(PfoRows *rows, PfoRow *row)
 }
 
 static Datum
-call_key(ScanKey key, Datum value, Datum argument)
+call_key(const PfoVectorKey *key, Datum value)
 {
-	return FunctionCall2Coll(&key->sk_func, key->sk_collation, value, argument);
+	return FunctionCall2Coll(&key->key->sk_func, key->key->sk_collation, value,
+							 key->argument);
 }
 
 /* The operators' own functions, so that a sort above the scan gets the same bits. */
@@ -125,18 +126,30 @@ static bool
 apply_keys(PfoRows *rows, PfoRow *row, Datum value)
 {
 	IndexScanDesc scan = rows->scan;
-	bool within = !row->null || scan->numberOfKeys == 0;
+	bool within = !row->null || (rows->ball_count == 0 && rows->radius == INFINITY);
 	MemoryContext caller = MemoryContextSwitchTo(rows->row_context);
 
-	for (int i = 0; within && i < scan->numberOfKeys; i++)
-		within = DatumGetBool(call_key(&scan->keyData[i], value, rows->balls[i]));
+	for (int i = 0; within && i < rows->ball_count; i++)
+		within = DatumGetBool(call_key(&rows->balls[i], value));
 	for (int i = 0; within && !row->null && i < scan->numberOfOrderBys; i++)
 		if (!(scan->orderByData[i].sk_flags & SK_ISNULL))
-			row->distances[i] =
-				DatumGetFloat8(call_key(&scan->orderByData[i], value, rows->queries[i]));
+			row->distances[i] = DatumGetFloat8(call_key(&rows->queries[i], value));
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(rows->row_context);
-	return within;
+	return within && (rows->radius == INFINITY || row->distances[0] <= rows->radius);
+}
+
+static bool
+passes_test(PfoRows *rows, PfoCounters *counters)
+{
+	MemoryContext caller = MemoryContextSwitchTo(rows->row_context);
+	PfoVerdict verdict = rows->test(rows->slot, rows->test_argument);
+
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(rows->row_context);
+	counters->filtered += verdict == PFO_ROW_REJECT;
+	rows->gave_up = verdict == PFO_ROW_GIVE_UP;
+	return verdict == PFO_ROW_KEEP;
 }
 
 PfoRow *
@@ -144,17 +157,16 @@ pfo_rows_read(PfoRows *rows, ItemPointerData tid, bool keep_value, PfoCounters *
 {
 	PfoRow *row;
 
+	if (rows->gave_up)
+		return NULL;
 	counters->heap_reads++;
-	if (!fetch(rows, tid))
+	if (!fetch(rows, tid) || (rows->test && !passes_test(rows, counters)))
 		return NULL;
-	if (rows->filter && !pfo_plan_filter_passes(rows->filter, rows->slot))
-	{
-		counters->filtered++;
-		return NULL;
-	}
 	row = palloc0(offsetof(PfoRow, distances) +
 				  rows->scan->numberOfOrderBys * sizeof(double));
 	row->tid = tid;
+	if (rows->scan->numberOfOrderBys == 0 && rows->ball_count == 0)
+		return row;
 	if (!apply_keys(rows, row, indexed_value(rows, row)))
 	{
 		pfo_row_free(row);

@@ -7,8 +7,8 @@
 #include "access/relscan.h"
 #include "nodes/execnodes.h"
 
+#include "scan/hints.h"
 #include "scan/toast.h"
-#include "search/search.h"
 #include "types/detoast.h"
 
 /* The most rows that are prefetched at a time. */
@@ -23,6 +23,13 @@ typedef struct PfoRow
 	double distances[FLEXIBLE_ARRAY_MEMBER];
 } PfoRow;
 
+/* A scan key on the vector, with the scan's own detoasted copy of its argument. */
+typedef struct PfoVectorKey
+{
+	ScanKey key;
+	Datum argument;
+} PfoVectorKey;
+
 typedef struct PfoRows
 {
 	IndexScanDesc scan;
@@ -32,13 +39,17 @@ typedef struct PfoRows
 	MemoryContext row_context;
 
 	/* For an index on an expression. */
-	IndexInfo *info;
+	ExprState *expression;
 	EState *state;
 
 	/* Set for each rescan. */
-	IndexScanState *filter;
-	Datum *queries; /* the keys' arguments, detoasted */
-	Datum *balls;
+	PfoVectorKey *queries; /* one for each ORDER BY key */
+	PfoVectorKey *balls;
+	int ball_count;
+	double radius; /* of the first query */
+	PfoRowTest test;
+	void *test_argument;
+	bool gave_up;
 } PfoRows;
 
 extern void pfo_rows_begin(PfoRows *rows, IndexScanDesc scan);
@@ -48,7 +59,7 @@ extern void pfo_rows_end(PfoRows *rows);
 extern void pfo_rows_prefetch(const PfoRows *rows, const ItemPointerData *tids,
 							  int count);
 
-/* NULL if the row is not to be returned. */
+/* NULL if the row is not to be returned, and always once the test has given up. */
 extern PfoRow *pfo_rows_read(PfoRows *rows, ItemPointerData tid, bool keep_value,
 							 PfoCounters *counters);
 extern void pfo_row_free(PfoRow *row);

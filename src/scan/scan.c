@@ -13,7 +13,6 @@
 #include "pages/options.h"
 #include "scan/cut.h"
 #include "scan/order.h"
-#include "scan/plan_filter.h"
 #include "scan/scan.h"
 #include "types/compat.h"
 #include "types/opclass.h"
@@ -42,6 +41,7 @@ typedef struct PfoScan
 {
 	PfoIndex index;
 	PfoRows rows;
+	PfoScanHints *hints; /* or NULL */
 	MemoryContext own_context;
 	MemoryContext context; /* of the progress */
 	Progress *progress;
@@ -83,6 +83,15 @@ forget_returned(void *argument)
 		pfo_detoast_forget(&progress->returned->detoasted);
 }
 
+static void
+clear_report(const PfoScan *scan)
+{
+	if (!scan->hints)
+		return;
+	scan->hints->counters = &pfo_no_counters;
+	scan->hints->gave_up = false;
+}
+
 void
 pfo_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey orderbys,
 		   int orderby_count)
@@ -102,11 +111,9 @@ pfo_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey orderbys,
 		pfo_rows_begin(&scan->rows, desc);
 		MemoryContextSwitchTo(caller);
 	}
-
-	/* An index condition may stand for row security, so no filter may come before one. */
-	if (desc->numberOfOrderBys > 0 && desc->numberOfKeys == 0)
-		scan->rows.filter = pfo_plan_filter_find(orderbys);
-
+	if (!scan->hints)
+		scan->hints = pfo_hints_find(orderbys);
+	clear_report(scan);
 	MemoryContextReset(scan->context);
 	progress = scan->progress = MemoryContextAllocZero(scan->context, sizeof(Progress));
 	progress->on_reset = (MemoryContextCallback){forget_returned, progress};
@@ -118,6 +125,7 @@ pfo_end_scan(IndexScanDesc desc)
 {
 	PfoScan *scan = desc->opaque;
 
+	clear_report(scan);
 	pfo_rows_end(&scan->rows);
 	if (spare_context)
 		MemoryContextDelete(spare_context);
@@ -127,6 +135,12 @@ pfo_end_scan(IndexScanDesc desc)
 	pfree(desc->xs_orderbyvals);
 	pfree(desc->xs_orderbynulls);
 	pfree(scan);
+}
+
+void
+pfo_scan_hint(IndexScanDesc desc, PfoScanHints *hints)
+{
+	((PfoScan *) desc->opaque)->hints = hints;
 }
 
 void
@@ -149,21 +163,44 @@ same_vector(const PfoVector *a, const PfoVector *b)
 			memcmp(a->indices, b->indices, a->count * sizeof(int32)) == 0);
 }
 
-/* Gives the scan its own detoasted copy of each argument. True if none is NULL. */
-static bool
-copy_arguments(ScanKey keys, int count, Datum **copies)
+static PfoVectorKey
+vector_key(ScanKey key)
 {
-	bool all = true;
+	if (key->sk_flags & SK_ISNULL)
+		return (PfoVectorKey){key};
+	return (PfoVectorKey){key, PointerGetDatum(PG_DETOAST_DATUM_COPY(key->sk_argument))};
+}
 
-	*copies = palloc0(count * sizeof(Datum));
-	for (int i = 0; i < count; i++)
-	{
-		if (keys[i].sk_flags & SK_ISNULL)
-			all = false;
+/* Hands the keys and hints to the rows and the search. False if no row can pass. */
+static bool
+take_conditions(IndexScanDesc desc, PfoScan *scan)
+{
+	PfoRows *rows = &scan->rows;
+	PfoSearch *search = &scan->progress->order.search;
+	PfoScanHints hints = scan->hints ? *scan->hints : PFO_NO_HINTS;
+	List *filters =
+		hints.filter ? list_make1(unconstify(PfoFilter *, hints.filter)) : NIL;
+
+	rows->test = hints.test;
+	rows->test_argument = hints.argument;
+	rows->gave_up = false;
+	rows->radius =
+		desc->numberOfOrderBys > 0 && hints.radius < INFINITY ? hints.radius : INFINITY;
+	rows->queries = palloc(desc->numberOfOrderBys * sizeof(PfoVectorKey));
+	for (int i = 0; i < desc->numberOfOrderBys; i++)
+		rows->queries[i] = vector_key(&desc->orderByData[i]);
+	rows->balls = palloc(desc->numberOfKeys * sizeof(PfoVectorKey));
+	rows->ball_count = 0;
+	for (ScanKey key = desc->keyData; key < desc->keyData + desc->numberOfKeys; key++)
+		if (key->sk_attno > 1)
+			continue; /* the row is rechecked */
+		else if (key->sk_flags & SK_ISNULL)
+			return false;
 		else
-			(*copies)[i] = PointerGetDatum(PG_DETOAST_DATUM_COPY(keys[i].sk_argument));
-	}
-	return all;
+			rows->balls[rows->ball_count++] = vector_key(key);
+	search->filter = pfo_filter_all_of(filters);
+	search->tids = hints.tids;
+	return rows->radius == INFINITY || !(desc->orderByData[0].sk_flags & SK_ISNULL);
 }
 
 /*
@@ -173,15 +210,18 @@ copy_arguments(ScanKey keys, int count, Datum **copies)
 static bool
 choose_query(IndexScanDesc desc, const PfoScan *scan, PfoVector *query, double *radius)
 {
+	const PfoRows *rows = &scan->rows;
+
+	*radius = rows->radius;
 	if (desc->numberOfOrderBys > 0 && !(desc->orderByData[0].sk_flags & SK_ISNULL))
-		*query = pfo_opclass(scan->index.rel)->read(scan->rows.queries[0]);
-	else if (desc->numberOfOrderBys == 0 && desc->numberOfKeys > 0)
-		*query = pfo_ball_read(scan->rows.balls[0]).query;
+		*query = pfo_opclass(scan->index.rel)->read(rows->queries[0].argument);
+	else if (desc->numberOfOrderBys == 0 && rows->ball_count > 0)
+		*query = pfo_ball_read(rows->balls[0].argument).query;
 	else
 		return false;
-	for (int i = 0; i < desc->numberOfKeys; i++)
+	for (int i = 0; i < rows->ball_count; i++)
 	{
-		PfoBall ball = pfo_ball_read(scan->rows.balls[i]);
+		PfoBall ball = pfo_ball_read(rows->balls[i].argument);
 
 		if (same_vector(query, &ball.query) && ball.radius < *radius)
 			*radius = ball.radius;
@@ -196,7 +236,7 @@ start(IndexScanDesc desc, PfoScan *scan)
 	PfoOrder *order = &progress->order;
 	PfoSearch *search = &order->search;
 	PfoOptions options = pfo_options(&scan->index);
-	double radius = INFINITY;
+	double radius;
 	PfoVector query;
 	bool has_query;
 
@@ -211,9 +251,9 @@ start(IndexScanDesc desc, PfoScan *scan)
 	order->rows = &scan->rows;
 	order->late_rows = desc->numberOfOrderBys > 0 ? pfo_late_rows : PFO_LATE_NOW;
 	order->cutoff = INFINITY;
-	copy_arguments(desc->orderByData, desc->numberOfOrderBys, &scan->rows.queries);
-	order->finished =
-		!copy_arguments(desc->keyData, desc->numberOfKeys, &scan->rows.balls);
+	if (scan->hints)
+		scan->hints->counters = &search->counters;
+	order->finished = !take_conditions(desc, scan);
 	if (order->finished)
 		return;
 	has_query = choose_query(desc, scan, &query, &radius);
@@ -243,7 +283,7 @@ static void
 return_row(IndexScanDesc desc, PfoScan *scan, const PfoRow *row)
 {
 	desc->xs_heaptid = row->tid;
-	desc->xs_recheck = false;
+	desc->xs_recheck = desc->numberOfKeys > scan->rows.ball_count;
 	desc->xs_recheckorderby = false;
 	for (int i = 0; i < desc->numberOfOrderBys; i++)
 	{
@@ -255,12 +295,13 @@ return_row(IndexScanDesc desc, PfoScan *scan, const PfoRow *row)
 	/* An index-only scan that needs no column, as for count(*), still needs a tuple. */
 	if (desc->xs_want_itup && !desc->xs_itup)
 	{
-		Datum nothing = 0;
-		bool null = true;
+		Datum nothing[INDEX_MAX_KEYS] = {0};
+		bool nulls[INDEX_MAX_KEYS];
 
+		memset(nulls, true, sizeof(nulls));
 		MemoryContextSwitchTo(scan->own_context);
 		desc->xs_itupdesc = RelationGetDescr(scan->index.rel);
-		desc->xs_itup = index_form_tuple(desc->xs_itupdesc, &nothing, &null);
+		desc->xs_itup = index_form_tuple(desc->xs_itupdesc, nothing, nulls);
 	}
 
 	/* The executor computes the distance again, and would detoast the value again. */
@@ -283,6 +324,8 @@ pfo_get_tuple(IndexScanDesc desc, ScanDirection direction)
 	progress->returned = pfo_order_next(&progress->order);
 	if (progress->returned)
 		return_row(desc, scan, progress->returned);
+	if (scan->hints)
+		scan->hints->gave_up = scan->rows.gave_up;
 	pfo_toast_rest(&scan->rows.toast);
 	pfo_latest_counters = progress->order.search.counters;
 	cache_is_cold = pgBufferUsage.shared_blks_read - progress->reads_before > COLD_READS;

@@ -6,13 +6,16 @@
 
 #include "access/genam.h"
 
-#include "search/search.h"
+#include "scan/hints.h"
 
 extern IndexScanDesc pfo_begin_scan(Relation rel, int keys, int orderbys);
 extern void pfo_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey orderbys,
 					   int orderby_count);
 extern bool pfo_get_tuple(IndexScanDesc desc, ScanDirection direction);
 extern void pfo_end_scan(IndexScanDesc desc);
+
+/* Gives the scan its hints from its next start on. They must last until it is ended. */
+extern void pfo_scan_hint(IndexScanDesc desc, PfoScanHints *hints);
 
 /* The counters of this process's latest scan. */
 extern PfoCounters pfo_latest_counters;
