@@ -141,6 +141,7 @@ pfo_read_block(const PfoIndex *index, BlockNumber block, int mode)
 		pfo_corrupt(index, block, "The block is past the end of the file.");
 	buffer = ReadBuffer(index->rel, block);
 	LockBuffer(buffer, mode);
+	pfo_test_for_old_mvcc(index->mvcc, index->rel, buffer);
 	return buffer;
 }
 

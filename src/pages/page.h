@@ -19,6 +19,7 @@
 typedef struct PfoIndex
 {
 	Relation rel;
+	Snapshot mvcc; /* a scan's: a page that changed after it may make it "too old" */
 } PfoIndex;
 
 /* Names the contents of an index, which its OID does not. */

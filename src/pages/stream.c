@@ -143,6 +143,7 @@ lock_place(const PfoIndex *index, PfoStream *stream, uint32 place, int mode)
 			pgstat_count_buffer_read(index->rel);
 			pgstat_count_buffer_hit(index->rel);
 			LockBuffer(*hint, mode);
+			pfo_test_for_old_mvcc(index->mvcc, index->rel, *hint);
 			return *hint;
 		}
 		plain_reads_left = READS_AFTER_EVICTION;

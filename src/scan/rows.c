@@ -3,14 +3,16 @@
  */
 #include "postgres.h"
 
-#include "access/htup_details.h"
+#include "access/heapam.h"
 #include "access/tableam.h"
 #include "catalog/pg_am.h"
 #include "executor/executor.h"
 #include "storage/buf_internals.h"
+#include "utils/snapmgr.h"
 
 #include "pages/test_points.h"
 #include "scan/rows.h"
+#include "types/compat.h"
 
 /* Under a filter most rows are rejected on their first columns. */
 #define FILTERED_BYTES 128
@@ -79,6 +81,25 @@ pfo_rows_prefetch(const PfoRows *rows, const ItemPointerData *tids, int count)
 		}
 }
 
+/*
+ * A scan may hold a TID for long, or read it from a page that a flush or a merge has
+ * freed and VACUUM no longer marks. Then only the table's page shows that a row is gone.
+ */
+static void
+test_missing_row(const PfoRows *rows)
+{
+	IndexScanDesc scan = rows->scan;
+	Buffer buffer;
+
+	if (!pfo_mvcc_is_old(scan->xs_snapshot) ||
+		scan->heapRelation->rd_rel->relam != HEAP_TABLE_AM_OID)
+		return;
+	buffer = ((IndexFetchHeapData *) rows->fetch)->xs_cbuf;
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	pfo_test_for_old_mvcc(scan->xs_snapshot, scan->heapRelation, buffer);
+	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+}
+
 /* The TID is passed by value, because following a HOT chain overwrites it. */
 static bool
 fetch(PfoRows *rows, ItemPointerData root)
@@ -86,8 +107,18 @@ fetch(PfoRows *rows, ItemPointerData root)
 	bool again = false;
 
 	pfo_test_point("scan-fetch");
-	return table_index_fetch_tuple(rows->fetch, &root, rows->scan->xs_snapshot,
-								   rows->slot, &again, NULL);
+	if (table_index_fetch_tuple(rows->fetch, &root, rows->scan->xs_snapshot, rows->slot,
+								&again, NULL))
+		return true;
+	test_missing_row(rows);
+	return false;
+}
+
+void
+pfo_rows_confirm(PfoRows *rows, const PfoRow *row)
+{
+	if (pfo_mvcc_is_old(rows->scan->xs_snapshot))
+		fetch(rows, row->tid);
 }
 
 static Datum

@@ -64,4 +64,10 @@ extern PfoRow *pfo_rows_read(PfoRows *rows, ItemPointerData tid, bool keep_value
 							 PfoCounters *counters);
 extern void pfo_row_free(PfoRow *row);
 
+/*
+ * For a row that was returned. The executor fetches it again, and would pass over it in
+ * silence if old_snapshot_threshold had let it be removed while it waited in the scan.
+ */
+extern void pfo_rows_confirm(PfoRows *rows, const PfoRow *row);
+
 #endif

@@ -244,6 +244,7 @@ start(IndexScanDesc desc, PfoScan *scan)
 	if (!IsMVCCSnapshot(desc->xs_snapshot))
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("a pfo index can only be scanned with an MVCC snapshot"));
+	scan->index.mvcc = desc->xs_snapshot;
 	pgstat_count_index_scan(scan->index.rel);
 	pfo_count_search(desc);
 	progress->started = true;
@@ -317,7 +318,10 @@ pfo_get_tuple(IndexScanDesc desc, ScanDirection direction)
 	MemoryContext caller = MemoryContextSwitchTo(scan->context);
 
 	if (progress->returned)
+	{
+		pfo_rows_confirm(&scan->rows, progress->returned);
 		pfo_row_free(progress->returned);
+	}
 	progress->returned = NULL;
 	if (!progress->started)
 		start(desc, scan);

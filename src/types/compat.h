@@ -63,6 +63,18 @@
 #define pfo_holds_lock(tag, mode) LockHeldByMe(tag, mode)
 #endif
 
+/* Before 17, old_snapshot_threshold lets rows be removed that an old snapshot sees. */
+#if PG_VERSION_NUM >= 170000
+#define pfo_mvcc_is_old(mvcc) false
+#define pfo_test_for_old_mvcc(mvcc, rel, buffer) ((void) 0)
+#else
+#define pfo_mvcc_is_old(mvcc)                                                            \
+	(old_snapshot_threshold >= 0 &&                                                      \
+	 (mvcc)->whenTaken < GetOldSnapshotThresholdTimestamp())
+#define pfo_test_for_old_mvcc(mvcc, rel, buffer)                                         \
+	TestForOldSnapshot(mvcc, rel, BufferGetPage(buffer))
+#endif
+
 #if PG_VERSION_NUM >= 180000
 #define pfo_vacuum_delay() vacuum_delay_point(false)
 #define pfo_init_toast_snapshot(snapshot) (*(snapshot) = *get_toast_snapshot())
