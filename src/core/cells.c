@@ -134,9 +134,9 @@ round_point(const PfoCells *cells, int8_t *out)
 typedef float Floats __attribute__((vector_size(16), aligned(4), may_alias));
 typedef int32_t Ints __attribute__((vector_size(16), aligned(4), may_alias));
 
-/* The first of the nearest. Four at a time: this costs as much as the products do. */
-static int
-nearest_rounded(PfoCells *cells, const int8_t *point, float step)
+/* Four at a time: this costs as much as the products do. */
+int
+pfo_cells_nearest_rounded(PfoCells *cells, const int8_t *point, float step)
 {
 	int count = cells->count;
 	Floats least = {INFINITY, INFINITY, INFINITY, INFINITY};
@@ -168,14 +168,22 @@ int
 pfo_cells_nearest_point(PfoCells *cells, const float *point)
 {
 	pfo_kernels->combine(cells->scratch, 1, point, 1, cells->shift, cells->codec->padded);
-	return nearest_rounded(cells, cells->point, round_point(cells, cells->point));
+	return pfo_cells_nearest_rounded(cells, cells->point,
+									 round_point(cells, cells->point));
+}
+
+float
+pfo_cells_round(PfoCells *cells, const PfoSketch *sketch, int8_t *point)
+{
+	pfo_cells_decode(cells, sketch, cells->shift, cells->scratch);
+	return round_point(cells, point);
 }
 
 int
 pfo_cells_nearest(PfoCells *cells, const PfoSketch *sketch)
 {
-	pfo_cells_decode(cells, sketch, cells->shift, cells->scratch);
-	return nearest_rounded(cells, cells->point, round_point(cells, cells->point));
+	return pfo_cells_nearest_rounded(cells, cells->point,
+									 pfo_cells_round(cells, sketch, cells->point));
 }
 
 /* The sample, rounded once for all rounds, and the sums of its cells. */
@@ -201,7 +209,7 @@ move_means(PfoCells *cells, const Training *training)
 	for (uint32_t i = 0; i < training->count; i++)
 	{
 		const int8_t *point = training->points + i * padded;
-		int cell = nearest_rounded(cells, point, training->steps[i]);
+		int cell = pfo_cells_nearest_rounded(cells, point, training->steps[i]);
 		float *sum = training->sums + cell * padded;
 
 		pfo_kernels->sketch_unpack((const uint8_t *) point, 8, (int) padded,
@@ -271,9 +279,8 @@ pfo_cells_fit(const PfoItems *items, uint32_t *numbers, uint32_t count, int want
 	for (uint32_t i = 0; i < sampled; i++)
 	{
 		pfo_prefetch_item(items, numbers, i, sampled);
-		pfo_cells_decode(cells, pfo_item(items, numbers[i]), cells->shift,
-						 cells->scratch);
-		training.steps[i] = round_point(cells, training.points + i * padded);
+		training.steps[i] = pfo_cells_round(cells, pfo_item(items, numbers[i]),
+											training.points + i * padded);
 		/* Random items as first means put the most cells where the most items are. */
 		if (i < (uint32_t) wanted)
 			set_row(cells, (int) i, cells->scratch);
@@ -289,9 +296,10 @@ pfo_cells_fit(const PfoItems *items, uint32_t *numbers, uint32_t count, int want
 			pfo_poll();
 		if (i >= sampled)
 			pfo_prefetch_item(items, numbers, i, count);
-		labels[i] = i < sampled ? nearest_rounded(cells, training.points + i * padded,
-												  training.steps[i])
-								: pfo_cells_nearest(cells, pfo_item(items, numbers[i]));
+		labels[i] = i < sampled
+						? pfo_cells_nearest_rounded(cells, training.points + i * padded,
+													training.steps[i])
+						: pfo_cells_nearest(cells, pfo_item(items, numbers[i]));
 	}
 	pfo_free(training.sums);
 	return cells;

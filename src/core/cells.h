@@ -36,6 +36,22 @@ pfo_prefetch_item(const PfoItems *items, const uint32_t *numbers, uint32_t place
 		pfo_prefetch(pfo_item(items, numbers[place + 4]), items->stride);
 }
 
+/*
+ * After the rotation any part of a point is a fair projection of it. A choice that
+ * is mended later looks at only this many coordinates.
+ */
+#define PFO_ROUGH_COORDINATES 256
+
+/* The same items, cut to those coordinates. "codec" must last as long as they do. */
+static inline PfoItems
+pfo_rough_items(const PfoItems *items, PfoCodec *codec)
+{
+	*codec = *items->codec;
+	if (codec->padded > PFO_ROUGH_COORDINATES)
+		codec->padded = PFO_ROUGH_COORDINATES;
+	return (PfoItems){codec, items->bits, items->first, items->stride};
+}
+
 typedef struct PfoCells
 {
 	const PfoCodec *codec;
@@ -73,6 +89,14 @@ extern void pfo_cells_set_mean(PfoCells *cells, int cell, const float *mean);
 extern int pfo_cells_nearest_point(PfoCells *cells, const float *point);
 
 extern int pfo_cells_nearest(PfoCells *cells, const PfoSketch *sketch);
+
+/*
+ * The same in two steps, for a point that meets several sets of means from one origin.
+ * The first returns the point's step, and leaves the point itself in the scratch space.
+ * Of cells that tie, the first is the nearest.
+ */
+extern float pfo_cells_round(PfoCells *cells, const PfoSketch *sketch, int8_t *point);
+extern int pfo_cells_nearest_rounded(PfoCells *cells, const int8_t *point, float step);
 
 /*
  * Fits cells to a sample of the numbered items, whose order it changes. If

@@ -2,39 +2,36 @@
  * Fitting buckets: k-means from the top down, and then a few passes in which
  * items may move to a neighbouring bucket. Those mend the splits that the upper
  * levels made through groups of neighbours.
+ *
+ * Fitting again starts from the buckets that there are, and lets only the items
+ * in and around those that changed move.
  */
 #include "core/fit.h"
 
 #include <math.h>
 #include <string.h>
 
-#include "core/heap.h"
-
 #define FANOUT 32
 #define DEPTH_MAX 24
 #define MOVING_PASSES 2
 
-/*
- * After the rotation any part of a point is a fair projection of it. The first splits
- * look at only this many coordinates, which saves time and, after the moves, loses
- * nothing.
- */
-#define SPLIT_COORDINATES 256
-
-/*
- * An item is compared with this many neighbouring buckets at most. A few trial
- * buckets show how many it takes to leave only a small share of items misplaced.
- */
-#define NEIGHBOURS 96
-#define TRIAL_BUCKETS 24
-#define MISPLACED 0.02
-
 /* Finding the neighbours of buckets is quadratic in their number. */
 #define ITEMS_MAX 262144
+
+/* Memory holds the means of buckets that are this large on average. */
+#define AVERAGE_LEAST (PFO_BUCKET_TARGET / 2)
+
+/* Between these sizes, buckets average what those of a fresh fit do. */
+#define DWINDLED 20
+#define OVERFLOWN 92
+
+/* A bucket has decayed when this share of its members are newcomers. */
+#define DECAYED 0.4
 
 typedef struct Fit
 {
 	const PfoItems *items;
+	uint32_t count;
 	PfoRandom *random;
 	PfoBuckets buckets;
 	uint32_t *labels; /* for each place in buckets.numbers */
@@ -44,16 +41,31 @@ typedef struct Fit
 uint32_t
 pfo_fit_capacity(int padded, size_t stride, size_t bytes)
 {
-	/* Five numbers an item; and a mean, a row and neighbours for each bucket. */
+	/* An item has five numbers, a mark, and the group that it came from. */
 	size_t each =
-		stride + 5 * sizeof(uint32_t) +
-		(5 * (size_t) padded + NEIGHBOURS * sizeof(uint32_t)) / (PFO_BUCKET_TARGET / 2);
+		stride + 6 * sizeof(uint32_t) + pfo_mover_bucket_size(padded) / AVERAGE_LEAST + 1;
 	size_t training = (size_t) PFO_TRAINING_MAX * padded;
 	size_t count = bytes / (each + padded);
 
 	if (count > PFO_TRAINING_MAX)
 		count = (bytes - training) / each;
 	return count < PFO_BATCH_MAX ? PFO_BATCH_MAX : count > ITEMS_MAX ? ITEMS_MAX : count;
+}
+
+static Fit
+begin_fit(const PfoItems *items, uint32_t count, PfoRandom *random)
+{
+	size_t bytes = count * sizeof(uint32_t);
+	Fit fit = {items,
+			   count,
+			   random,
+			   {0, pfo_alloc(bytes), pfo_alloc(bytes)},
+			   pfo_alloc(bytes),
+			   pfo_alloc(bytes)};
+
+	for (uint32_t i = 0; i < count; i++)
+		fit.buckets.numbers[i] = i;
+	return fit;
 }
 
 /* Orders a range of the items by label, and sets where each label ends. */
@@ -76,6 +88,27 @@ sort_by_label(Fit *fit, uint32_t start, uint32_t end, uint32_t labels, uint32_t 
 	for (uint32_t i = start; i < end; i++)
 		fit->spare[ends[fit->labels[i]]++] = numbers[i];
 	memcpy(numbers + start, fit->spare + start, (end - start) * sizeof(uint32_t));
+}
+
+/*
+ * Makes a bucket of each label that is in use, and returns how many of them
+ * have a label below "mark".
+ */
+static uint32_t
+gather(Fit *fit, uint32_t labels, uint32_t mark)
+{
+	PfoBuckets *buckets = &fit->buckets;
+	uint32_t below = 0;
+
+	sort_by_label(fit, 0, fit->count, labels, buckets->ends);
+	buckets->count = 0;
+	for (uint32_t label = 0; label < labels; label++)
+		if (buckets->ends[label] > pfo_bucket_start(buckets, buckets->count))
+		{
+			buckets->ends[buckets->count++] = buckets->ends[label];
+			below += label < mark;
+		}
+	return below;
 }
 
 /* Spreads the work evenly over the fewest levels. */
@@ -119,195 +152,134 @@ split(Fit *fit, uint32_t start, uint32_t end, uint32_t most, int depth)
 	}
 }
 
-/* An empty bucket keeps the mean that it had. */
+/* Splits the buckets of more than "most" items. */
 static void
-compute_means(const Fit *fit, const PfoCells *cells, float *means)
+spread(Fit *fit, uint32_t most)
 {
-	size_t padded = cells->codec->padded;
-	uint32_t start = 0;
+	PfoBuckets before = fit->buckets;
 
-	for (uint32_t b = 0; b < fit->buckets.count; start = fit->buckets.ends[b++])
-	{
-		uint32_t end = fit->buckets.ends[b];
-		float *mean = means + b * padded;
-
-		pfo_poll();
-		for (uint32_t i = start; i < end; i++)
-		{
-			pfo_prefetch_item(fit->items, fit->buckets.numbers, i,
-							  fit->buckets.ends[fit->buckets.count - 1]);
-			pfo_cells_decode(cells, pfo_item(fit->items, fit->buckets.numbers[i]),
-							 i > start ? mean : NULL, mean);
-		}
-		if (end > start)
-			pfo_kernels->combine(mean, 1 / (float) (end - start), mean, 0, mean,
-								 (int) padded);
-	}
+	fit->buckets.count = 0;
+	fit->buckets.ends = pfo_alloc(fit->count * sizeof(uint32_t));
+	for (uint32_t b = 0; b < before.count; b++)
+		split(fit, pfo_bucket_start(&before, b), before.ends[b], most, 0);
+	pfo_free(before.ends);
 }
 
-/* The state of the passes that move items. */
-typedef struct Moves
+/* Moves can leave a bucket too large. */
+static PfoBuckets
+finish_fit(Fit *fit)
 {
-	Fit *fit;
-	float *means;
-	PfoCells *all;	 /* a cell for every bucket */
-	PfoCells *near;	 /* one for each neighbour of the bucket in hand */
-	int width;		 /* how many neighbours are in use */
-	uint32_t *lists; /* NEIGHBOURS places for each bucket */
-} Moves;
-
-/* Lists a bucket's neighbours: itself, so that it wins ties, and then the nearest. */
-static void
-find_neighbours(Moves *moves, int bucket)
-{
-	uint32_t *list = moves->lists + (size_t) bucket * NEIGHBOURS;
-	const float *scores = moves->all->scores;
-	int count = moves->all->count;
-	int width = moves->width;
-	PfoHeapItem items[NEIGHBOURS];
-	PfoHeap nearest = {items, 0, NEIGHBOURS};
-	float worst = INFINITY;
-
-	pfo_cells_nearest_point(moves->all,
-							moves->means + (size_t) bucket * moves->all->codec->padded);
-
-	/* Starting nearby fills the heap with good ones, so that few displace them. */
-	for (int step = 0; step < count; step++)
-	{
-		int other = bucket - width / 2 + step;
-
-		other += other < 0 ? count : other >= count ? -count : 0;
-		if (other == bucket ||
-			(scores[other] >= worst && (int) nearest.count == width - 1))
-			continue;
-		if ((int) nearest.count < width - 1)
-			pfo_heap_push(&nearest, (PfoHeapItem){-scores[other], NULL, other, 0});
-		else
-			pfo_heap_replace(&nearest, (PfoHeapItem){-scores[other], NULL, other, 0});
-		worst = (float) -pfo_heap_least(&nearest);
-	}
-	list[0] = bucket;
-	for (int place = width - 1; place > 0; place--)
-		list[place] = pfo_heap_pop(&nearest).number;
+	spread(fit, PFO_BATCH_MAX);
+	pfo_free(fit->labels);
+	pfo_free(fit->spare);
+	return fit->buckets;
 }
 
-/* Labels a bucket's items with their nearest buckets, and counts the winning places. */
-static void
-label_items(Moves *moves, uint32_t bucket, uint32_t *wins)
-{
-	const PfoItems *items = moves->fit->items;
-	const PfoBuckets *buckets = &moves->fit->buckets;
-	const uint32_t *list = moves->lists + (size_t) bucket * NEIGHBOURS;
-	size_t padded = items->codec->padded;
-
-	pfo_poll();
-	moves->near->count = moves->width;
-	pfo_cells_set_origin(moves->near, moves->means + bucket * padded);
-	for (int i = 0; i < moves->width; i++)
-	{
-		if (i + 1 < moves->width)
-			pfo_prefetch(moves->means + list[i + 1] * padded, padded * sizeof(float));
-		pfo_cells_set_mean(moves->near, i, moves->means + list[i] * padded);
-	}
-	for (uint32_t i = bucket ? buckets->ends[bucket - 1] : 0; i < buckets->ends[bucket];
-		 i++)
-	{
-		int place;
-
-		pfo_prefetch_item(items, buckets->numbers, i, buckets->ends[buckets->count - 1]);
-		place = pfo_cells_nearest(moves->near, pfo_item(items, buckets->numbers[i]));
-		moves->fit->labels[i] = list[place];
-		wins[place]++;
-	}
-}
-
-static void
-choose_width(Moves *moves)
-{
-	uint32_t count = moves->fit->buckets.count;
-	uint32_t wins[NEIGHBOURS] = {0};
-	double allowed = 0;
-
-	for (uint32_t bucket = 0; bucket < count; bucket += count / TRIAL_BUCKETS + 1)
-	{
-		find_neighbours(moves, (int) bucket);
-		label_items(moves, bucket, wins);
-	}
-	for (int place = 0; place < moves->width; place++)
-		allowed += MISPLACED * wins[place];
-	while (moves->width > 8 && wins[moves->width - 1] <= allowed)
-		allowed -= wins[--moves->width];
-}
-
-static void
-move_items(Fit *fit, uint32_t count)
+static PfoBuckets
+fit_afresh(Fit *fit)
 {
 	const PfoItems *items = fit->items;
-	PfoBuckets *buckets = &fit->buckets;
-	size_t padded = items->codec->padded;
-	int width = buckets->count < NEIGHBOURS ? (int) buckets->count : NEIGHBOURS;
-	double unit = pfo_typical_length(items, buckets->numbers, count);
-	Moves moves = {fit,
-				   pfo_alloc(buckets->count * padded * sizeof(float)),
-				   pfo_cells_create(items, (int) buckets->count, unit),
-				   pfo_cells_create(items, width, unit),
-				   width,
-				   pfo_alloc((size_t) buckets->count * NEIGHBOURS * sizeof(uint32_t))};
-	uint32_t wins[NEIGHBOURS] = {0};
+	PfoCodec codec;
+	PfoItems rough = pfo_rough_items(items, &codec);
 
-	compute_means(fit, moves.near, moves.means);
-	for (uint32_t bucket = 0; bucket < buckets->count; bucket++)
-		pfo_cells_set_mean(moves.all, (int) bucket, moves.means + bucket * padded);
-	choose_width(&moves);
-	for (int pass = 0; pass < MOVING_PASSES; pass++)
+	fit->items = &rough;
+	fit->buckets.count = 0;
+	split(fit, 0, fit->count, PFO_BUCKET_TARGET * 7 / 4, 0);
+	fit->items = items;
+	for (int pass = 0; pass < MOVING_PASSES && fit->buckets.count > 1; pass++)
 	{
-		if (pass > 0)
-			compute_means(fit, moves.near, moves.means);
-		for (uint32_t bucket = 0; bucket < buckets->count; bucket++)
-		{
-			if (pass == 0)
-				find_neighbours(&moves, (int) bucket);
-			label_items(&moves, bucket, wins);
-		}
-		sort_by_label(fit, 0, count, buckets->count, buckets->ends);
+		PfoMover *mover =
+			pfo_mover_begin(items, &fit->buckets, fit->buckets.count, fit->labels);
+
+		for (uint32_t b = 0; b < fit->buckets.count; b++)
+			pfo_mover_settle(mover, b, 0);
+		pfo_mover_end(mover);
+		gather(fit, fit->buckets.count, 0);
 	}
-	pfo_free(moves.lists);
-	pfo_free(moves.means);
-	pfo_cells_free(moves.near);
-	pfo_cells_free(moves.all);
+	return finish_fit(fit);
 }
 
 PfoBuckets
 pfo_fit(const PfoItems *items, uint32_t count, PfoRandom *random)
 {
-	size_t bytes = count * sizeof(uint32_t);
-	PfoCodec narrow = *items->codec;
-	PfoItems part = {&narrow, items->bits, items->first, items->stride};
-	Fit fit = {&part,
-			   random,
-			   {0, pfo_alloc(bytes), pfo_alloc(bytes)},
-			   pfo_alloc(bytes),
-			   pfo_alloc(bytes)};
+	Fit fit = begin_fit(items, count, random);
 
-	for (uint32_t i = 0; i < count; i++)
-		fit.buckets.numbers[i] = i;
-	narrow.padded = narrow.padded < SPLIT_COORDINATES ? narrow.padded : SPLIT_COORDINATES;
-	split(&fit, 0, count, PFO_BUCKET_TARGET * 7 / 4, 0);
-	fit.items = items;
-	if (fit.buckets.count > 1)
+	return fit_afresh(&fit);
+}
+
+/* Newcomers join the first "kept" buckets, except where they make a better one. */
+static void
+place_newcomers(Fit *fit, uint32_t kept)
+{
+	PfoMover *mover = pfo_mover_begin(fit->items, &fit->buckets, kept, fit->labels);
+
+	for (uint32_t b = kept; b < fit->buckets.count; b++)
+		pfo_mover_settle(mover, b, DWINDLED);
+	pfo_mover_end(mover);
+	gather(fit, fit->buckets.count, 0);
+}
+
+/* Spreads the buckets that have overflown, and marks their members in "spread_out". */
+static void
+spread_overflown(Fit *fit, bool *spread_out)
+{
+	const PfoBuckets *buckets = &fit->buckets;
+
+	for (uint32_t b = 0; b < buckets->count; b++)
+		for (uint32_t i = pfo_bucket_start(buckets, b); i < buckets->ends[b]; i++)
+			spread_out[buckets->numbers[i]] = pfo_bucket_size(buckets, b) > OVERFLOWN;
+	spread(fit, OVERFLOWN);
+}
+
+/* Lets the members of the buckets that have changed move, and their neighbours'. */
+static void
+repair(Fit *fit, const uint32_t *groups, uint32_t kept, const bool *spread_out)
+{
+	const PfoBuckets *buckets = &fit->buckets;
+	PfoMover *mover = pfo_mover_begin(fit->items, buckets, buckets->count, fit->labels);
+
+	for (uint32_t b = 0; b < buckets->count; b++)
 	{
-		PfoBuckets moved;
+		uint32_t start = pfo_bucket_start(buckets, b);
+		uint32_t size = buckets->ends[b] - start;
+		uint32_t newcomers = 0;
 
-		/* Moves can leave a bucket empty or too large. */
-		move_items(&fit, count);
-		moved = fit.buckets;
-		fit.buckets.count = 0;
-		fit.buckets.ends = pfo_alloc(bytes);
-		for (uint32_t b = 0; b < moved.count; b++)
-			split(&fit, b ? moved.ends[b - 1] : 0, moved.ends[b], PFO_BATCH_MAX, 0);
-		pfo_free(moved.ends);
+		for (uint32_t i = start; i < buckets->ends[b]; i++)
+			newcomers += groups[buckets->numbers[i]] >= kept;
+		if (size < DWINDLED || newcomers > DECAYED * size ||
+			spread_out[buckets->numbers[start]])
+			pfo_mover_settle(mover, b, DWINDLED);
 	}
-	pfo_free(fit.labels);
-	pfo_free(fit.spare);
-	return fit.buckets;
+	pfo_mover_draw_neighbours(mover);
+	pfo_mover_end(mover);
+	gather(fit, buckets->count, 0);
+}
+
+PfoBuckets
+pfo_refit(const PfoItems *items, uint32_t count, const uint32_t *groups, uint32_t kept,
+		  PfoRandom *random)
+{
+	Fit fit = begin_fit(items, count, random);
+	uint32_t most = count / AVERAGE_LEAST;
+	uint32_t standing;
+	bool *spread_out;
+
+	memcpy(fit.labels, groups, count * sizeof(uint32_t));
+	standing = gather(&fit, count, kept);
+
+	/* Where most would have to move, there is nothing to gain. */
+	if (standing > most || pfo_bucket_start(&fit.buckets, standing) <= count / 2)
+		return fit_afresh(&fit);
+	if (standing < fit.buckets.count)
+		place_newcomers(&fit, standing);
+	spread_out = pfo_alloc(count);
+	spread_overflown(&fit, spread_out);
+	if (fit.buckets.count > most)
+	{
+		pfo_free(spread_out);
+		return fit_afresh(&fit);
+	}
+	repair(&fit, groups, kept, spread_out);
+	pfo_free(spread_out);
+	return finish_fit(&fit);
 }
