@@ -14,6 +14,11 @@ extern void pfo_settings_define(void);
 extern void pfo_options_define(void);
 extern bytea *pfo_parse_options(Datum reloptions, bool validate);
 
+/* Raises an error unless a vector is followed by filter columns. Returns its class. */
+extern const PfoOpclass *pfo_check_columns(Relation rel);
+extern bool pfo_property(Oid index, int column, IndexAMProperty property,
+						 const char *name, bool *result, bool *null);
+
 /* The metapage of a new index, from its options, its class and its column. */
 extern void pfo_shape_meta(const PfoIndex *index, PfoMeta *meta);
 
@@ -33,5 +38,8 @@ extern IndexBulkDeleteResult *pfo_vacuum_cleanup(IndexVacuumInfo *info,
 												 IndexBulkDeleteResult *stats);
 
 extern bool pfo_validate(Oid oid);
+
+/* Whether the operator class for a type is one for filter columns. */
+extern bool pfo_is_filter_class(Oid type);
 
 #endif

@@ -32,7 +32,11 @@ pfo_handler(PG_FUNCTION_ARGS)
 
 	routine->amsupport = PFO_DESCRIBE_PROC;
 	routine->amcanorderbyop = true;
+	routine->amcanmulticol = true;
 	routine->amoptionalkey = true;
+	routine->amsearcharray = true;
+	routine->amsearchnulls = true;
+	routine->amcaninclude = true; /* only so that pfo_check_columns() can explain */
 	routine->amusemaintenanceworkmem = true;
 	routine->amparallelvacuumoptions =
 		VACUUM_OPTION_PARALLEL_BULKDEL | VACUUM_OPTION_PARALLEL_COND_CLEANUP;
@@ -44,6 +48,7 @@ pfo_handler(PG_FUNCTION_ARGS)
 	routine->amvacuumcleanup = pfo_vacuum_cleanup;
 	routine->amcostestimate = pfo_cost_estimate;
 	routine->amoptions = pfo_parse_options;
+	routine->amproperty = pfo_property;
 	routine->amvalidate = pfo_validate;
 	routine->ambeginscan = pfo_begin_scan;
 	routine->amrescan = pfo_rescan;

@@ -7,6 +7,7 @@
 #include "utils/memutils.h"
 
 #include "entries/centre.h"
+#include "entries/columns.h"
 #include "forest/pool.h"
 #include "index/am.h"
 #include "pages/journal.h"
@@ -82,6 +83,7 @@ pfo_insert(Relation rel, Datum *values, bool *nulls, ItemPointer tid, Relation h
 	}
 	pfo_entry_make(pfo_encoding(&index, &meta), tid, nulls[0] ? NULL : &vector,
 				   &buffer.entry);
+	pfo_entry_add_columns(rel, values, nulls, &buffer.entry);
 	pfo_test_point("append-begin");
 	appended = pfo_journal_append(&index, &meta, &buffer.entry);
 	pfo_test_point("append-done");

@@ -6,6 +6,7 @@
 #include "access/reloptions.h"
 #include "port/pg_bitutils.h"
 
+#include "entries/columns.h"
 #include "entries/encoding.h"
 #include "index/am.h"
 #include "pages/options.h"
@@ -109,13 +110,14 @@ void
 pfo_shape_meta(const PfoIndex *index, PfoMeta *meta)
 {
 	PfoOptions options = pfo_options(index);
-	const PfoOpclass *opclass = pfo_opclass(index->rel);
+	const PfoOpclass *opclass = pfo_check_columns(index->rel);
 	int declared = TupleDescAttr(RelationGetDescr(index->rel), 0)->atttypmod;
 	int sparse_tables = opclass->metric == PFO_IP ? SPARSE_IP_TABLES : SPARSE_TABLES;
 	int usual_tables = opclass->sparse ? sparse_tables : DENSE_TABLES;
 
 	check_options(&options);
 	memset(meta, 0, sizeof(PfoMeta));
+	meta->columns = pfo_column_count(index->rel);
 	meta->seed = options.seed;
 	meta->metric = opclass->metric;
 	meta->sparse = opclass->sparse;

@@ -6,6 +6,7 @@
 #include "utils/memutils.h"
 
 #include "entries/centre.h"
+#include "entries/columns.h"
 #include "index/table_pass.h"
 #include "pages/meta.h"
 
@@ -50,15 +51,18 @@ begin_pass(const PfoIndex *index)
 	return pass;
 }
 
-/* Leaves the row's memory context current. */
+static void
+enter_row(Pass *pass)
+{
+	MemoryContextReset(pass->row_context);
+	MemoryContextSwitchTo(pass->row_context);
+}
+
 static PfoVector
 read_vector(Pass *pass, Datum value)
 {
-	PfoVector vector;
+	PfoVector vector = pass->opclass->read(value);
 
-	MemoryContextReset(pass->row_context);
-	MemoryContextSwitchTo(pass->row_context);
-	vector = pass->opclass->read(value);
 	pfo_settle_dims(pass->index, &pass->meta, &vector);
 	if (pass->encoding->dims == 0)
 	{
@@ -82,6 +86,7 @@ sample_row(Relation rel, ItemPointer tid, Datum *values, bool *nulls, bool alive
 	if (nulls[0] || pass->wanted == 0)
 		return;
 	pass->wanted--;
+	enter_row(pass);
 	vector = read_vector(pass, values[0]);
 	codec = &pass->encoding->codec;
 	MemoryContextSwitchTo(caller);
@@ -122,9 +127,11 @@ sketch_row(Relation rel, ItemPointer tid, Datum *values, bool *nulls, bool alive
 	PfoEntryBuffer buffer;
 	PfoVector vector;
 
+	enter_row(pass);
 	if (!nulls[0])
 		vector = read_vector(pass, values[0]);
 	pfo_entry_make(pass->encoding, tid, nulls[0] ? NULL : &vector, &buffer.entry);
+	pfo_entry_add_columns(rel, values, nulls, &buffer.entry);
 	MemoryContextSwitchTo(pass->context);
 	pass->sink(&buffer.entry, pass->argument);
 	MemoryContextSwitchTo(caller);

@@ -13,7 +13,36 @@
 #include "utils/regproc.h"
 #include "utils/syscache.h"
 
+#include "entries/conditions.h"
+#include "entries/scalar_keys.h"
 #include "index/am.h"
+
+/* Whether a type's keys can serve a strategy. */
+static bool
+keys_serve(Oid type, int strategy)
+{
+	switch (type)
+	{
+		case ANYARRAYOID:
+			return strategy == PFO_OVERLAPS_STRATEGY || strategy == PFO_CONTAINS_STRATEGY;
+		case JSONBOID:
+			return strategy == PFO_CONTAINS_STRATEGY;
+		case ANYENUMOID:
+		case BOOLOID:
+		case TEXTOID:
+		case UUIDOID:
+			return strategy == PFO_EQUAL_STRATEGY;
+		default:
+			return pfo_scalar_type(type) == type && strategy >= PFO_LESS_STRATEGY &&
+				   strategy <= PFO_GREATER_STRATEGY;
+	}
+}
+
+bool
+pfo_is_filter_class(Oid type)
+{
+	return IsPolymorphicType(type) || type == JSONBOID || pfo_scalar_type(type) == type;
+}
 
 static bool
 operator_fits(const FormData_pg_amop *member)
@@ -24,7 +53,8 @@ operator_fits(const FormData_pg_amop *member)
 			   opfamily_can_sort_type(member->amopsortfamily, FLOAT8OID) &&
 			   check_amop_signature(member->amopopr, FLOAT8OID, member->amoplefttype,
 									member->amoprighttype);
-	return member->amopstrategy == PFO_WITHIN_STRATEGY &&
+	return (member->amopstrategy == PFO_WITHIN_STRATEGY ||
+			keys_serve(member->amoplefttype, member->amopstrategy)) &&
 		   member->amoppurpose == AMOP_SEARCH &&
 		   check_amop_signature(member->amopopr, BOOLOID, member->amoplefttype,
 								member->amoprighttype);
@@ -39,13 +69,29 @@ complain(Form_pg_opclass opclass, const char *problem)
 	return false;
 }
 
+static bool
+describes_vectors(Form_pg_opclass opclass)
+{
+	bool valid = true;
+	Oid describe;
+
+	if (!OidIsValid(get_opfamily_member(opclass->opcfamily, opclass->opcintype,
+										opclass->opcintype, PFO_DISTANCE_STRATEGY)))
+		valid = complain(opclass, "has no distance operator");
+	describe = get_opfamily_proc(opclass->opcfamily, opclass->opcintype,
+								 opclass->opcintype, PFO_DESCRIBE_PROC);
+	if (!OidIsValid(describe) ||
+		!check_amproc_signature(describe, INTERNALOID, true, 1, 1, INTERNALOID))
+		valid = complain(opclass, "needs support function 1, from internal to internal");
+	return valid;
+}
+
 bool
 pfo_validate(Oid oid)
 {
 	HeapTuple tuple = SearchSysCache1(CLAOID, ObjectIdGetDatum(oid));
 	Form_pg_opclass opclass;
 	CatCList *operators;
-	Oid describe;
 	bool valid = true;
 
 	if (!HeapTupleIsValid(tuple))
@@ -61,14 +107,8 @@ pfo_validate(Oid oid)
 											   format_operator(member->amopopr),
 											   member->amopstrategy));
 	}
-	if (!OidIsValid(get_opfamily_member(opclass->opcfamily, opclass->opcintype,
-										opclass->opcintype, PFO_DISTANCE_STRATEGY)))
-		valid = complain(opclass, "has no distance operator");
-	describe = get_opfamily_proc(opclass->opcfamily, opclass->opcintype,
-								 opclass->opcintype, PFO_DESCRIBE_PROC);
-	if (!OidIsValid(describe) ||
-		!check_amproc_signature(describe, INTERNALOID, true, 1, 1, INTERNALOID))
-		valid = complain(opclass, "needs support function 1, from internal to internal");
+	if (!pfo_is_filter_class(opclass->opcintype) && !describes_vectors(opclass))
+		valid = false;
 	ReleaseCatCacheList(operators);
 	ReleaseSysCache(tuple);
 	return valid;
