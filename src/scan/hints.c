@@ -15,13 +15,14 @@
 #include "utils/rel.h"
 
 #include "scan/hints.h"
+#include "types/opclass.h"
 
 /* Lives and dies with the plan's memory. */
 typedef struct Hinted
 {
 	PfoScanHints hints; /* first, so that they lead back here */
 	IndexScanState *node;
-	ExprState *conditions; /* on the filter columns */
+	ExprState *conditions; /* of the index, other than balls */
 	ExprState *filter;
 	bool whole;
 	dlist_node link;
@@ -40,6 +41,13 @@ forget(void *hinted)
 	dlist_delete(&((Hinted *) hinted)->link);
 }
 
+bool
+pfo_key_is_ball(const ScanKeyData *key)
+{
+	return key->sk_attno == 1 && key->sk_strategy == PFO_WITHIN_STRATEGY &&
+		   !(key->sk_flags & (SK_SEARCHARRAY | SK_SEARCHNULL | SK_SEARCHNOTNULL));
+}
+
 static bool
 can_run_twice(Node *condition)
 {
@@ -56,7 +64,7 @@ choose_tests(Hinted *hinted)
 	ListCell *cell;
 
 	foreach (cell, plan->indexqualorig)
-		if (node->iss_ScanKeys[foreach_current_index(cell)].sk_attno > 1 &&
+		if (!pfo_key_is_ball(&node->iss_ScanKeys[foreach_current_index(cell)]) &&
 			can_run_twice(lfirst(cell)))
 			conditions = lappend(conditions, lfirst(cell));
 	hinted->conditions = ExecInitQual(conditions, &node->ss.ps);

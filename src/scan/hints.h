@@ -82,7 +82,7 @@ extern PfoScanHints *pfo_hints_of(IndexScanState *node);
 
 /*
  * The default row test, which another may call. Its argument is what pfo_hints_of()
- * returned. It checks the node's index conditions on the filter columns, and then the
+ * returned. It checks the node's index conditions other than balls, and then the
  * node's own filter, in which row security comes first. EXPLAIN counts what it rejects
  * under the node.
  *
@@ -98,6 +98,9 @@ extern PfoVerdict pfo_hints_test_plan(TupleTableSlot *row, void *hints);
  * node would return, and fit for a function that is not leakproof.
  */
 extern bool pfo_hints_test_is_whole(const PfoScanHints *hints);
+
+/* The scan applies such a key itself. Any other is lossy, and the node checks it. */
+extern bool pfo_key_is_ball(const ScanKeyData *key);
 
 /* Starts giving hints to the plan nodes that scan an index with this callback. */
 extern void pfo_hints_install(amgettuple_function get_tuple);

@@ -10,6 +10,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "entries/conditions.h"
 #include "pages/options.h"
 #include "scan/cut.h"
 #include "scan/order.h"
@@ -192,8 +193,8 @@ take_conditions(IndexScanDesc desc, PfoScan *scan)
 	rows->balls = palloc(desc->numberOfKeys * sizeof(PfoVectorKey));
 	rows->ball_count = 0;
 	for (ScanKey key = desc->keyData; key < desc->keyData + desc->numberOfKeys; key++)
-		if (key->sk_attno > 1)
-			continue; /* the row is rechecked */
+		if (!pfo_key_is_ball(key))
+			filters = lappend(filters, pfo_condition_filter(scan->index.rel, key));
 		else if (key->sk_flags & SK_ISNULL)
 			return false;
 		else
