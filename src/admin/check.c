@@ -16,6 +16,7 @@
 #include "utils/tuplesort.h"
 
 #include "admin/target.h"
+#include "pages/list.h"
 #include "snapshots/snapshot.h"
 #include "types/compat.h"
 
@@ -109,7 +110,7 @@ check_snapshot(Check *check, const PfoListed *listed)
 	if (!snapshot ||
 		!pfo_snapshot_visit(index, check->encoding, snapshot, note_entry, check))
 		return false;
-	if (listed->dead > listed->entries || check->entries > listed->entries - listed->dead)
+	if (check->entries > listed->entries - listed->dead)
 		pfo_corrupt(index, PFO_META_BLOCK,
 					"A snapshot has fewer dead entries than are listed.");
 	return snapshot->header->ranked == 0 ||
@@ -121,19 +122,20 @@ check_structure(Check *check)
 {
 	const PfoIndex *index = &check->target.index;
 	PfoMeta meta;
+	PfoList list = pfo_list_read(index, &meta);
 
-	pfo_meta_read(index, &meta);
 	check->encoding = pfo_encoding(index, &meta);
 
-	/* The encoding may come from the cache, so read the centre's pages too. */
+	/* The encoding and the list may come from the cache, so read their pages too. */
 	if (meta.centre.id != 0)
 		pfo_stream_open(index, &meta.centre);
-	if (!check_journal(check, &meta))
+	if ((meta.list.id != 0 && !pfo_list_open(index, &meta)) ||
+		!check_journal(check, &meta))
 		return false;
 
 	/* Newest first: those are the soonest to be merged away. */
-	for (int i = (int) meta.count - 1; i >= 0; i--)
-		if (!check_snapshot(check, &meta.snapshots[i]))
+	for (int i = (int) list.count - 1; i >= 0; i--)
+		if (!check_snapshot(check, &list.snapshots[i]))
 			return false;
 	return true;
 }

@@ -9,6 +9,7 @@
 
 #include "admin/target.h"
 #include "forest/area.h"
+#include "pages/list.h"
 #include "scan/scan.h"
 #include "snapshots/snapshot.h"
 
@@ -53,7 +54,8 @@ begin_output(FunctionCallInfo fcinfo)
 	return (Output){.result = (ReturnSetInfo *) fcinfo->resultinfo};
 }
 
-typedef void (*Describer)(Output *output, const PfoTarget *target, const PfoMeta *meta);
+typedef void (*Describer)(Output *output, const PfoTarget *target, const PfoMeta *meta,
+						  const PfoList *list);
 
 /* A view may name an index that has just been dropped: that gives no rows. */
 static Datum
@@ -68,18 +70,20 @@ describe(FunctionCallInfo fcinfo, Describer describer)
 	{
 		PfoTarget target;
 		PfoMeta meta;
+		PfoList list;
 
 		if (!pfo_target_open(lfirst_oid(cell), AccessShareLock, &target))
 			continue;
-		pfo_meta_read(&target.index, &meta);
-		describer(&output, &target, &meta);
+		list = pfo_list_read(&target.index, &meta);
+		describer(&output, &target, &meta, &list);
 		pfo_target_close(&target, AccessShareLock);
 	}
 	return 0;
 }
 
 static void
-describe_index(Output *output, const PfoTarget *target, const PfoMeta *meta)
+describe_index(Output *output, const PfoTarget *target, const PfoMeta *meta,
+			   const PfoList *list)
 {
 	uint64 journal = pfo_journal_end(&target->index, meta) - meta->head.position;
 	uint64 journal_pages = meta->tail.page - meta->head.page + 1;
@@ -101,11 +105,11 @@ describe_index(Output *output, const PfoTarget *target, const PfoMeta *meta)
 		directories = pfo_trees_directories(pfo_forest_trees(forest));
 		pfo_forest_unlock(station);
 	}
-	for (uint32 i = 0; i < meta->count; i++)
+	for (uint32 i = 0; i < list->count; i++)
 	{
-		entries += meta->snapshots[i].entries;
-		dead += meta->snapshots[i].dead;
-		pages += meta->snapshots[i].pages;
+		entries += list->snapshots[i].entries;
+		dead += list->snapshots[i].dead;
+		pages += list->snapshots[i].pages;
 	}
 	put_datum(output, ObjectIdGetDatum(RelationGetRelid(target->heap)), false);
 	put_datum(output, Int32GetDatum(meta->dims), meta->dims == 0);
@@ -117,20 +121,23 @@ describe_index(Output *output, const PfoTarget *target, const PfoMeta *meta)
 	put(output, forest_bytes);
 	put(output, directories);
 	put(output, journal - forest_entries);
-	put(output, meta->count);
+	put(output, list->count);
 	put(output, entries);
 	put(output, pages * BLCKSZ);
-	put(output, (blocks - 1 - meta->centre.pages - journal_pages - pages) * BLCKSZ);
+	put(output,
+		(blocks - 1 - meta->centre.pages - meta->list.pages - journal_pages - pages) *
+			BLCKSZ);
 	put(output, blocks * BLCKSZ);
 	end_row(output);
 }
 
 static void
-describe_snapshots(Output *output, const PfoTarget *target, const PfoMeta *meta)
+describe_snapshots(Output *output, const PfoTarget *target, const PfoMeta *meta,
+				   const PfoList *list)
 {
-	for (uint32 i = 0; i < meta->count; i++)
+	for (uint32 i = 0; i < list->count; i++)
 	{
-		const PfoListed *listed = &meta->snapshots[i];
+		const PfoListed *listed = &list->snapshots[i];
 		const PfoSnapshot *snapshot = pfo_snapshot_open(&target->index, listed);
 
 		if (!snapshot)
@@ -148,7 +155,8 @@ describe_snapshots(Output *output, const PfoTarget *target, const PfoMeta *meta)
 }
 
 static void
-describe_actors(Output *output, const PfoTarget *target, const PfoMeta *meta)
+describe_actors(Output *output, const PfoTarget *target, const PfoMeta *meta,
+				const PfoList *list)
 {
 	uint64 journal = pfo_journal_end(&target->index, meta) - meta->head.position;
 	int count = 1 << meta->shape.partition_bits;

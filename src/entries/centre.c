@@ -19,22 +19,31 @@
 /* Frequent flushes or many NULLs can keep the journal from ever holding more. */
 #define FEWEST_VECTORS 64
 
-static void
-list_centre(PfoMeta *meta, const void *listed)
+typedef struct Written
 {
-	meta->centre = *(const PfoListed *) listed;
-	pfo_stream_note_finished(meta, meta->centre.id);
+	PfoSeries series;
+	PfoListed listed;
+} Written;
+
+static void
+list_centre(PfoMeta *meta, const void *argument)
+{
+	const Written *written = argument;
+
+	meta->centre = written->listed;
+	pfo_series_note_finished(meta, &written->series);
 }
 
 void
 pfo_centre_set(const PfoIndex *index, PfoMeta *meta, const float *centre)
 {
-	PfoListed listed = pfo_stream_finish(pfo_stream_begin(index), centre,
-										 pfo_padded(meta->dims) * sizeof(float));
+	Written written = {pfo_series_begin(index)};
 
+	written.listed = pfo_stream_finish(pfo_stream_begin(index, &written.series), centre,
+									   pfo_padded(meta->dims) * sizeof(float));
 	pfo_test_point("centre-written");
-	pfo_journal_seal(index, meta, list_centre, &listed);
-	pfo_unlock(index, listed.id);
+	pfo_journal_seal(index, meta, list_centre, &written);
+	pfo_series_unlock(index, &written.series);
 }
 
 typedef struct Average

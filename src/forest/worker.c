@@ -92,11 +92,11 @@ enter_state(PfoWorkerState state, const Job *job, const char *verb, const PfoInd
 }
 
 static PfoMergePolicy
-policy_for(const Job *job, const PfoMeta *meta)
+policy_for(const Job *job, const PfoList *list)
 {
 	PfoMergePolicy tidy = {PFO_TIDY_RATIO, job->tidy_pages};
 
-	return pfo_merge_due(meta, tidy) ? tidy
+	return pfo_merge_due(list, tidy) ? tidy
 									 : (PfoMergePolicy){PFO_THRIFTY_RATIO, PFO_ANY_PAGES};
 }
 
@@ -111,11 +111,11 @@ static void
 assess(const PfoIndex *index, Job *job)
 {
 	PfoMeta meta;
+	PfoList list = pfo_list_read(index, &meta);
 
-	pfo_meta_read(index, &meta);
 	job->flush_due = pfo_journal_fill(&meta, pfo_journal_end(index, &meta),
 									  pfo_options(index).flush_rows) >= 1;
-	job->merge_due = pfo_merge_due(&meta, policy_for(job, &meta));
+	job->merge_due = pfo_merge_due(&list, policy_for(job, &list));
 }
 
 static void
@@ -149,14 +149,14 @@ merge(const PfoIndex *index, void *argument)
 	TimestampTz start = GetCurrentTimestamp();
 	int merging = enter_state(PFO_WORKER_MERGING, job, "merging", index);
 	PfoMeta meta;
+	PfoList list = pfo_list_read(index, &meta);
 
-	pfo_meta_read(index, &meta);
-	policy = policy_for(job, &meta);
+	policy = policy_for(job, &list);
 
 	/* One worker stays free for the forests and the flushes. */
-	if (merging > 1 && merging >= pfo_max_workers && meta.count < TOO_MANY_SNAPSHOTS)
+	if (merging > 1 && merging >= pfo_max_workers && list.count < TOO_MANY_SNAPSHOTS)
 		policy = (PfoMergePolicy){PFO_THRIFTY_RATIO, PFO_SHORT_MERGE_PAGES};
-	if (!pfo_merge_due(&meta, policy))
+	if (!pfo_merge_due(&list, policy))
 		return;
 	pfo_reclaim_after_failure(index);
 	job->flushed |= pfo_merge_some(index, policy);

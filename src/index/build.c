@@ -10,7 +10,7 @@
 #include "utils/memutils.h"
 
 #include "index/build_parallel.h"
-#include "pages/locks.h"
+#include "pages/list_writer.h"
 #include "snapshots/snapshot_writer.h"
 #include "upkeep/calibrate.h"
 
@@ -60,16 +60,6 @@ add_entry(const PfoEntry *entry, void *argument)
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, ++build->entries);
 }
 
-static void
-publish(const PfoIndex *index, const PfoListed *listed)
-{
-	PfoMetaChange change = pfo_meta_change(index);
-
-	pfo_snapshot_list(change.meta, listed);
-	pfo_meta_commit(&change);
-	pfo_unlock(index, listed->id);
-}
-
 IndexBuildResult *
 pfo_build(Relation heap, Relation rel, IndexInfo *info)
 {
@@ -79,6 +69,7 @@ pfo_build(Relation heap, Relation rel, IndexInfo *info)
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	PfoIndex index = {rel};
 	Build build = {&index};
+	PfoSeries series;
 	PfoListed listed;
 	PfoMeta meta;
 
@@ -93,8 +84,9 @@ pfo_build(Relation heap, Relation rel, IndexInfo *info)
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL,
 								 (int64) Max(heap->rd_rel->reltuples, 0));
 	pfo_meta_read(&index, &meta);
+	series = pfo_series_begin(&index);
 	build.writer =
-		pfo_snapshot_begin(&index, &meta, (size_t) maintenance_work_mem * 1024);
+		pfo_snapshot_begin(&index, &meta, &series, (size_t) maintenance_work_mem * 1024);
 	if (meta.dims == 0 || !pfo_sketch_rows_in_parallel(heap, &index, info, add_entry,
 													   &build, &result->heap_tuples))
 		result->heap_tuples =
@@ -104,7 +96,8 @@ pfo_build(Relation heap, Relation rel, IndexInfo *info)
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, build.entries);
 	build.writer->progress = PROGRESS_CREATEIDX_TUPLES_DONE;
 	listed = pfo_snapshot_finish(build.writer, pfo_calibrate);
-	publish(&index, &listed);
+	pfo_list_replace(
+		&index, &(PfoReplacement){.added = &listed, .added_count = 1, .series = &series});
 	result->index_tuples = (double) build.entries;
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);

@@ -1,14 +1,20 @@
 /*
  * VACUUM. It flushes the journal, so that every entry it must see is in a
  * snapshot, and then marks the dead ones there. Merges leave those behind.
+ *
+ * Each pass has a number, which it notes in the list for each snapshot that it has
+ * marked. A merge's results inherit the lowest of its inputs', and a flush's has the
+ * latest. So a pass is over once no snapshot has a lower number.
  */
 #include "postgres.h"
 
 #include "commands/vacuum.h"
 #include "miscadmin.h"
+#include "utils/memutils.h"
 
 #include "forest/pool.h"
 #include "index/am.h"
+#include "pages/list_writer.h"
 #include "pages/locks.h"
 #include "pages/test_points.h"
 #include "snapshots/snapshot.h"
@@ -23,6 +29,7 @@ typedef struct Vacuum
 	IndexBulkDeleteCallback is_dead;
 	void *state;
 	IndexBulkDeleteResult *stats;
+	uint64 pass;
 	uint32 dead; /* in the snapshot in hand */
 } Vacuum;
 
@@ -63,7 +70,7 @@ mark_page(Vacuum *vacuum, PfoStream *stream, uint64 offset, size_t size)
 }
 
 static void
-mark_snapshot(Vacuum *vacuum, const PfoListed *listed)
+mark_snapshot(Vacuum *vacuum, PfoListed *listed)
 {
 	PfoSnapshot *snapshot = pfo_snapshot_open(&vacuum->index, listed);
 	PfoSection rows = snapshot->header->sections[PFO_ROWS_SECTION];
@@ -79,42 +86,67 @@ mark_snapshot(Vacuum *vacuum, const PfoListed *listed)
 		pfo_test_point("vacuum-page");
 		offset += size;
 	}
-	if (vacuum->dead != listed->dead)
-	{
-		PfoMetaChange change = pfo_meta_change(&vacuum->index);
-
-		pfo_meta_snapshot(change.meta, listed->id)->dead = vacuum->dead;
-		pfo_meta_commit(&change);
-	}
+	listed->dead = vacuum->dead;
+	listed->vacuumed = vacuum->pass;
+	pfo_list_update(&vacuum->index, listed);
 }
 
-/* A listed snapshot with entries from before "end" that is not among those done, or 0. */
-static uint64
-next_snapshot(const PfoMeta *meta, uint64 end, const List *done)
+static void
+mark_if_listed(Vacuum *vacuum, uint64 id)
 {
-	for (uint32 i = 0; i < meta->count; i++)
-	{
-		bool due = meta->snapshots[i].oldest < end;
-		ListCell *cell;
+	const PfoIndex *index = &vacuum->index;
+	MemoryContext caller = MemoryContextSwitchTo(AllocSetContextCreate(
+		CurrentMemoryContext, "pfo vacuum", ALLOCSET_DEFAULT_SIZES));
+	PfoListed listed;
 
-		foreach (cell, done)
-			due &= *(uint64 *) lfirst(cell) != meta->snapshots[i].id;
-		if (due)
-			return meta->snapshots[i].id;
-	}
-	return 0;
+	pfo_lock(index, id, true);
+	pfo_test_point("vacuum-locked");
+	if (pfo_list_look_up(index, id, &listed))
+		mark_snapshot(vacuum, &listed);
+	pfo_unlock(index, id);
+	pfo_test_point("vacuum-marked");
+	MemoryContextDelete(MemoryContextSwitchTo(caller));
+}
+
+/* Goes through one cut. False if that had nothing left for this pass. */
+static bool
+mark_list(Vacuum *vacuum)
+{
+	MemoryContext caller = MemoryContextSwitchTo(
+		AllocSetContextCreate(CurrentMemoryContext, "pfo vacuum", ALLOCSET_SMALL_SIZES));
+	PfoMeta meta;
+	PfoList list = pfo_list_read(&vacuum->index, &meta);
+	bool any = false;
+
+	/* Newest first: those are the soonest to be merged into others. */
+	for (uint32 i = list.count; i-- > 0;)
+		if (list.snapshots[i].vacuumed < vacuum->pass)
+		{
+			mark_if_listed(vacuum, list.snapshots[i].id);
+			any = true;
+		}
+	MemoryContextDelete(MemoryContextSwitchTo(caller));
+	return any;
+}
+
+static uint64
+begin_pass(const PfoIndex *index)
+{
+	PfoMetaChange change = pfo_meta_change(index);
+	uint64 pass = ++change.meta->vacuums;
+
+	pfo_meta_commit(&change);
+	return pass;
 }
 
 static void
 count_entries(const PfoIndex *index, IndexBulkDeleteResult *stats)
 {
 	PfoMeta meta;
+	PfoList list = pfo_list_read(index, &meta);
 
-	pfo_meta_read(index, &meta);
-	stats->num_index_tuples =
-		(double) (pfo_journal_end(index, &meta) - meta.head.position);
-	for (uint32 i = 0; i < meta.count; i++)
-		stats->num_index_tuples += meta.snapshots[i].entries - meta.snapshots[i].dead;
+	stats->num_index_tuples = (double) (pfo_journal_end(index, &meta) -
+										meta.head.position + pfo_list_entries(&list));
 	stats->num_pages = RelationGetNumberOfBlocks(index->rel);
 }
 
@@ -125,27 +157,12 @@ pfo_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 	Vacuum vacuum = {
 		{info->index}, callback, state, stats ? stats : palloc0(sizeof(*stats))};
 	const PfoIndex *index = &vacuum.index;
-	uint64 end = pfo_flush_now(index);
-	List *done = NIL;
-	PfoMeta meta;
-	uint64 id;
 
+	pfo_flush_now(index);
+	vacuum.pass = begin_pass(index);
 	pfo_test_point("vacuum-flushed");
-
-	/* A merge can move entries into a new snapshot at any time, so read the list anew. */
-	for (pfo_meta_read(index, &meta); (id = next_snapshot(&meta, end, done)) != 0;
-		 pfo_meta_read(index, &meta))
-	{
-		pfo_lock(index, id, true);
-		pfo_test_point("vacuum-locked");
-		pfo_meta_read(index, &meta);
-		if (pfo_meta_snapshot(&meta, id))
-			mark_snapshot(&vacuum, pfo_meta_snapshot(&meta, id));
-		pfo_unlock(index, id);
-		pfo_test_point("vacuum-marked");
-		done = lappend(done, memcpy(palloc(sizeof(id)), &id, sizeof(id)));
-	}
-	list_free_deep(done);
+	while (mark_list(&vacuum))
+		CHECK_FOR_INTERRUPTS();
 	count_entries(index, vacuum.stats);
 	return vacuum.stats;
 }
@@ -156,9 +173,9 @@ tidy(const PfoIndex *index)
 {
 	PfoMergePolicy policy = {PFO_TIDY_RATIO, PFO_ANY_PAGES};
 	PfoMeta meta;
+	PfoList list = pfo_list_read(index, &meta);
 
-	pfo_meta_read(index, &meta);
-	if (!pfo_merge_due(&meta, policy))
+	if (!pfo_merge_due(&list, policy))
 		return;
 	if (MyBackendType == B_AUTOVAC_WORKER && pfo_pool_request(index, &meta))
 		policy.most_pages = PFO_SHORT_MERGE_PAGES;

@@ -49,7 +49,7 @@ trim(const CacheKey *key, const PfoMeta *meta)
 		Cached *cached = dlist_container(Cached, recency, iter.cur);
 		bool outdated =
 			memcmp(&cached->key.identity, &key->identity, sizeof(PfoIdentity)) == 0 &&
-			!pfo_meta_lists(unconstify(PfoMeta *, meta), cached->key.id, 0);
+			!pfo_meta_may_list(meta, cached->key.id);
 
 		if (cached->pins > 0 || (!outdated && total_bytes <= CACHE_BYTES))
 			continue;

@@ -14,7 +14,7 @@
 #include "core/sparse.h"
 
 #define PFO_MAGIC 0x70666f21
-#define PFO_FORMAT_VERSION 1
+#define PFO_FORMAT_VERSION 2
 
 #define PFO_META_BLOCK 0
 
@@ -22,6 +22,12 @@
 #define PFO_META_OWNER 1
 #define PFO_JOURNAL_OWNER 2
 #define PFO_FIRST_STREAM 16
+
+/*
+ * A writer takes a series of ids, which starts at a multiple of this. The first names
+ * the series, and the others its streams.
+ */
+#define PFO_SERIES_SIZE (UINT64CONST(1) << 16)
 
 /* The special space of every page. */
 typedef struct PfoStamp
@@ -70,16 +76,23 @@ typedef struct PfoMark
 	uint32 unused;
 } PfoMark;
 
-/* A stream that the metapage lists: a snapshot, or the centre. */
+/* A listed stream: a snapshot, the centre, or the list of snapshots itself. */
 typedef struct PfoListed
 {
-	uint64 id;	   /* 0 for none */
-	uint64 oldest; /* the journal page of its oldest entry */
+	uint64 id;		 /* 0 for none */
+	uint64 vacuumed; /* the last pass of VACUUM that has no more to do in it */
 	uint32 entries;
 	uint32 dead; /* as of the last VACUUM that finished with it */
 	uint32 pages;
 	BlockNumber manifest;
+	uint64 region;
+	uint32 tier;
+	float probes_10; /* as in its header; 0 if only the header has them */
+	float probes_100;
+	uint32 reserved;
 } PfoListed;
+
+#define PFO_TIER_YOUNG 0
 
 typedef enum PfoSnapshotKind
 {
@@ -87,8 +100,8 @@ typedef enum PfoSnapshotKind
 	PFO_KEYED = 2
 } PfoSnapshotKind;
 
-#define PFO_MAX_SNAPSHOTS 128
-#define PFO_MAX_UNFINISHED 4
+#define PFO_MAX_RECENT 128
+#define PFO_MAX_UNFINISHED 8
 
 typedef struct PfoMeta
 {
@@ -102,16 +115,39 @@ typedef struct PfoMeta
 	uint8 sketch_bits; /* 0 until dims is known, unless the option was given */
 	PfoShape shape;
 	int32 dims; /* 0 until the first vector */
-	uint32 count;
+	uint32 recent_count;
 	uint64 next_id;
 	PfoMark head; /* the oldest entry that is in no snapshot */
 	PfoMark tail; /* the page that takes new entries */
 	PfoListed centre;
-	uint64 unfinished[PFO_MAX_UNFINISHED]; /* hints: streams begun and not published */
+	PfoListed list; /* a stream whose header is PfoListeds, in order of id */
+	uint64 edition; /* of the list of snapshots: each change to it takes an id */
+	uint64 vacuums; /* passes of VACUUM begun */
+	uint64 unfinished[PFO_MAX_UNFINISHED]; /* hints: series begun and not published */
 	uint32 columns;						   /* filter columns */
 	uint32 reserved[7];
-	PfoListed snapshots[PFO_MAX_SNAPSHOTS]; /* oldest first; only count are stored */
+
+	/*
+	 * Changes to the list since its stream was written, in order of id. One with no
+	 * entries removes that snapshot. Only recent_count are stored.
+	 */
+	PfoListed recent[PFO_MAX_RECENT];
 } PfoMeta;
+
+/* Format 1 has the first fields of a PfoListed, and all snapshots in the metapage. */
+typedef struct PfoListedV1
+{
+	char bytes[offsetof(PfoListed, region)];
+} PfoListedV1;
+
+typedef struct PfoMetaV1
+{
+	char same[offsetof(PfoMeta, centre)];
+	PfoListedV1 centre;
+	uint64 unfinished[4];
+	uint64 reserved[4];
+	PfoListedV1 snapshots[PFO_MAX_RECENT];
+} PfoMetaV1;
 
 /*
  * A stream's manifest is a chain of pages with places from here up. It holds a
@@ -216,8 +252,9 @@ StaticAssertDecl(sizeof(PfoEntry) == 8, "stored size");
 StaticAssertDecl(sizeof(PfoSketch) == 16, "stored size");
 StaticAssertDecl(sizeof(PfoSparseSketch) == 3 && sizeof(PfoSparseItem) == 5,
 				 "stored size");
-StaticAssertDecl(sizeof(PfoListed) == 32, "stored size");
-StaticAssertDecl(offsetof(PfoMeta, snapshots) == 200, "stored size");
+StaticAssertDecl(sizeof(PfoListed) == 56, "stored size");
+StaticAssertDecl(offsetof(PfoMeta, recent) == 328, "stored size");
+StaticAssertDecl(offsetof(PfoMetaV1, snapshots) == 200, "stored size");
 StaticAssertDecl(sizeof(PfoMeta) <= PFO_PAYLOAD, "the metapage must fit");
 StaticAssertDecl(sizeof(PfoManifest) == 16 && sizeof(PfoRun) == 8, "stored size");
 StaticAssertDecl(sizeof(PfoSnapshotHeader) == 400, "stored size");

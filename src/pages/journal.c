@@ -8,6 +8,7 @@
 
 #include "core/memory.h"
 #include "pages/journal.h"
+#include "pages/list.h"
 #include "pages/space.h"
 #include "pages/test_points.h"
 
@@ -158,7 +159,7 @@ pfo_journal_lock(const PfoIndex *index, BlockNumber block, uint64 page)
 	if (pfo_stamp_is(BufferGetPage(buffer), PFO_JOURNAL_OWNER, page))
 		return buffer;
 	UnlockReleaseBuffer(buffer);
-	pfo_meta_expect_freed(index, block, PFO_JOURNAL_OWNER, page);
+	pfo_expect_freed(index, block, PFO_JOURNAL_OWNER, page);
 	return InvalidBuffer;
 }
 

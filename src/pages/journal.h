@@ -25,7 +25,6 @@ extern PfoAppended pfo_journal_append(const PfoIndex *index, PfoMeta *meta,
  * Closes the tail page, and makes a change to the metapage in the same step.
  * With no change to make, an empty tail stays. Updates the caller's copy.
  */
-typedef void (*PfoMetaEdit)(PfoMeta *meta, const void *argument);
 extern void pfo_journal_seal(const PfoIndex *index, PfoMeta *meta, PfoMetaEdit edit,
 							 const void *argument);
 

@@ -1,14 +1,17 @@
 /*
  * Heavyweight locks on the owners of pages, which a cancel or an abort frees.
  *
- * The lock on PFO_JOURNAL_OWNER is the flush lock. The lock on a stream is held
- * by whoever writes it, merges it or marks its dead entries. A process waits for
- * the flush lock only while it holds no other, and for streams in order of id.
+ * The lock on PFO_JOURNAL_OWNER is the flush lock. The lock on a snapshot is held by
+ * whoever merges it or marks its dead entries, and that on a series by its writer. A
+ * process waits for the flush lock only while it holds no other, then for snapshots in
+ * order of id, and for the list's lock last. Nobody waits long for a series.
  */
 #ifndef PFO_PAGES_LOCKS_H
 #define PFO_PAGES_LOCKS_H
 
 #include "pages/page.h"
+
+#define PFO_LIST_LOCK PFO_META_OWNER
 
 /* False if the lock is taken and "wait" is not set. */
 extern bool pfo_lock(const PfoIndex *index, uint64 owner, bool wait);

@@ -13,7 +13,7 @@
 static size_t
 stored_size(const PfoMeta *meta)
 {
-	return offsetof(PfoMeta, snapshots) + (size_t) meta->count * sizeof(PfoListed);
+	return offsetof(PfoMeta, recent) + (size_t) meta->recent_count * sizeof(PfoListed);
 }
 
 static void
@@ -37,7 +37,7 @@ pfo_meta_create(const PfoIndex *index, ForkNumber fork, const PfoMeta *shape)
 	PfoMeta *meta = (PfoMeta *) PageGetContents(image.data);
 
 	pfo_page_init(image.data, PFO_META_OWNER, 0, 0);
-	memcpy(meta, shape, offsetof(PfoMeta, snapshots));
+	memcpy(meta, shape, offsetof(PfoMeta, recent));
 	meta->magic = PFO_MAGIC;
 	meta->version = PFO_FORMAT_VERSION;
 	if (!pg_strong_random(&meta->nonce, sizeof(meta->nonce)))
@@ -74,34 +74,63 @@ contents_sound(const PfoMeta *meta)
 		   meta->head.position <= meta->tail.position;
 }
 
-static PfoMeta *
-checked_meta(const PfoIndex *index, Page page)
+static void
+convert_listed(const PfoListedV1 *old, PfoListed *listed)
 {
-	PfoMeta *meta = (PfoMeta *) PageGetContents(page);
+	memset(listed, 0, sizeof(PfoListed));
+	memcpy(listed, old, sizeof(PfoListedV1));
+	listed->vacuumed = 0;
+}
 
-	if (meta->magic != PFO_MAGIC)
+static void
+convert_meta(const PfoMetaV1 *old, PfoMeta *meta)
+{
+	memset(meta, 0, offsetof(PfoMeta, recent));
+	memcpy(meta, old->same, sizeof(old->same));
+	meta->version = PFO_FORMAT_VERSION;
+	convert_listed(&old->centre, &meta->centre);
+	memcpy(meta->unfinished, old->unfinished, sizeof(old->unfinished));
+	for (uint32 i = 0; i < meta->recent_count; i++)
+		convert_listed(&old->snapshots[i], &meta->recent[i]);
+	pfo_listed_sort(meta->recent, meta->recent_count);
+}
+
+static void
+copy_checked(const PfoIndex *index, Page page, PfoMeta *meta)
+{
+	const PfoMeta *stored = (const PfoMeta *) PageGetContents(page);
+	bool old = stored->version == 1;
+	size_t size = old ? offsetof(PfoMetaV1, snapshots) +
+							(size_t) stored->recent_count * sizeof(PfoListedV1)
+					  : stored_size(stored);
+
+	if (stored->magic != PFO_MAGIC)
 		pfo_corrupt(index, PFO_META_BLOCK, "The block is not a pfo metapage.");
-	if (meta->version != PFO_FORMAT_VERSION)
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("index \"%s\" has unknown format version %u at block %u",
-					   RelationGetRelationName(index->rel), meta->version,
-					   PFO_META_BLOCK),
-				errdetail("This release of pfo reads version %d.", PFO_FORMAT_VERSION),
-				errhint("Install a newer release of pfo, or REINDEX the index."));
+	if (!old && stored->version != PFO_FORMAT_VERSION)
+		ereport(
+			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("index \"%s\" has unknown format version %u at block %u",
+				   RelationGetRelationName(index->rel), stored->version, PFO_META_BLOCK),
+			errdetail("This release of pfo reads versions 1 to %d.", PFO_FORMAT_VERSION),
+			errhint("Install a newer release of pfo, or REINDEX the index."));
 	if (!pfo_stamp_is(page, PFO_META_OWNER, 0) || !pfo_page_intact(page) ||
-		meta->count > PFO_MAX_SNAPSHOTS ||
-		(size_t) pfo_payload_size(page) != stored_size(meta) || !contents_sound(meta))
+		stored->recent_count > PFO_MAX_RECENT || (size_t) pfo_payload_size(page) != size)
 		pfo_corrupt(index, PFO_META_BLOCK, "The metapage fails its checks.");
-	return meta;
+	if (old)
+		convert_meta((const PfoMetaV1 *) stored, meta);
+	else
+		memcpy(meta, stored, size);
+	if (!contents_sound(meta) ||
+		!pfo_listed_sound(meta->recent, meta->recent_count, meta->list.id != 0))
+		pfo_corrupt(index, PFO_META_BLOCK, "The metapage fails its checks.");
 }
 
 void
 pfo_meta_read(const PfoIndex *index, PfoMeta *meta)
 {
 	Buffer buffer = pfo_read_block(index, PFO_META_BLOCK, BUFFER_LOCK_SHARE);
-	const PfoMeta *stored = checked_meta(index, BufferGetPage(buffer));
 
-	memcpy(meta, stored, stored_size(stored));
+	copy_checked(index, BufferGetPage(buffer), meta);
 	UnlockReleaseBuffer(buffer);
 }
 
@@ -113,7 +142,8 @@ pfo_meta_change(const PfoIndex *index)
 	change.record = GenericXLogStart(index->rel);
 	change.buffer = pfo_read_block(index, PFO_META_BLOCK, BUFFER_LOCK_EXCLUSIVE);
 	change.page = GenericXLogRegisterBuffer(change.record, change.buffer, 0);
-	change.meta = checked_meta(index, change.page);
+	change.meta = (PfoMeta *) PageGetContents(change.page);
+	copy_checked(index, BufferGetPage(change.buffer), change.meta);
 	return change;
 }
 
@@ -125,32 +155,52 @@ pfo_meta_commit(PfoMetaChange *change)
 	UnlockReleaseBuffer(change->buffer);
 }
 
-PfoListed *
-pfo_meta_snapshot(PfoMeta *meta, uint64 id)
+bool
+pfo_meta_may_list(const PfoMeta *meta, uint64 id)
 {
-	for (uint32 i = 0; i < meta->count; i++)
-		if (meta->snapshots[i].id == id)
-			return &meta->snapshots[i];
-	return NULL;
+	const PfoListed *recent = pfo_listed_find(meta->recent, meta->recent_count, id);
+
+	if (recent)
+		return recent->entries > 0;
+
+	/* Ids only grow, so whatever came after the list's stream is not in it. */
+	return id == meta->centre.id || id == meta->edition ||
+		   (meta->list.id != 0 && id <= meta->list.id);
 }
 
-bool
-pfo_meta_lists(PfoMeta *meta, uint64 owner, uint64 place)
+static int
+compare_ids(const void *a, const void *b)
 {
-	if (owner == PFO_JOURNAL_OWNER)
-		return place >= meta->head.page;
-	return owner == PFO_META_OWNER || owner == meta->centre.id ||
-		   pfo_meta_snapshot(meta, owner);
+	uint64 first = ((const PfoListed *) a)->id;
+	uint64 second = ((const PfoListed *) b)->id;
+
+	return (first > second) - (first < second);
 }
 
 void
-pfo_meta_expect_freed(const PfoIndex *index, BlockNumber block, uint64 owner,
-					  uint64 place)
+pfo_listed_sort(PfoListed *array, uint32 count)
 {
-	PfoMeta meta;
+	qsort(array, count, sizeof(PfoListed), compare_ids);
+}
 
-	pfo_meta_read(index, &meta);
-	if (pfo_meta_lists(&meta, owner, place))
-		pfo_corrupt(index, block,
-					"The page is in use, and its stamp names another owner.");
+bool
+pfo_listed_sound(const PfoListed *array, uint32 count, bool removals)
+{
+	uint64 last = PFO_FIRST_STREAM - 1;
+
+	for (uint32 i = 0; i < count; last = array[i++].id)
+		if (array[i].id <= last || array[i].dead > array[i].entries ||
+			(array[i].entries == 0 && !removals))
+			return false;
+	return true;
+}
+
+const PfoListed *
+pfo_listed_find(const PfoListed *array, uint32 count, uint64 id)
+{
+	if (count == 0)
+		return NULL;
+	for (; count > 1; count -= count / 2)
+		array += array[count / 2].id <= id ? count / 2 : 0;
+	return array->id == id ? array : NULL;
 }

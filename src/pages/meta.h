@@ -12,6 +12,7 @@
 /* Writes a metapage and an empty journal into an empty fork. */
 extern void pfo_meta_create(const PfoIndex *index, ForkNumber fork, const PfoMeta *shape);
 
+/* A metapage of format 1 is read as format 2, and its next change stores it so. */
 extern void pfo_meta_read(const PfoIndex *index, PfoMeta *meta);
 
 /* A change under the metapage's lock. More pages may be added to its WAL record. */
@@ -26,17 +27,14 @@ typedef struct PfoMetaChange
 extern PfoMetaChange pfo_meta_change(const PfoIndex *index);
 extern void pfo_meta_commit(PfoMetaChange *change);
 
-/* NULL if there is no such snapshot. */
-extern PfoListed *pfo_meta_snapshot(PfoMeta *meta, uint64 id);
+typedef void (*PfoMetaEdit)(PfoMeta *meta, const void *argument);
 
-/* Whether a page with this owner and place is in use. Once it is not, it stays so. */
-extern bool pfo_meta_lists(PfoMeta *meta, uint64 owner, uint64 place);
+/* False if the metapage alone shows that an id, or an edition, is not in use. */
+extern bool pfo_meta_may_list(const PfoMeta *meta, uint64 id);
 
-/*
- * For a reader that met another stamp than it expected. Returns if the page has
- * been freed since the reader's cut; anything else is corruption.
- */
-extern void pfo_meta_expect_freed(const PfoIndex *index, BlockNumber block, uint64 owner,
-								  uint64 place);
+/* Arrays in order of id. The search returns NULL if there is no such id. */
+extern void pfo_listed_sort(PfoListed *array, uint32 count);
+extern bool pfo_listed_sound(const PfoListed *array, uint32 count, bool removals);
+extern const PfoListed *pfo_listed_find(const PfoListed *array, uint32 count, uint64 id);
 
 #endif

@@ -146,6 +146,39 @@ pfo_read_block(const PfoIndex *index, BlockNumber block, int mode)
 }
 
 void
+pfo_verify_buffer(const PfoIndex *index, Buffer buffer)
+{
+	if (!pfo_page_intact(BufferGetPage(buffer)))
+		pfo_corrupt(index, BufferGetBlockNumber(buffer), "The page fails its checksum.");
+}
+
+BlockNumber
+pfo_read_manifest(const PfoIndex *index, const PfoListed *listed, StringInfo text,
+				  List **blocks)
+{
+	BlockNumber block = listed->manifest;
+
+	initStringInfo(text);
+	for (*blocks = NIL; block != InvalidBlockNumber;)
+	{
+		Buffer buffer = pfo_read_block(index, block, BUFFER_LOCK_SHARE);
+		Page page = BufferGetPage(buffer);
+
+		if (!pfo_stamp_is(page, listed->id, PFO_MANIFEST_PLACE + list_length(*blocks)))
+		{
+			UnlockReleaseBuffer(buffer);
+			break;
+		}
+		pfo_verify_buffer(index, buffer);
+		appendBinaryStringInfo(text, PageGetContents(page), pfo_payload_size(page));
+		*blocks = lappend_int(*blocks, (int) block);
+		block = pfo_stamp(page)->next;
+		UnlockReleaseBuffer(buffer);
+	}
+	return block;
+}
+
+void
 pfo_corrupt(const PfoIndex *index, BlockNumber block, const char *problem)
 {
 	const char *name = RelationGetRelationName(index->rel);

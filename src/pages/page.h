@@ -2,11 +2,12 @@
  * Stamped pages, and the handle through which all other code reaches an index.
  *
  * Buffer locks are taken in this order: the journal's tail, a page being
- * claimed, the metapage.
+ * claimed or one of the list of snapshots, the metapage.
  */
 #ifndef PFO_PAGES_PAGE_H
 #define PFO_PAGES_PAGE_H
 
+#include "lib/stringinfo.h"
 #include "storage/bufmgr.h"
 #include "utils/rel.h"
 
@@ -78,6 +79,16 @@ extern bool pfo_block_exists(const PfoIndex *index, BlockNumber block);
 
 /* Pins and locks a block whose number came from the index itself. */
 extern Buffer pfo_read_block(const PfoIndex *index, BlockNumber block, int mode);
+
+/* Raises an error unless the page in a locked buffer is intact. */
+extern void pfo_verify_buffer(const PfoIndex *index, Buffer buffer);
+
+/*
+ * Reads the bytes of a stream's manifest, and lists its blocks. Returns the block at
+ * which it met another stamp, or else InvalidBlockNumber.
+ */
+extern BlockNumber pfo_read_manifest(const PfoIndex *index, const PfoListed *listed,
+									 StringInfo text, List **blocks);
 
 /* The block is InvalidBlockNumber if no one block is to blame. */
 extern void pfo_corrupt(const PfoIndex *index, BlockNumber block, const char *problem)

@@ -7,8 +7,8 @@
 #include "storage/lmgr.h"
 
 #include "core/memory.h"
+#include "pages/list.h"
 #include "pages/locks.h"
-#include "pages/meta.h"
 #include "pages/space.h"
 #include "pages/test_points.h"
 #include "types/compat.h"
@@ -18,31 +18,46 @@
 /* A map from a base backup can be wrong throughout, and writers are waiting. */
 #define TRIES_MAX 8
 
-bool
-pfo_page_is_free(const PfoIndex *index, PfoClaimer *claimer, Page page)
+/* Once this is true of a stamp, it stays so. */
+static bool
+is_given_up(const PfoIndex *index, PfoClaimer *claimer, PfoStamp stamp)
 {
-	const PfoStamp *stamp = pfo_stamp(page);
-	bool stream = stamp->owner >= PFO_FIRST_STREAM;
-	PfoMeta meta;
+	bool stream = stamp.owner >= PFO_FIRST_STREAM;
 
-	if (PageIsNew(page))
-		return true;
-	if (stream && stamp->owner == claimer->gone)
-		return true;
-	if (stream && pfo_is_locked(index, stamp->owner))
+	/* A writer lists its streams before it unlocks their series, hence the order. */
+	if (stream && pfo_is_locked(index, stamp.owner - stamp.owner % PFO_SERIES_SIZE))
 		return false;
+	if (pfo_page_is_listed(index, stamp.owner, stamp.place))
+		return false;
+	if (stream)
+		claimer->gone = stamp.owner;
+	return true;
+}
 
-	/* A writer lists its stream before it unlocks it, hence the order. */
-	pfo_meta_read(index, &meta);
-	if (pfo_meta_lists(&meta, stamp->owner, stamp->place))
+bool
+pfo_lock_if_free(const PfoIndex *index, PfoClaimer *claimer, Buffer buffer)
+{
+	Page page = BufferGetPage(buffer);
+	PfoStamp stamp;
+
+	/* It may even be the journal's tail, which the caller has locked. */
+	if (!ConditionalLockBuffer(buffer))
+		return false;
+	stamp = *pfo_stamp(page);
+	if (PageIsNew(page) || (claimer->gone != 0 && stamp.owner == claimer->gone))
+		return true;
+
+	/* Reading the list may lock its pages, and this may be one of them. */
+	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+	if (!is_given_up(index, claimer, stamp) || !ConditionalLockBuffer(buffer))
 		return false;
 
 	/* A damaged stamp may hide a page in use: leave the evidence. */
-	if (!pfo_page_intact(page))
-		return false;
-	if (stream)
-		claimer->gone = stamp->owner;
-	return true;
+	if (pfo_stamp_is(page, stamp.owner, stamp.place) && pfo_page_intact(page))
+		return true;
+	claimer->gone = 0;
+	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+	return false;
 }
 
 static Buffer
@@ -61,16 +76,10 @@ reuse_page(const PfoIndex *index, PfoClaimer *claimer)
 			continue;
 		buffer = ReadBufferExtended(index->rel, MAIN_FORKNUM, block, RBM_NORMAL,
 									claimer->strategy);
-
-		/* The map may even name the journal's tail, which the caller has locked. */
-		if (ConditionalLockBuffer(buffer))
+		if (pfo_lock_if_free(index, claimer, buffer))
 		{
-			if (pfo_page_is_free(index, claimer, BufferGetPage(buffer)))
-			{
-				pfo_test_point("page-reuse");
-				return buffer;
-			}
-			LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+			pfo_test_point("page-reuse");
+			return buffer;
 		}
 		ReleaseBuffer(buffer);
 	}

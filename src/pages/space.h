@@ -1,7 +1,7 @@
 /*
- * Finding pages to write on. A page is free if it is all zeros, or if its owner
- * is unlocked and, checked afterwards, unlisted. The free space map only says
- * where to look.
+ * Finding pages to write on. A page is free if it is all zeros, or if its owner's
+ * series is unlocked and, checked afterwards, its owner is unlisted. The free space map
+ * only says where to look.
  */
 #ifndef PFO_PAGES_SPACE_H
 #define PFO_PAGES_SPACE_H
@@ -11,7 +11,6 @@
 /* What one writer remembers between pages. Zero all that it does not set. */
 typedef struct PfoClaimer
 {
-
 	BufferAccessStrategy strategy;
 	uint64 gone;	/* a stream already found to be free */
 	int extensions; /* to make before asking the map again */
@@ -24,7 +23,10 @@ extern Buffer pfo_claim_page(const PfoIndex *index, PfoClaimer *claimer);
 extern void pfo_offer_pages(const PfoIndex *index, BlockNumber first, uint32 count);
 extern void pfo_offers_done(const PfoIndex *index);
 
-/* The page is locked. */
-extern bool pfo_page_is_free(const PfoIndex *index, PfoClaimer *claimer, Page page);
+/*
+ * Locks a pinned buffer exclusively if its page is free, and nobody else has it locked.
+ * The caller holds no other buffer's lock, except perhaps the journal's tail.
+ */
+extern bool pfo_lock_if_free(const PfoIndex *index, PfoClaimer *claimer, Buffer buffer);
 
 #endif

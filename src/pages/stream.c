@@ -9,7 +9,7 @@
 #include "storage/buf_internals.h"
 
 #include "core/memory.h"
-#include "pages/meta.h"
+#include "pages/list.h"
 #include "pages/stream.h"
 #include "types/compat.h"
 
@@ -49,15 +49,8 @@ keep_stamped(const PfoIndex *index, Buffer buffer, uint64 id, uint64 place)
 		return buffer;
 	block = BufferGetBlockNumber(buffer);
 	UnlockReleaseBuffer(buffer);
-	pfo_meta_expect_freed(index, block, id, place);
+	pfo_expect_freed(index, block, id, place);
 	return InvalidBuffer;
-}
-
-static void
-verify(const PfoIndex *index, Buffer buffer)
-{
-	if (!pfo_page_intact(BufferGetPage(buffer)))
-		pfo_corrupt(index, BufferGetBlockNumber(buffer), "The page fails its checksum.");
 }
 
 static bool
@@ -83,27 +76,16 @@ manifest_sound(const StringInfoData *text, const PfoListed *listed)
 PfoStream *
 pfo_stream_open(const PfoIndex *index, const PfoListed *listed)
 {
-	List *blocks = NIL;
+	List *blocks;
 	StringInfoData text;
+	BlockNumber lost = pfo_read_manifest(index, listed, &text, &blocks);
 	const PfoManifest *manifest;
 	PfoStream *stream;
 
-	initStringInfo(&text);
-	for (BlockNumber block = listed->manifest; block != InvalidBlockNumber;)
+	if (lost != InvalidBlockNumber)
 	{
-		Buffer buffer =
-			keep_stamped(index, pfo_read_block(index, block, BUFFER_LOCK_SHARE),
-						 listed->id, PFO_MANIFEST_PLACE + list_length(blocks));
-		Page page;
-
-		if (!BufferIsValid(buffer))
-			return NULL;
-		verify(index, buffer);
-		page = BufferGetPage(buffer);
-		appendBinaryStringInfo(&text, PageGetContents(page), pfo_payload_size(page));
-		blocks = lappend_int(blocks, (int) block);
-		block = pfo_stamp(page)->next;
-		UnlockReleaseBuffer(buffer);
+		pfo_expect_freed(index, lost, listed->id, PFO_MANIFEST_PLACE);
+		return NULL;
 	}
 	if (!manifest_sound(&text, listed))
 		pfo_corrupt(index, listed->manifest, "The manifest does not describe a stream.");
@@ -162,7 +144,7 @@ pfo_stream_lock(const PfoIndex *index, PfoStream *stream, uint32 place, int mode
 	/* A checksum costs several times a typical read, so once has to do. */
 	if (BufferIsValid(buffer) && !(stream->verified[place / 8] & bit))
 	{
-		verify(index, buffer);
+		pfo_verify_buffer(index, buffer);
 		stream->verified[place / 8] |= bit;
 	}
 	return buffer;

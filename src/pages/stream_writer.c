@@ -12,35 +12,59 @@
 #include "pages/stream_writer.h"
 #include "pages/test_points.h"
 
-PfoStreamWriter *
-pfo_stream_begin(const PfoIndex *index)
+PfoSeries
+pfo_series_begin(const PfoIndex *index)
 {
-	PfoStreamWriter *writer = palloc0(sizeof(PfoStreamWriter));
 	PfoMetaChange change = pfo_meta_change(index);
+	PfoSeries series = {TYPEALIGN64(PFO_SERIES_SIZE, change.meta->next_id), 0};
 	int hint = 0;
 
-	writer->index = index;
-	writer->id = change.meta->next_id++;
+	change.meta->next_id = series.id + PFO_SERIES_SIZE;
 	while (hint < PFO_MAX_UNFINISHED - 1 && change.meta->unfinished[hint] != 0)
 		hint++;
-	change.meta->unfinished[hint] = writer->id;
+	change.meta->unfinished[hint] = series.id;
 
-	/* The id is logged before any page that bears it, so a crash cannot reissue it. */
+	/* The ids are logged before any page that bears one, so a crash cannot reissue them.
+	 */
 	pfo_meta_commit(&change);
-	pfo_lock(index, writer->id, true);
+	pfo_lock(index, series.id, true);
+	return series;
+}
+
+void
+pfo_series_note_finished(PfoMeta *meta, const PfoSeries *series)
+{
+	for (int i = 0; i < PFO_MAX_UNFINISHED; i++)
+		if (meta->unfinished[i] == series->id)
+			meta->unfinished[i] = 0;
+}
+
+void
+pfo_series_unlock(const PfoIndex *index, PfoSeries *series)
+{
+	if (series->id != 0)
+		pfo_unlock(index, series->id);
+	series->id = 0;
+}
+
+PfoStreamWriter *
+pfo_stream_begin(const PfoIndex *index, PfoSeries *series)
+{
+	PfoStreamWriter *writer = palloc0(sizeof(PfoStreamWriter));
+
+	Assert(series->id != 0);
+	if (++series->streams >= PFO_SERIES_SIZE)
+		ereport(
+			ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+			errmsg("cannot write more than %u snapshots at once", series->streams - 1),
+			errhint("Partition the table."));
+	writer->index = index;
+	writer->id = series->id + series->streams;
 	writer->run_room = 16;
 	writer->runs = palloc(writer->run_room * sizeof(PfoRun));
 	pfo_page_init(writer->page.data, writer->id, 0, 0);
 	pfo_test_point("stream-begun");
 	return writer;
-}
-
-void
-pfo_stream_note_finished(PfoMeta *meta, uint64 id)
-{
-	for (int i = 0; i < PFO_MAX_UNFINISHED; i++)
-		if (meta->unfinished[i] == id)
-			meta->unfinished[i] = 0;
 }
 
 static BlockNumber
@@ -169,4 +193,16 @@ pfo_stream_finish(PfoStreamWriter *writer, const void *header, size_t header_siz
 	}
 	pfree(bytes);
 	return listed;
+}
+
+static void
+offer_run(const void *index, BlockNumber first, uint32 count)
+{
+	pfo_offer_pages(index, first, count);
+}
+
+void
+pfo_stream_offer(const PfoIndex *index, const PfoStream *stream)
+{
+	pfo_stream_visit_runs(stream, offer_run, index);
 }

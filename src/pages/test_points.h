@@ -25,6 +25,8 @@
  *   page-extend *     the file is about to grow
  *   stream-begun      a snapshot has its id and no page
  *   stream-page       one more page of a snapshot is written
+ *   list-written      a long list of snapshots is written and not yet in use
+ *   list-published    it is in use; the pages of the one before are not yet freed
  *   flush-sealed      a flush has its lock and has closed the tail page
  *   flush-written     its snapshot is written and not yet listed
  *   flush-published   its snapshot is listed; the journal's pages are not yet freed
@@ -35,7 +37,7 @@
  *   vacuum-locked     it has locked a snapshot
  *   vacuum-page       it has marked one more page of TIDs
  *   vacuum-marked     it has finished with a snapshot and unlocked it
- *   reclaim-page        it is about to look at one more page, to see if it is free
+ *   reclaim-page      it is about to look at one more page, to see if it is free
  *   forest-allocate   a worker is about to take shared memory for a forest
  *   apply-claimed     a worker has claimed actors
  *   apply-entry *     it has put one more entry into the trees

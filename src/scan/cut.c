@@ -6,6 +6,7 @@
 #include "miscadmin.h"
 
 #include "forest/reader.h"
+#include "pages/list.h"
 #include "pages/test_points.h"
 #include "scan/cut.h"
 #include "search/snapshot_search.h"
@@ -49,9 +50,9 @@ choose_deviations(PfoSearch *search, double usual_probes)
 }
 
 static void
-add_sources(PfoSearch *search, const PfoMeta *meta)
+add_sources(PfoSearch *search, const PfoMeta *meta, const PfoList *list)
 {
-	PfoSnapshot *fresh[PFO_MAX_SNAPSHOTS];
+	PfoSnapshot **fresh = palloc(list->count * sizeof(PfoSnapshot *));
 	int count = 0;
 	double usual_probes = 0;
 	double tree_probes;
@@ -60,10 +61,10 @@ add_sources(PfoSearch *search, const PfoMeta *meta)
 	pfo_test_point("scan-cut");
 
 	/* Newest first. */
-	for (int i = (int) meta->count - 1; i >= 0; i--)
+	for (int i = (int) list->count - 1; i >= 0; i--)
 	{
 		PfoSnapshot *snapshot =
-			pfo_snapshot_cached(search->index, meta, &meta->snapshots[i]);
+			pfo_snapshot_cached(search->index, meta, &list->snapshots[i]);
 
 		if (!snapshot)
 		{
@@ -71,7 +72,7 @@ add_sources(PfoSearch *search, const PfoMeta *meta)
 			return;
 		}
 		usual_probes = Max(usual_probes, pfo_snapshot_probes(snapshot, PFO_FIRST_DEPTH));
-		if (!has_source(search, meta->snapshots[i].id))
+		if (!has_source(search, list->snapshots[i].id))
 			fresh[count++] = snapshot;
 	}
 	choose_deviations(search, usual_probes);
@@ -85,21 +86,18 @@ add_sources(PfoSearch *search, const PfoMeta *meta)
 }
 
 static bool
-is_small(const PfoMeta *meta)
+is_small(const PfoMeta *meta, const PfoList *list)
 {
-	uint64 entries = meta->tail.position - meta->head.position;
-
-	for (uint32 i = 0; i < meta->count; i++)
-		entries += meta->snapshots[i].entries - meta->snapshots[i].dead;
-	return entries <= SMALL_INDEX;
+	return meta->tail.position - meta->head.position + pfo_list_entries(list) <=
+		   SMALL_INDEX;
 }
 
 void
 pfo_cut_begin(PfoSearch *search, const PfoVector *query)
 {
 	PfoMeta meta;
+	PfoList list = pfo_list_read(search->index, &meta);
 
-	pfo_meta_read(search->index, &meta);
 	search->encoding = pfo_encoding(search->index, &meta);
 	search->blind = !query || meta.dims == 0;
 	if (!search->blind)
@@ -109,8 +107,8 @@ pfo_cut_begin(PfoSearch *search, const PfoVector *query)
 			!search->encoding->family->query(search->encoding, query, &search->query);
 	}
 	search->exhaustive =
-		search->probes == 0 && !search->first_probes_only && is_small(&meta);
-	add_sources(search, &meta);
+		search->probes == 0 && !search->first_probes_only && is_small(&meta, &list);
+	add_sources(search, &meta, &list);
 }
 
 void
@@ -119,15 +117,15 @@ pfo_cut_renew(PfoSearch *search)
 	PfoEncoding *encoding;
 	ListCell *cell;
 	PfoMeta meta;
+	PfoList list = pfo_list_read(search->index, &meta);
 
 	CHECK_FOR_INTERRUPTS();
-	pfo_meta_read(search->index, &meta);
 	foreach (cell, search->sources)
 	{
 		PfoSource *source = lfirst(cell);
 
 		if (source->owner == PFO_JOURNAL_OWNER ||
-			(source->owner != 0 && !pfo_meta_snapshot(&meta, source->owner)))
+			(source->owner != 0 && !pfo_list_find(&list, source->owner)))
 			source->dropped = true;
 	}
 	search->stale = false;
@@ -137,5 +135,5 @@ pfo_cut_renew(PfoSearch *search)
 	search->encoding = encoding;
 	if (!search->blind && !encoding->sparse)
 		search->query.dense.codec = &encoding->codec;
-	add_sources(search, &meta);
+	add_sources(search, &meta, &list);
 }

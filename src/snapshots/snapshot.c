@@ -66,7 +66,8 @@ pfo_snapshot_open(const PfoIndex *index, const PfoListed *listed)
 	if (!stream)
 		return NULL;
 	header = stream->header;
-	if (stream->header_size >= sizeof(uint32) && header->version != PFO_FORMAT_VERSION)
+	if (stream->header_size >= sizeof(uint32) &&
+		(header->version < 1 || header->version > PFO_FORMAT_VERSION))
 		unknown(index, "format version", header->version);
 	if (!header_sound(stream, listed))
 		pfo_corrupt(index, listed->manifest, "The snapshot's header is inconsistent.");

@@ -18,7 +18,8 @@ enum
 };
 
 PfoSnapshotWriter *
-pfo_snapshot_begin(const PfoIndex *index, const PfoMeta *meta, size_t memory)
+pfo_snapshot_begin(const PfoIndex *index, const PfoMeta *meta, PfoSeries *series,
+				   size_t memory)
 {
 	PfoSnapshotWriter *writer = palloc0(sizeof(PfoSnapshotWriter));
 
@@ -37,7 +38,7 @@ pfo_snapshot_begin(const PfoIndex *index, const PfoMeta *meta, size_t memory)
 	writer->sample_room =
 		Min(SAMPLES_MAX, Max(64, memory / 16 / Max(writer->encoding->sketch_size, 256)));
 	writer->samples = palloc(writer->sample_room * sizeof(PfoEntry *));
-	writer->stream = pfo_stream_begin(index);
+	writer->stream = pfo_stream_begin(index, series);
 	return writer;
 }
 
@@ -151,16 +152,7 @@ pfo_snapshot_finish(PfoSnapshotWriter *writer, PfoCalibrator calibrate)
 		calibrate(writer, stream_written(writer));
 	listed = pfo_stream_finish(writer->stream, header, sizeof(PfoSnapshotHeader));
 	listed.entries = entries;
+	listed.probes_10 = header->probes_10;
+	listed.probes_100 = header->probes_100;
 	return listed;
-}
-
-void
-pfo_snapshot_list(PfoMeta *meta, const PfoListed *listed)
-{
-	pfo_stream_note_finished(meta, listed->id);
-	if (listed->entries == 0)
-		return;
-	if (meta->count == PFO_MAX_SNAPSHOTS)
-		elog(ERROR, "no room for another snapshot");
-	meta->snapshots[meta->count++] = *listed;
 }

@@ -28,9 +28,9 @@ struct PfoSnapshotWriter
 	MemoryContext context;
 };
 
-/* Locks the new snapshot's id. The writer lives in the current memory context. */
+/* The writer lives in the current memory context. */
 extern PfoSnapshotWriter *pfo_snapshot_begin(const PfoIndex *index, const PfoMeta *meta,
-											 size_t memory);
+											 PfoSeries *series, size_t memory);
 extern void pfo_snapshot_add(PfoSnapshotWriter *writer, const PfoEntry *entry);
 
 /* Sets the probes in the writer's header, once all sections are in the stream. */
@@ -38,12 +38,6 @@ typedef void (*PfoCalibrator)(PfoSnapshotWriter *writer, PfoStream *stream);
 
 /* The result has no entries, and no pages, if none were added. */
 extern PfoListed pfo_snapshot_finish(PfoSnapshotWriter *writer, PfoCalibrator calibrate);
-
-/*
- * Part of a change to the metapage: lists the snapshot unless it is empty. The
- * caller then unlocks its id.
- */
-extern void pfo_snapshot_list(PfoMeta *meta, const PfoListed *listed);
 
 /* For the kinds. They give each ranked entry's TID as they write its sketch. */
 extern void pfo_writer_add_row(PfoSnapshotWriter *writer, const ItemPointerData *tid);

@@ -7,12 +7,12 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
+#include "pages/list_writer.h"
 #include "pages/locks.h"
 #include "pages/test_points.h"
 #include "snapshots/snapshot_writer.h"
 #include "upkeep/calibrate.h"
 #include "upkeep/flush.h"
-#include "upkeep/merge.h"
 
 /* Wide entries reach the limit on bytes first: a kilobyte for each of flush_rows. */
 #define ROWS_PER_PAGE 8
@@ -29,14 +29,20 @@ pfo_journal_fill(const PfoMeta *meta, uint64 end_position, int flush_rows)
 }
 
 static void
+move_head(PfoMeta *meta, const void *mark)
+{
+	meta->head = *(const PfoMark *) mark;
+}
+
+static void
 write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 {
+	PfoSeries series = pfo_series_begin(index);
 	PfoSnapshotWriter *writer =
-		pfo_snapshot_begin(index, meta, (size_t) maintenance_work_mem * 1024);
+		pfo_snapshot_begin(index, meta, &series, (size_t) maintenance_work_mem * 1024);
 	uint64 pages = meta->tail.page - meta->head.page;
 	BlockNumber *blocks = palloc(pages * sizeof(BlockNumber));
 	PfoJournalReader reader;
-	PfoMetaChange change;
 	PfoListed listed;
 
 	reader.next = meta->head;
@@ -59,14 +65,13 @@ write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 		reader.next.block != meta->tail.block)
 		pfo_corrupt(index, blocks[pages - 1], "The journal does not lead to its tail.");
 	listed = pfo_snapshot_finish(writer, pfo_calibrate);
-	listed.oldest = meta->head.page;
 	pfo_test_point("flush-written");
 
-	change = pfo_meta_change(index);
-	pfo_snapshot_list(change.meta, &listed);
-	change.meta->head = meta->tail;
-	pfo_meta_commit(&change);
-	pfo_unlock(index, listed.id);
+	pfo_list_replace(index, &(PfoReplacement){.added = &listed,
+											  .added_count = 1,
+											  .series = &series,
+											  .edit = move_head,
+											  .argument = &meta->tail});
 	pfo_test_point("flush-published");
 
 	for (uint64 page = 0; page < pages; page++)
@@ -74,7 +79,7 @@ write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 	pfo_offers_done(index);
 }
 
-static uint64
+static void
 flush_to_tail(const PfoIndex *index)
 {
 	MemoryContext context =
@@ -82,17 +87,13 @@ flush_to_tail(const PfoIndex *index)
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	PfoMeta meta;
 
-	/* Only a flush lengthens the list, so room that is made here stays. */
-	for (pfo_meta_read(index, &meta); meta.count == PFO_MAX_SNAPSHOTS;
-		 pfo_meta_read(index, &meta))
-		pfo_merge_for_room(index);
+	pfo_meta_read(index, &meta);
 	pfo_journal_seal(index, &meta, NULL, NULL);
 	pfo_test_point("flush-sealed");
 	if (meta.tail.position > meta.head.position)
 		write_and_publish(index, &meta);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
-	return meta.tail.page;
 }
 
 bool
@@ -111,13 +112,10 @@ pfo_flush_if_due(const PfoIndex *index, int flush_rows, bool wait)
 	return due;
 }
 
-uint64
+void
 pfo_flush_now(const PfoIndex *index)
 {
-	uint64 end;
-
 	pfo_lock(index, PFO_JOURNAL_OWNER, true);
-	end = flush_to_tail(index);
+	flush_to_tail(index);
 	pfo_unlock(index, PFO_JOURNAL_OWNER);
-	return end;
 }

@@ -12,7 +12,7 @@ extern double pfo_journal_fill(const PfoMeta *meta, uint64 end_position, int flu
 /* Takes the flush lock, or gives up, and flushes if that is still due. True if it did. */
 extern bool pfo_flush_if_due(const PfoIndex *index, int flush_rows, bool wait);
 
-/* Waits for the flush lock and flushes. Returns the page that is then the head. */
-extern uint64 pfo_flush_now(const PfoIndex *index);
+/* Waits for the flush lock and flushes. */
+extern void pfo_flush_now(const PfoIndex *index);
 
 #endif

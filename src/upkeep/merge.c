@@ -8,10 +8,9 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "storage/latch.h"
 #include "utils/memutils.h"
-#include "utils/wait_event.h"
 
+#include "pages/list_writer.h"
 #include "pages/locks.h"
 #include "pages/test_points.h"
 #include "snapshots/snapshot_writer.h"
@@ -21,16 +20,13 @@
 /* A snapshot is rewritten once this share of it is dead. */
 #define DEAD_SHARE 0.2
 
-/* How many of the smallest snapshots are merged when the list is full. */
-#define MERGED_FOR_ROOM 8
-
-/* Leaves the other half of the list to flushes, which then never wait for a merge. */
-#define INPUTS_MAX (PFO_MAX_SNAPSHOTS / 2)
+/* Each takes a place in the server's table of locks. */
+#define INPUTS_MAX 64
 
 typedef struct Inputs
 {
 	uint32 count;
-	PfoListed listed[PFO_MAX_SNAPSHOTS];
+	PfoListed listed[INPUTS_MAX];
 } Inputs;
 
 static uint32
@@ -45,18 +41,16 @@ smallest_first(const void *a, const void *b)
 	return (live(a) > live(b)) - (live(a) < live(b));
 }
 
-static int
-oldest_id_first(const void *a, const void *b)
-{
-	return ((const PfoListed *) a)->id < ((const PfoListed *) b)->id ? -1 : 1;
-}
-
 static void
-list_inputs(const PfoMeta *meta, int (*order)(const void *, const void *), Inputs *inputs)
+list_inputs(const PfoList *list, Inputs *inputs)
 {
-	inputs->count = meta->count;
-	memcpy(inputs->listed, meta->snapshots, meta->count * sizeof(PfoListed));
-	qsort(inputs->listed, inputs->count, sizeof(PfoListed), order);
+	PfoListed *all = palloc(list->count * sizeof(PfoListed));
+
+	memcpy(all, list->snapshots, list->count * sizeof(PfoListed));
+	qsort(all, list->count, sizeof(PfoListed), smallest_first);
+	inputs->count = Min(list->count, INPUTS_MAX);
+	memcpy(inputs->listed, all, inputs->count * sizeof(PfoListed));
+	pfree(all);
 }
 
 /* How many of the inputs, from the smallest, the policy would merge. */
@@ -67,7 +61,7 @@ count_due(const Inputs *inputs, PfoMergePolicy policy)
 	uint64 pages = 0;
 	uint32 due = 0;
 
-	for (uint32 i = 0; i < Min(inputs->count, INPUTS_MAX); i++)
+	for (uint32 i = 0; i < inputs->count; i++)
 	{
 		const PfoListed *listed = &inputs->listed[i];
 
@@ -83,11 +77,11 @@ count_due(const Inputs *inputs, PfoMergePolicy policy)
 }
 
 bool
-pfo_merge_due(const PfoMeta *meta, PfoMergePolicy policy)
+pfo_merge_due(const PfoList *list, PfoMergePolicy policy)
 {
 	Inputs inputs;
 
-	list_inputs(meta, smallest_first, &inputs);
+	list_inputs(list, &inputs);
 	return count_due(&inputs, policy) > 0;
 }
 
@@ -100,15 +94,11 @@ lock_inputs(const PfoIndex *index, Inputs *inputs, bool wait)
 	for (uint32 i = 0; i < inputs->count; i++)
 	{
 		uint64 id = inputs->listed[i].id;
-		const PfoListed *now;
-		PfoMeta meta;
 
 		if (!pfo_lock(index, id, wait))
 			continue;
-		pfo_meta_read(index, &meta);
-		now = pfo_meta_snapshot(&meta, id);
-		if (now)
-			inputs->listed[kept++] = *now;
+		if (pfo_list_look_up(index, id, &inputs->listed[kept]))
+			kept++;
 		else
 			pfo_unlock(index, id);
 	}
@@ -128,32 +118,6 @@ add_entry(const PfoEntry *entry, BlockNumber block, void *writer)
 	pfo_snapshot_add(writer, entry);
 }
 
-static void
-offer_run(const void *index, BlockNumber first, uint32 count)
-{
-	pfo_offer_pages(index, first, count);
-}
-
-static void
-publish(const PfoIndex *index, const Inputs *inputs, const PfoListed *merged)
-{
-	PfoMetaChange change = pfo_meta_change(index);
-	PfoMeta *meta = change.meta;
-
-	for (uint32 i = 0; i < inputs->count; i++)
-	{
-		PfoListed *gone = pfo_meta_snapshot(meta, inputs->listed[i].id);
-
-		if (!gone)
-			pfo_corrupt(index, PFO_META_BLOCK, "A locked snapshot is no longer listed.");
-		meta->count--;
-		memmove(gone, gone + 1,
-				(meta->snapshots + meta->count - gone) * sizeof(PfoListed));
-	}
-	pfo_snapshot_list(meta, merged);
-	pfo_meta_commit(&change);
-}
-
 /* Merges locked inputs, and unlocks them. */
 static void
 merge(const PfoIndex *index, Inputs *inputs)
@@ -161,34 +125,34 @@ merge(const PfoIndex *index, Inputs *inputs)
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "pfo merge", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
-	PfoSnapshot *snapshots[PFO_MAX_SNAPSHOTS];
+	PfoSnapshot *snapshots[INPUTS_MAX];
 	uint32 count = inputs->count;
-	uint64 oldest = PG_UINT64_MAX;
+	PfoSeries series;
 	PfoSnapshotWriter *writer;
 	PfoListed merged;
 	PfoMeta meta;
 
 	pfo_test_point("merge-locked");
 	pfo_meta_read(index, &meta);
-	writer = pfo_snapshot_begin(index, &meta, (size_t) maintenance_work_mem * 1024);
+	series = pfo_series_begin(index);
+	writer =
+		pfo_snapshot_begin(index, &meta, &series, (size_t) maintenance_work_mem * 1024);
 	for (uint32 i = 0; i < count; i++)
 	{
 		snapshots[i] = pfo_snapshot_open(index, &inputs->listed[i]);
 		if (!snapshots[i] ||
 			!pfo_snapshot_visit(index, writer->encoding, snapshots[i], add_entry, writer))
 			pfo_corrupt(index, PFO_META_BLOCK, "A locked snapshot is no longer listed.");
-		oldest = Min(oldest, inputs->listed[i].oldest);
 	}
 	merged = pfo_snapshot_finish(writer, pfo_calibrate);
-	merged.oldest = oldest;
 	pfo_test_point("merge-written");
 
-	publish(index, inputs, &merged);
-	pfo_unlock(index, merged.id);
+	pfo_list_replace(index,
+					 &(PfoReplacement){inputs->listed, count, &merged, 1, &series});
 	unlock_past(index, inputs, 0);
 	pfo_test_point("merge-published");
 	for (uint32 i = 0; i < count; i++)
-		pfo_stream_visit_runs(snapshots[i]->stream, offer_run, index);
+		pfo_stream_offer(index, snapshots[i]->stream);
 	pfo_offers_done(index);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
@@ -198,10 +162,10 @@ bool
 pfo_merge_some(const PfoIndex *index, PfoMergePolicy policy)
 {
 	PfoMeta meta;
+	PfoList list = pfo_list_read(index, &meta);
 	Inputs inputs;
 
-	pfo_meta_read(index, &meta);
-	list_inputs(&meta, smallest_first, &inputs);
+	list_inputs(&list, &inputs);
 	inputs.count = count_due(&inputs, policy);
 	lock_inputs(index, &inputs, false);
 	unlock_past(index, &inputs, count_due(&inputs, policy));
@@ -214,41 +178,22 @@ pfo_merge_some(const PfoIndex *index, PfoMergePolicy policy)
 void
 pfo_merge_all(const PfoIndex *index)
 {
-	PfoMeta meta;
-	Inputs inputs;
-
-	/* A merge that we waited for has left a snapshot that we did not list: go again. */
-	do
+	for (bool whole = false; !whole;)
 	{
-		pfo_meta_read(index, &meta);
-		list_inputs(&meta, oldest_id_first, &inputs);
+		PfoMeta meta;
+		PfoList list = pfo_list_read(index, &meta);
+		Inputs inputs;
+
+		list_inputs(&list, &inputs);
+		pfo_listed_sort(inputs.listed, inputs.count);
 		lock_inputs(index, &inputs, true);
-		if (inputs.count < meta.count)
-			unlock_past(index, &inputs, 0);
-	} while (inputs.count < meta.count);
+		whole = inputs.count == list.count;
 
-	if (inputs.count > 1 || (inputs.count == 1 && inputs.listed[0].dead > 0))
-		merge(index, &inputs);
-	unlock_past(index, &inputs, 0);
-}
-
-void
-pfo_merge_for_room(const PfoIndex *index)
-{
-	PfoMeta meta;
-	Inputs inputs;
-
-	pfo_meta_read(index, &meta);
-	list_inputs(&meta, smallest_first, &inputs);
-	lock_inputs(index, &inputs, false);
-	unlock_past(index, &inputs, inputs.count > 1 ? MERGED_FOR_ROOM : 0);
-	if (inputs.count > 0)
-		merge(index, &inputs);
-	else
-	{
-		(void) WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, 10,
-						 PG_WAIT_EXTENSION);
-		ResetLatch(MyLatch);
-		pfo_poll();
+		/* A merge that we waited for has left a snapshot that we did not list: go again.
+		 */
+		if (inputs.count == Min(list.count, INPUTS_MAX) &&
+			(inputs.count > 1 || (inputs.count == 1 && inputs.listed[0].dead > 0)))
+			merge(index, &inputs);
+		unlock_past(index, &inputs, 0);
 	}
 }

@@ -4,7 +4,7 @@
 #ifndef PFO_UPKEEP_MERGE_H
 #define PFO_UPKEEP_MERGE_H
 
-#include "pages/page.h"
+#include "pages/list.h"
 
 /*
  * A snapshot is merged with all smaller ones when it is at most "ratio" times
@@ -29,15 +29,12 @@ typedef struct PfoMergePolicy
 #define PFO_ANY_PAGES PG_UINT64_MAX
 
 /* Whether the policy would merge anything, if no snapshot were locked. */
-extern bool pfo_merge_due(const PfoMeta *meta, PfoMergePolicy policy);
+extern bool pfo_merge_due(const PfoList *list, PfoMergePolicy policy);
 
 /* Makes one merge, among the snapshots that are not locked. True if it did. */
 extern bool pfo_merge_some(const PfoIndex *index, PfoMergePolicy policy);
 
 /* Waits for all snapshots and merges them. */
 extern void pfo_merge_all(const PfoIndex *index);
-
-/* Shortens a full list of snapshots, or waits a little for another process to. */
-extern void pfo_merge_for_room(const PfoIndex *index);
 
 #endif

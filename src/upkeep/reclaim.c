@@ -5,10 +5,11 @@
 
 #include "commands/vacuum.h"
 #include "storage/freespace.h"
+#include "utils/memutils.h"
 
 #include "core/memory.h"
+#include "pages/list.h"
 #include "pages/locks.h"
-#include "pages/meta.h"
 #include "pages/space.h"
 #include "pages/stream.h"
 #include "pages/test_points.h"
@@ -32,22 +33,30 @@ add_run(const void *argument, BlockNumber first, uint32 count)
 
 /* Nearly all of a large file, which then need not be read. */
 static BlockSet
-snapshot_blocks(const PfoIndex *index, const PfoMeta *meta)
+snapshot_blocks(const PfoIndex *index, const PfoList *list)
 {
 	BlockSet set = {RelationGetNumberOfBlocks(index->rel), NULL};
+	MemoryContext context = AllocSetContextCreate(CurrentMemoryContext, "pfo reclaim",
+												  ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller;
 
 	set.bits = palloc0(set.size / 8 + 1);
-	for (uint32 i = 0; i < meta->count; i++)
+	caller = MemoryContextSwitchTo(context);
+	for (uint32 i = 0; i < list->count; i++)
 	{
-		const PfoStream *stream = pfo_stream_open(index, &meta->snapshots[i]);
+		const PfoStream *stream = pfo_stream_open(index, &list->snapshots[i]);
 
 		if (stream)
 			pfo_stream_visit_runs(stream, add_run, &set);
+		MemoryContextReset(context);
+		pfo_poll();
 	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
 	return set;
 }
 
-/* Lists the unfinished streams that nobody is writing. True if there are any. */
+/* Lists the unfinished series that nobody is writing. True if there are any. */
 static bool
 find_failures(const PfoIndex *index, uint64 *failed)
 {
@@ -74,10 +83,11 @@ pfo_reclaim_pages(const PfoIndex *index, BufferAccessStrategy strategy)
 	BlockNumber free = 0;
 	PfoClaimer claimer = {0};
 	PfoMeta meta;
+	PfoList list;
 
 	/* Whoever unlists a page after this copy of the metapage offers it too. */
-	pfo_meta_read(index, &meta);
-	listed = snapshot_blocks(index, &meta);
+	list = pfo_list_read(index, &meta);
+	listed = snapshot_blocks(index, &list);
 	for (BlockNumber block = PFO_META_BLOCK + 1; block < listed.size; block++)
 	{
 		Buffer buffer;
@@ -99,10 +109,10 @@ pfo_reclaim_pages(const PfoIndex *index, BufferAccessStrategy strategy)
 		pfo_vacuum_delay();
 		buffer =
 			ReadBufferExtended(index->rel, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
-
-		LockBuffer(buffer, BUFFER_LOCK_SHARE);
-		is_free = pfo_page_is_free(index, &claimer, BufferGetPage(buffer));
-		UnlockReleaseBuffer(buffer);
+		is_free = pfo_lock_if_free(index, &claimer, buffer);
+		if (is_free)
+			LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+		ReleaseBuffer(buffer);
 		if (is_free)
 		{
 			pfo_offer_pages(index, block, 1);

@@ -10,6 +10,7 @@ CONTENTS = 24
 STAMP = BLOCK - 32
 META_OWNER, JOURNAL_OWNER = 1, 2
 MANIFEST_PLACE = 1 << 32
+LISTED, RECENT = 56, 328
 
 
 def _crc_of_byte(crc):
@@ -52,11 +53,23 @@ class IndexFile:
     def save(self):
         self.path.write_bytes(b"".join(self.pages))
 
+    def snapshots(self):
+        """Each snapshot's PfoListed by id: the list's stream, and the metapage's changes."""
+        meta = self.pages[0][CONTENTS:]
+        stream = number(meta, 160, "Q")
+        chain = [page for page in self.pages if number(page, STAMP, "Q") == stream != 0]
+        chain.sort(key=lambda page: number(page, STAMP + 8, "Q"))
+        listed = b"".join(page[slice(*spans(page)[0])] for page in chain)[16:]
+        listed += meta[RECENT : RECENT + LISTED * number(meta, 44, "I")]
+        each = (listed[at : at + LISTED] for at in range(0, len(listed), LISTED))
+        latest = {number(entry, 0, "Q"): entry for entry in each}
+        return {key: entry for key, entry in latest.items() if number(entry, 16, "I") > 0}
+
     def blocks(self):
         """The blocks in use, by the kind of their page, in the order of their places."""
         meta = self.pages[0][CONTENTS:]
-        head, tail, centre = (number(meta, offset, "Q") for offset in (56, 80, 104))
-        snapshots = [number(meta, 200 + 32 * i, "Q") for i in range(number(meta, 44, "I"))]
+        head, tail, centre, stream = (number(meta, at, "Q") for at in (56, 80, 104, 160))
+        snapshots = self.snapshots()
         stamps = [struct.unpack_from("=QQ", page, STAMP) for page in self.pages]
         found = {"metapage": [0]}
         for block, (owner, place) in sorted(enumerate(stamps), key=lambda each: each[1]):
@@ -66,6 +79,8 @@ class IndexFile:
                 kind = "manifest" if place >= MANIFEST_PLACE else "snapshot"
             elif owner == centre != 0:
                 kind = "centre"
+            elif owner == stream != 0:
+                kind = "list"
             else:
                 continue
             found.setdefault(kind, []).append(block)

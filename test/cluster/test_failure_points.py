@@ -106,7 +106,8 @@ def assert_all_is_well(cluster, subject, rows, since):
 
 def test_every_point_is_tried():
     assert len(POINTS) > 20
-    assert {*STATEMENT_AT, *WORKER_POINTS} == set(POINTS)
+    # test_long_lists.py has those of the list.
+    assert {*STATEMENT_AT, *WORKER_POINTS, *starting("list-")} == set(POINTS)
 
 
 @pytest.mark.parametrize(("point", "action", "kind"), list(cases(STATEMENT_AT)))

@@ -118,7 +118,7 @@ def test_the_first_probes_would_show_another_rotation(make_cluster, kind):
         seal(file.pages[0])
         file.save()
 
-    table = open_sample(make_cluster, FOLDER / f"v{VERSION}/{kind}.zip", change_seed)
+    table = open_sample(make_cluster, FOLDER / f"v1/{kind}.zip", change_seed)
     assert first_probes(table)[0] < 0.4
 
 

@@ -1,0 +1,66 @@
+/*
+ * Reads the list of snapshots. A short list lies in the metapage. A long one is a
+ * stream, and the metapage holds the changes made since that was written.
+ */
+#ifndef PFO_PAGES_LIST_H
+#define PFO_PAGES_LIST_H
+
+#include "nodes/pg_list.h"
+
+#include "pages/meta.h"
+
+typedef struct PfoList
+{
+	uint32 count;
+	const PfoListed *snapshots; /* in order of id, so the newest come last */
+} PfoList;
+
+/*
+ * Takes a cut: reads the metapage, and returns the list that goes with it. That is
+ * valid until "meta" is overwritten or the current memory context is reset.
+ */
+extern PfoList pfo_list_read(const PfoIndex *index, PfoMeta *meta);
+
+/* NULL if there is no such snapshot. */
+static inline const PfoListed *
+pfo_list_find(const PfoList *list, uint64 id)
+{
+	return pfo_listed_find(list->snapshots, list->count, id);
+}
+
+/* Entries that are not dead. */
+extern uint64 pfo_list_entries(const PfoList *list);
+
+/* Whether a snapshot is listed now. If so, fills "listed". It keeps no memory. */
+extern bool pfo_list_look_up(const PfoIndex *index, uint64 id, PfoListed *listed);
+
+/* Whether a page with this owner and place is listed now. */
+extern bool pfo_page_is_listed(const PfoIndex *index, uint64 owner, uint64 place);
+
+/*
+ * For a reader that met another stamp than it expected. Returns if the page has
+ * been freed since the reader's cut; anything else is corruption.
+ */
+extern void pfo_expect_freed(const PfoIndex *index, BlockNumber block, uint64 owner,
+							 uint64 place);
+
+/* The part of the list that is in a stream. */
+typedef struct PfoStoredList
+{
+	PfoList list;
+	List *blocks;
+} PfoStoredList;
+
+/* Reads it from its pages, into the current context. NULL if they have been reused. */
+extern PfoStoredList *pfo_list_open(const PfoIndex *index, const PfoMeta *meta);
+
+/* The same through the cache. It is empty if the metapage names no stream. */
+extern const PfoStoredList *pfo_list_stored(const PfoIndex *index, const PfoMeta *meta);
+
+/*
+ * A new array: the list with the changes, which are in order of id too. A change
+ * adds a snapshot, replaces the one with its id or, if it has no entries, removes that.
+ */
+extern PfoList pfo_list_apply(PfoList list, PfoList changes);
+
+#endif

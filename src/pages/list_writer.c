@@ -1,0 +1,180 @@
+/*
+ * Changing the list of snapshots, under the list's lock. Changes gather in the
+ * metapage. When they are many, the whole list is written as a new stream, which the
+ * same one change to the metapage puts in the old one's place.
+ */
+#include "postgres.h"
+
+#include "utils/memutils.h"
+
+#include "pages/list_writer.h"
+#include "pages/locks.h"
+#include "pages/test_points.h"
+
+/* Each insert checks and copies the metapage, so it is kept far from full. */
+#define RECENT_USUAL 32
+
+/* A change in the making. */
+typedef struct Revision
+{
+	const PfoIndex *index;
+	MemoryContext caller;
+	PfoMeta meta;
+	const PfoStoredList *stored;
+	PfoListed *changes;
+	uint32 count;
+} Revision;
+
+static void
+begin(Revision *revision, const PfoIndex *index, uint32 most_changes)
+{
+	revision->index = index;
+	revision->caller = MemoryContextSwitchTo(
+		AllocSetContextCreate(CurrentMemoryContext, "pfo list", ALLOCSET_DEFAULT_SIZES));
+	pfo_lock(index, PFO_LIST_LOCK, true);
+	pfo_meta_read(index, &revision->meta);
+	revision->stored = pfo_list_stored(index, &revision->meta);
+	if (!revision->stored)
+		pfo_corrupt(index, PFO_META_BLOCK, "The list of snapshots moved under its lock.");
+	revision->changes =
+		palloc((most_changes + revision->meta.recent_count) * sizeof(PfoListed));
+	revision->count = 0;
+}
+
+static const PfoListed *
+listed_before(const Revision *revision, uint64 id)
+{
+	const PfoListed *listed =
+		pfo_listed_find(revision->meta.recent, revision->meta.recent_count, id);
+
+	if (!listed)
+		listed = pfo_list_find(&revision->stored->list, id);
+	if (!listed || listed->entries == 0)
+		pfo_corrupt(revision->index, PFO_META_BLOCK,
+					"A locked snapshot is no longer listed.");
+	return listed;
+}
+
+/* Adds the earlier changes that still stand, and drops removals that need no record. */
+static void
+gather_changes(Revision *revision)
+{
+	PfoListed *changes = revision->changes;
+	uint32 own = revision->count;
+	uint32 kept = 0;
+
+	pfo_listed_sort(changes, own);
+	for (uint32 i = 0; i < revision->meta.recent_count; i++)
+		if (!pfo_listed_find(changes, own, revision->meta.recent[i].id))
+			changes[revision->count++] = revision->meta.recent[i];
+	for (uint32 i = 0; i < revision->count; i++)
+		if (changes[i].entries > 0 ||
+			pfo_list_find(&revision->stored->list, changes[i].id))
+			changes[kept++] = changes[i];
+	revision->count = kept;
+	pfo_listed_sort(changes, kept);
+}
+
+static PfoListed
+write_list(const PfoIndex *index, PfoSeries *series, PfoList list)
+{
+	PfoListed written = pfo_stream_finish(pfo_stream_begin(index, series), list.snapshots,
+										  list.count * sizeof(PfoListed));
+
+	written.entries = list.count;
+	pfo_test_point("list-written");
+	return written;
+}
+
+static void
+finish(Revision *revision, const PfoReplacement *rest)
+{
+	const PfoIndex *index = revision->index;
+	PfoListed stream = revision->meta.list;
+	PfoSeries series = {0};
+	PfoMetaChange change;
+	PfoList recent;
+	ListCell *cell;
+
+	gather_changes(revision);
+	recent = (PfoList){revision->count, revision->changes};
+
+	/* A list that has become short moves back into the metapage. */
+	if (recent.count > RECENT_USUAL || stream.id != 0)
+	{
+		PfoList whole = pfo_list_apply(revision->stored->list, recent);
+
+		if (whole.count <= RECENT_USUAL)
+		{
+			stream = (PfoListed){0};
+			recent = whole;
+		}
+		else if (recent.count > RECENT_USUAL)
+		{
+			series = pfo_series_begin(index);
+			stream = write_list(index, &series, whole);
+			recent.count = 0;
+		}
+	}
+
+	change = pfo_meta_change(index);
+	change.meta->list = stream;
+	change.meta->recent_count = recent.count;
+	memcpy(change.meta->recent, recent.snapshots, recent.count * sizeof(PfoListed));
+	change.meta->edition = change.meta->next_id++;
+	pfo_series_note_finished(change.meta, &series);
+	if (rest->series)
+		pfo_series_note_finished(change.meta, rest->series);
+	if (rest->edit)
+		rest->edit(change.meta, rest->argument);
+	pfo_meta_commit(&change);
+	pfo_unlock(index, PFO_LIST_LOCK);
+	pfo_series_unlock(index, &series);
+	if (rest->series)
+		pfo_series_unlock(index, rest->series);
+
+	if (stream.id != revision->meta.list.id && revision->stored->blocks != NIL)
+	{
+		pfo_test_point("list-published");
+		foreach (cell, revision->stored->blocks)
+			pfo_offer_pages(index, (BlockNumber) lfirst_int(cell), 1);
+		pfo_offers_done(index);
+	}
+	MemoryContextDelete(MemoryContextSwitchTo(revision->caller));
+}
+
+void
+pfo_list_replace(const PfoIndex *index, const PfoReplacement *replacement)
+{
+	Revision revision;
+	uint64 vacuumed;
+
+	begin(&revision, index, replacement->removed_count + replacement->added_count);
+	vacuumed = revision.meta.vacuums;
+	for (uint32 i = 0; i < replacement->removed_count; i++)
+	{
+		const PfoListed *removed = listed_before(&revision, replacement->removed[i].id);
+
+		vacuumed = Min(vacuumed, removed->vacuumed);
+		revision.changes[revision.count++] = (PfoListed){.id = removed->id};
+	}
+	for (uint32 i = 0; i < replacement->added_count; i++)
+	{
+		if (replacement->added[i].entries == 0)
+			continue;
+		revision.changes[revision.count] = replacement->added[i];
+		revision.changes[revision.count++].vacuumed = vacuumed;
+	}
+	finish(&revision, replacement);
+}
+
+void
+pfo_list_update(const PfoIndex *index, const PfoListed *listed)
+{
+	Revision revision;
+
+	begin(&revision, index, 1);
+	listed_before(&revision, listed->id);
+	revision.changes[revision.count++] = *listed;
+	finish(&revision, &(PfoReplacement){0});
+}

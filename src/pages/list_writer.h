@@ -1,0 +1,36 @@
+/*
+ * Changes the list of snapshots. Each call is atomic, and any number of processes may
+ * call at once, but for those of one parallel group, whose locks do not conflict.
+ * The caller holds the lock of each snapshot that it removes or updates, and no buffer.
+ */
+#ifndef PFO_PAGES_LIST_WRITER_H
+#define PFO_PAGES_LIST_WRITER_H
+
+#include "pages/list.h"
+#include "pages/stream_writer.h"
+
+/* Zero all that is not needed. */
+typedef struct PfoReplacement
+{
+	const PfoListed *removed; /* only their ids matter */
+	uint32 removed_count;
+
+	/*
+	 * Any with no entries is passed over. They count as vacuumed as far as all of the
+	 * removed ones were, so their entries must come from those or else be new.
+	 */
+	const PfoListed *added;
+	uint32 added_count;
+
+	PfoSeries *series; /* to end: none of its other streams will be listed */
+	PfoMetaEdit edit;  /* made in the same step */
+	const void *argument;
+} PfoReplacement;
+
+/* The caller then unlocks the removed snapshots, and offers their pages. */
+extern void pfo_list_replace(const PfoIndex *index, const PfoReplacement *replacement);
+
+/* Replaces what the list says of a snapshot. Look that up after taking its lock. */
+extern void pfo_list_update(const PfoIndex *index, const PfoListed *listed);
+
+#endif
