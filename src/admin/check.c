@@ -17,7 +17,7 @@
 
 #include "admin/target.h"
 #include "pages/list.h"
-#include "snapshots/snapshot.h"
+#include "snapshots/entry_reader.h"
 #include "types/compat.h"
 
 /* One sort holds both sides: a TID, and then which side it came from. */
@@ -42,7 +42,7 @@ put_tid(Check *check, const ItemPointerData *tid, int side)
 }
 
 static void
-note_entry(const PfoEntry *entry, BlockNumber block, void *argument)
+note_entry(const PfoEntry *entry, uint32 row, BlockNumber block, void *argument)
 {
 	Check *check = argument;
 
@@ -76,7 +76,7 @@ check_journal(Check *check, const PfoMeta *meta)
 		if (!pfo_journal_read(index, &reader))
 			return false;
 		for (int i = 0; i < reader.count; i++)
-			note_entry(pfo_page_entry(reader.copy.data, i), reader.mark.block, check);
+			note_entry(pfo_page_entry(reader.copy.data, i), i, reader.mark.block, check);
 	}
 	if (reader.next.block != InvalidBlockNumber)
 	{
@@ -108,13 +108,13 @@ check_snapshot(Check *check, const PfoListed *listed)
 	}
 	check->entries = 0;
 	if (!snapshot ||
-		!pfo_snapshot_visit(index, check->encoding, snapshot, note_entry, check))
+		!pfo_snapshot_visit(index, check->encoding, snapshot,
+							(size_t) maintenance_work_mem * 1024 / 8, note_entry, check))
 		return false;
 	if (check->entries > listed->entries - listed->dead)
 		pfo_corrupt(index, PFO_META_BLOCK,
 					"A snapshot has fewer dead entries than are listed.");
-	return snapshot->header->ranked == 0 ||
-		   snapshot->ops->check(index, check->encoding, snapshot);
+	return pfo_snapshot_check(index, check->encoding, snapshot);
 }
 
 static bool

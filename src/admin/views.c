@@ -11,7 +11,7 @@
 #include "forest/area.h"
 #include "pages/list.h"
 #include "scan/scan.h"
-#include "snapshots/snapshot.h"
+#include "search/snapshot_source.h"
 
 #define COLUMNS_MAX 16
 
@@ -148,7 +148,7 @@ describe_snapshots(Output *output, const PfoTarget *target, const PfoMeta *meta,
 		put(output, listed->entries);
 		put(output, listed->dead);
 		put(output, snapshot->header->buckets);
-		put(output, (uint64) ceilf(snapshot->header->probes_10));
+		put(output, (uint64) ceil(pfo_snapshot_probes(snapshot, listed).at_10));
 		put(output, (uint64) listed->pages * BLCKSZ);
 		end_row(output);
 	}

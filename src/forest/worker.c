@@ -92,12 +92,13 @@ enter_state(PfoWorkerState state, const Job *job, const char *verb, const PfoInd
 }
 
 static PfoMergePolicy
-policy_for(const Job *job, const PfoList *list)
+policy_for(const Job *job, const PfoMeta *meta, const PfoList *list)
 {
 	PfoMergePolicy tidy = {PFO_TIDY_RATIO, job->tidy_pages};
 
-	return pfo_merge_due(list, tidy) ? tidy
-									 : (PfoMergePolicy){PFO_THRIFTY_RATIO, PFO_ANY_PAGES};
+	return pfo_merge_due(meta, list, tidy)
+			   ? tidy
+			   : (PfoMergePolicy){PFO_THRIFTY_RATIO, PFO_ANY_PAGES};
 }
 
 static uint64
@@ -115,7 +116,7 @@ assess(const PfoIndex *index, Job *job)
 
 	job->flush_due = pfo_journal_fill(&meta, pfo_journal_end(index, &meta),
 									  pfo_options(index).flush_rows) >= 1;
-	job->merge_due = pfo_merge_due(&list, policy_for(job, &list));
+	job->merge_due = pfo_merge_due(&meta, &list, policy_for(job, &meta, &list));
 }
 
 static void
@@ -151,12 +152,12 @@ merge(const PfoIndex *index, void *argument)
 	PfoMeta meta;
 	PfoList list = pfo_list_read(index, &meta);
 
-	policy = policy_for(job, &list);
+	policy = policy_for(job, &meta, &list);
 
 	/* One worker stays free for the forests and the flushes. */
 	if (merging > 1 && merging >= pfo_max_workers && list.count < TOO_MANY_SNAPSHOTS)
 		policy = (PfoMergePolicy){PFO_THRIFTY_RATIO, PFO_SHORT_MERGE_PAGES};
-	if (!pfo_merge_due(&list, policy))
+	if (!pfo_merge_due(&meta, &list, policy))
 		return;
 	pfo_reclaim_after_failure(index);
 	job->flushed |= pfo_merge_some(index, policy);

@@ -11,7 +11,7 @@
 
 #include "index/build_parallel.h"
 #include "pages/list_writer.h"
-#include "snapshots/snapshot_writer.h"
+#include "snapshots/writer.h"
 #include "upkeep/calibrate.h"
 
 #define PHASE_SAMPLE 2
@@ -39,7 +39,7 @@ pfo_build_phase_name(int64 phase)
 typedef struct Build
 {
 	const PfoIndex *index;
-	PfoSnapshotWriter *writer;
+	PfoWriter *writer;
 	int64 entries;
 } Build;
 
@@ -56,7 +56,7 @@ add_entry(const PfoEntry *entry, void *argument)
 		pfo_meta_read(build->index, &meta);
 		build->writer->encoding = pfo_encoding(build->index, &meta);
 	}
-	pfo_snapshot_add(build->writer, entry);
+	pfo_writer_add(build->writer, entry, 0);
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, ++build->entries);
 }
 
@@ -69,8 +69,6 @@ pfo_build(Relation heap, Relation rel, IndexInfo *info)
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	PfoIndex index = {rel};
 	Build build = {&index};
-	PfoSeries series;
-	PfoListed listed;
 	PfoMeta meta;
 
 	if (RelationGetNumberOfBlocks(rel) != 0)
@@ -84,9 +82,7 @@ pfo_build(Relation heap, Relation rel, IndexInfo *info)
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL,
 								 (int64) Max(heap->rd_rel->reltuples, 0));
 	pfo_meta_read(&index, &meta);
-	series = pfo_series_begin(&index);
-	build.writer =
-		pfo_snapshot_begin(&index, &meta, &series, (size_t) maintenance_work_mem * 1024);
+	build.writer = pfo_writer_begin(&index, &meta, (size_t) maintenance_work_mem * 1024);
 	if (meta.dims == 0 || !pfo_sketch_rows_in_parallel(heap, &index, info, add_entry,
 													   &build, &result->heap_tuples))
 		result->heap_tuples =
@@ -95,9 +91,11 @@ pfo_build(Relation heap, Relation rel, IndexInfo *info)
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_WRITE);
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, build.entries);
 	build.writer->progress = PROGRESS_CREATEIDX_TUPLES_DONE;
-	listed = pfo_snapshot_finish(build.writer, pfo_calibrate);
-	pfo_list_replace(
-		&index, &(PfoReplacement){.added = &listed, .added_count = 1, .series = &series});
+	pfo_writer_write(build.writer, PFO_TIER_BASE, 0);
+	pfo_calibrate(build.writer, (PfoList){0});
+	pfo_list_replace(&index, &(PfoReplacement){.added = build.writer->written,
+											   .added_count = build.writer->count,
+											   .series = &build.writer->series});
 	result->index_tuples = (double) build.entries;
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);

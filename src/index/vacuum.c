@@ -175,7 +175,7 @@ tidy(const PfoIndex *index)
 	PfoMeta meta;
 	PfoList list = pfo_list_read(index, &meta);
 
-	if (!pfo_merge_due(&list, policy))
+	if (!pfo_merge_due(&meta, &list, policy))
 		return;
 	if (MyBackendType == B_AUTOVAC_WORKER && pfo_pool_request(index, &meta))
 		policy.most_pages = PFO_SHORT_MERGE_PAGES;

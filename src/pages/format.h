@@ -92,7 +92,12 @@ typedef struct PfoListed
 	uint32 reserved;
 } PfoListed;
 
+/* A flush makes a young snapshot. A region has one base, and any number of pending ones.
+ */
 #define PFO_TIER_YOUNG 0
+#define PFO_TIER_BASE 1
+#define PFO_TIER_PENDING 2 /* each tier above is pending for more regions together */
+#define PFO_TIER_MAX 6
 
 typedef enum PfoSnapshotKind
 {
@@ -196,6 +201,10 @@ typedef struct PfoSection
 #define PFO_FENCES_SECTION 5 /* the key of every PFO_FENCE_STEP-th slot */
 #define PFO_BLOOM_SECTION 6
 
+/* From version 2, in the places of a level that no snapshot reaches. */
+#define PFO_SPANS_SECTION 19   /* fitted: for each level, the first row under each node */
+#define PFO_COLUMNS_SECTION 20 /* ends with a PfoStoredColumn for each filter column */
+
 #define PFO_MAX_SECTIONS (1 + 2 * PFO_MAX_LEVELS)
 
 /* The header of a snapshot's stream. */
@@ -222,6 +231,25 @@ typedef struct PfoNode
 	uint32 count;
 	PfoSpread spread;
 } PfoNode;
+
+/*
+ * A filter column. Its postings name rows in the order of their keys: first the NULLs,
+ * then the unknown, then the rest. Its dictionary has, for each of the other keys, the
+ * key less "least" and its first posting, lowest byte first.
+ */
+typedef struct PfoStoredColumn
+{
+	uint64 postings; /* these three are offsets in the section */
+	uint64 dictionary;
+	uint64 checkpoints;
+	uint64 least;
+	uint32 count; /* of postings */
+	uint32 nulls;
+	uint32 unknowns;
+	uint32 keys; /* in the dictionary */
+	uint32 key_bytes;
+	uint32 start_bytes;
+} PfoStoredColumn;
 
 #define PFO_EXTENTS_STEP 20
 
@@ -258,7 +286,7 @@ StaticAssertDecl(offsetof(PfoMetaV1, snapshots) == 200, "stored size");
 StaticAssertDecl(sizeof(PfoMeta) <= PFO_PAYLOAD, "the metapage must fit");
 StaticAssertDecl(sizeof(PfoManifest) == 16 && sizeof(PfoRun) == 8, "stored size");
 StaticAssertDecl(sizeof(PfoSnapshotHeader) == 400, "stored size");
-StaticAssertDecl(sizeof(PfoNode) == 24, "stored size");
+StaticAssertDecl(sizeof(PfoNode) == 24 && sizeof(PfoStoredColumn) == 56, "stored size");
 StaticAssertDecl(sizeof(PfoExtents) == 48 && sizeof(PfoSlot) == 16, "stored size");
 StaticAssertDecl(PFO_SPARSE_SKETCH_BYTES <= PG_UINT16_MAX / PFO_EXTENTS_STEP,
 				 "an end must fit");

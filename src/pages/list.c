@@ -115,6 +115,16 @@ pfo_list_read(const PfoIndex *index, PfoMeta *meta)
 }
 
 uint64
+pfo_list_pages(const PfoList *list)
+{
+	uint64 pages = 0;
+
+	for (uint32 i = 0; i < list->count; i++)
+		pages += list->snapshots[i].pages;
+	return pages;
+}
+
+uint64
 pfo_list_entries(const PfoList *list)
 {
 	uint64 entries = 0;

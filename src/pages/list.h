@@ -31,6 +31,8 @@ pfo_list_find(const PfoList *list, uint64 id)
 /* Entries that are not dead. */
 extern uint64 pfo_list_entries(const PfoList *list);
 
+extern uint64 pfo_list_pages(const PfoList *list);
+
 /* Whether a snapshot is listed now. If so, fills "listed". It keeps no memory. */
 extern bool pfo_list_look_up(const PfoIndex *index, uint64 id, PfoListed *listed);
 

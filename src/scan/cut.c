@@ -52,8 +52,7 @@ choose_deviations(PfoSearch *search, double usual_probes)
 static void
 add_sources(PfoSearch *search, const PfoMeta *meta, const PfoList *list)
 {
-	PfoSnapshot **fresh = palloc(list->count * sizeof(PfoSnapshot *));
-	int count = 0;
+	PfoSnapshot **fresh = palloc0(list->count * sizeof(PfoSnapshot *));
 	double usual_probes = 0;
 	double tree_probes;
 
@@ -71,17 +70,21 @@ add_sources(PfoSearch *search, const PfoMeta *meta, const PfoList *list)
 			search->stale = true;
 			return;
 		}
-		usual_probes = Max(usual_probes, pfo_snapshot_probes(snapshot, PFO_FIRST_DEPTH));
+		usual_probes =
+			Max(usual_probes,
+				pfo_probes_for(pfo_snapshot_probes(snapshot, &list->snapshots[i]),
+							   PFO_FIRST_DEPTH));
 		if (!has_source(search, list->snapshots[i].id))
-			fresh[count++] = snapshot;
+			fresh[i] = snapshot;
 	}
 	choose_deviations(search, usual_probes);
 	tree_probes = search->probes > 0 ? search->probes : usual_probes * search->effort;
 
 	/* The journal goes first, because it is the first to be flushed away. */
 	pfo_search_journal(search, meta, meta->kind == PFO_KEYED ? tree_probes : 0);
-	for (int i = 0; i < count; i++)
-		pfo_search_snapshot(search, fresh[i]);
+	for (int i = (int) list->count - 1; i >= 0; i--)
+		if (fresh[i])
+			pfo_search_snapshot(search, fresh[i], &list->snapshots[i]);
 	pfo_search_deepen(search, Max(search->depth, PFO_FIRST_DEPTH));
 }
 

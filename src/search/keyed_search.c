@@ -5,6 +5,8 @@
  * that it finds. A sparse query visits its terms' postings in order of their
  * product with it, adds those up, and estimates the entries with the best sums.
  * When that is not enough, either sweeps the entries that it has not seen.
+ *
+ * Under a filter only matches count towards the probes, and a sweep takes only those.
  */
 #include "postgres.h"
 
@@ -25,6 +27,12 @@
  */
 #define LEAST_GROWTH 0.5
 
+/* Sparse: reading this many postings costs what one estimate does. */
+#define POSTINGS_PER_ESTIMATE 16
+
+/* With no more matches than this for each probe, estimating them all is cheapest. */
+#define FEW_PER_PROBE 8
+
 typedef struct Term
 {
 	PfoPostings postings;
@@ -34,7 +42,9 @@ typedef struct Term
 typedef struct Cursor
 {
 	PfoKeyedSource keyed;
-	int64 visited;
+	PfoProbes probes;
+	double visited;
+	int64 passed_over; /* postings of rows that do not match */
 	PfoMultiProbe *multiprobe;
 	PfoHeap terms; /* by their next product */
 } Cursor;
@@ -47,10 +57,21 @@ sweep_all(PfoSearch *search, Cursor *cursor)
 }
 
 static void
+count_visit(PfoSearch *search, Cursor *cursor, int matched, int taken)
+{
+	cursor->visited += matched < taken ? (double) matched / taken : 1;
+	cursor->passed_over += taken - matched;
+	search->counters.buckets += matched > 0;
+	search->counters.excluded_buckets += matched == 0;
+}
+
+static void
 visit_slot(PfoSearch *search, Cursor *cursor, PfoPostings *postings)
 {
 	PfoPosting some[PFO_TERM_BUCKET];
 	int count;
+	int taken = 0;
+	int matched = 0;
 
 	while (!cursor->keyed.base.source.dropped &&
 		   (count = pfo_keyed_take(search, &cursor->keyed, postings, some)) > 0)
@@ -60,23 +81,25 @@ visit_slot(PfoSearch *search, Cursor *cursor, PfoPostings *postings)
 
 		for (int i = 0; i < count; i++)
 		{
+			if (!pfo_matches_row(&cursor->keyed.base.matches, some[i].row))
+				continue;
+			matched++;
 			met[fresh] = pfo_scores_meet(&cursor->keyed.scores, some[i].row);
 			fresh += !met[fresh]->estimated;
 		}
 		pfo_keyed_estimate(search, &cursor->keyed, met, fresh);
+		taken += count;
 	}
-	cursor->visited++;
-	search->counters.buckets++;
+	count_visit(search, cursor, matched, taken);
 }
 
 static void
 probe_dense(PfoSearch *search, Cursor *cursor, double budget)
 {
 	const PfoShape *shape = &search->encoding->shape;
-	int64 ranked = cursor->keyed.base.snapshot->header->ranked;
+	int64 ranked = cursor->keyed.base.matches.ranked;
 
-	while ((double) cursor->visited < budget * shape->tables &&
-		   !cursor->keyed.base.source.dropped)
+	while (cursor->visited < budget * shape->tables && !cursor->keyed.base.source.dropped)
 	{
 		PfoProbe probe;
 		PfoPostings postings;
@@ -135,19 +158,22 @@ visit_term(PfoSearch *search, Cursor *cursor)
 	PfoPosting some[PFO_TERM_BUCKET];
 	int count = pfo_keyed_take(search, &cursor->keyed, postings, some);
 	float product = 0;
+	int matched = 0;
 
 	for (int i = 0; i < count; i++)
 	{
 		postings->weight = pfo_weight_after(postings->weight, some[i].drop);
 		product = term->weight * pfo_weight_value(postings->weight);
+		if (!pfo_matches_row(&cursor->keyed.base.matches, some[i].row))
+			continue;
 		pfo_scores_meet(&cursor->keyed.scores, some[i].row)->sum += product;
+		matched++;
 	}
 	if (count > 0 && postings->first < postings->end)
 		pfo_heap_replace(&cursor->terms, (PfoHeapItem){-product, term});
 	else
 		pfo_heap_pop(&cursor->terms);
-	cursor->visited++;
-	search->counters.buckets++;
+	count_visit(search, cursor, matched, count);
 }
 
 /* Estimates up to that many more entries: those with the best sums. */
@@ -189,8 +215,17 @@ probe_sparse(PfoSearch *search, Cursor *cursor, double budget)
 	double wanted = ESTIMATES_FIRST + ESTIMATES_PER_BUCKET * budget -
 					(double) cursor->keyed.estimates;
 
-	while ((double) cursor->visited < budget && cursor->terms.count > 0)
+	while (cursor->visited < budget && cursor->terms.count > 0)
+	{
+		if (!search->first_probes_only &&
+			cursor->passed_over >
+				POSTINGS_PER_ESTIMATE * (int64) cursor->keyed.base.matches.ranked)
+		{
+			sweep_all(search, cursor);
+			return;
+		}
 		visit_term(search, cursor);
+	}
 	if (wanted >= 1 && (uint64) cursor->keyed.estimates < cursor->keyed.scores.count)
 		estimate_best(search, cursor, (size_t) wanted);
 
@@ -207,11 +242,13 @@ static void
 probe(PfoSearch *search, Cursor *cursor, double budget)
 {
 	const PfoSnapshotHeader *header = cursor->keyed.base.snapshot->header;
+	const PfoMatches *matches = &cursor->keyed.base.matches;
 
 	if (cursor->keyed.base.source.floor == INFINITY)
 		return;
-	if (!search->first_probes_only && budget >= header->buckets &&
-		budget * 64 >= header->ranked)
+	if (!search->first_probes_only &&
+		((budget >= header->buckets && budget * 64 >= header->ranked) ||
+		 (matches->bits && matches->ranked <= FEW_PER_PROBE * budget)))
 		sweep_all(search, cursor);
 	else if (search->encoding->sparse)
 		probe_sparse(search, cursor, budget);
@@ -223,9 +260,8 @@ static void
 deepen(PfoSearch *search, PfoSource *source)
 {
 	Cursor *cursor = (Cursor *) source;
-	const PfoSnapshot *snapshot = cursor->keyed.base.snapshot;
-	double first = pfo_snapshot_probes(snapshot, PFO_FIRST_DEPTH);
-	double needed = pfo_snapshot_probes(snapshot, search->depth);
+	double first = pfo_probes_for(cursor->probes, PFO_FIRST_DEPTH);
+	double needed = pfo_probes_for(cursor->probes, search->depth);
 
 	if (search->encoding->sparse)
 		needed = Max(needed, first * LEAST_GROWTH * search->depth / PFO_FIRST_DEPTH);
@@ -241,17 +277,18 @@ more(PfoSearch *search, PfoSource *source)
 		pfo_keyed_sweep(search, &cursor->keyed);
 	else
 		probe(search, cursor,
-			  2 * (double) Max(cursor->visited, cursor->keyed.estimates) + 1);
+			  2 * Max(cursor->visited, (double) cursor->keyed.estimates) + 1);
 }
 
 static const PfoSourceOps cursor_ops = {deepen, more, NULL, pfo_snapshot_locate};
 
 void
-pfo_keyed_search(PfoSearch *search, PfoSnapshot *snapshot)
+pfo_keyed_search(PfoSearch *search, PfoSnapshot *snapshot, const PfoListed *listed)
 {
 	const PfoEncoding *encoding = search->encoding;
 	Cursor *cursor = pfo_keyed_source(search, snapshot, &cursor_ops, sizeof(Cursor));
 
+	cursor->probes = pfo_snapshot_probes(snapshot, listed);
 	if (encoding->sparse)
 	{
 		cursor->keyed.base.source.floor = -DBL_MIN;

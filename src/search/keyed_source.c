@@ -20,6 +20,7 @@ pfo_keyed_source(PfoSearch *search, PfoSnapshot *snapshot, const PfoSourceOps *o
 	PfoKeyedSource *keyed = pfo_snapshot_source(search, snapshot, ops, size);
 
 	keyed->scratch = palloc(SWEEP_BYTES);
+	pfo_source_match(search, &keyed->base);
 	return keyed;
 }
 
@@ -169,14 +170,18 @@ pfo_keyed_estimate(PfoSearch *search, PfoKeyedSource *keyed, PfoScore *const *me
 bool
 pfo_keyed_sweep(PfoSearch *search, PfoKeyedSource *keyed)
 {
-	uint32 left = keyed->base.snapshot->header->ranked - keyed->swept;
+	const PfoMatches *matches = &keyed->base.matches;
+	uint32 ranked = keyed->base.snapshot->header->ranked;
 	PfoSection extents[SWEEP_ROWS];
 	const char *bytes = NULL;
 	uint32 count = 0;
 	size_t size = 0;
 
 	CHECK_FOR_INTERRUPTS();
-	for (; count < Min(left, SWEEP_ROWS); count++)
+	keyed->swept = pfo_next_match(matches, keyed->swept, ranked);
+	for (; count < Min(ranked - keyed->swept, SWEEP_ROWS) &&
+		   pfo_matches_row(matches, keyed->swept + count);
+		 count++)
 	{
 		if (!find_extent(search, keyed, keyed->swept + count, &extents[count]))
 			return false;
@@ -194,7 +199,7 @@ pfo_keyed_sweep(PfoSearch *search, PfoKeyedSource *keyed)
 		bytes += extents[i].size;
 	}
 	search->counters.entries += count;
-	if (count == left)
+	if (keyed->swept == ranked)
 		keyed->base.source.floor = INFINITY;
-	return count < left;
+	return keyed->swept < ranked;
 }

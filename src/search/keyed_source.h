@@ -43,7 +43,7 @@ extern int pfo_keyed_take(PfoSearch *search, PfoKeyedSource *keyed, PfoPostings 
 extern void pfo_keyed_estimate(PfoSearch *search, PfoKeyedSource *keyed,
 							   PfoScore *const *met, int count);
 
-/* Offers the next few entries that have not been estimated. False at the end. */
+/* Offers the next few matches that have not been estimated. False at the end. */
 extern bool pfo_keyed_sweep(PfoSearch *search, PfoKeyedSource *keyed);
 
 #endif

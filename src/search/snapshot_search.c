@@ -12,6 +12,7 @@ typedef struct Unranked
 {
 	PfoSnapshotSource base;
 	uint32 row;
+	bool matched;
 } Unranked;
 
 static double
@@ -29,26 +30,46 @@ static void
 more_unranked(PfoSearch *search, PfoSource *source)
 {
 	Unranked *unranked = (Unranked *) source;
+	PfoSnapshotSource *base = &unranked->base;
+	uint32 rows = pfo_header_rows(base->snapshot->header);
 
-	for (int i = 0; i < UNRANKED_AT_A_TIME && source->floor < INFINITY; i++)
+	if (!unranked->matched && !pfo_find_matches(search, base->snapshot, &base->matches))
 	{
-		pfo_search_offer(search, source, unranked->row++, source->floor);
-		source->floor = unranked_key(unranked);
+		pfo_search_lose(search, source);
+		return;
 	}
+	unranked->matched = true;
+	for (int i = 0; i < UNRANKED_AT_A_TIME && unranked->row < rows; i++)
+	{
+		uint32 match = pfo_next_match(&base->matches, unranked->row, rows);
+
+		search->counters.excluded += match - unranked->row;
+		unranked->row = match;
+		if (match == rows)
+			break;
+		pfo_search_offer(search, source, match, unranked_key(unranked));
+		unranked->row++;
+	}
+	source->floor = unranked_key(unranked);
 }
 
 static const PfoSourceOps unranked_ops = {NULL, more_unranked, NULL, pfo_snapshot_locate};
 
 void
-pfo_search_snapshot(PfoSearch *search, PfoSnapshot *snapshot)
+pfo_search_snapshot(PfoSearch *search, PfoSnapshot *snapshot, const PfoListed *listed)
 {
-	Unranked *unranked =
-		pfo_snapshot_source(search, snapshot, &unranked_ops, sizeof(Unranked));
+	uint32 ranked = search->blind ? 0 : snapshot->header->ranked;
 
-	unranked->row = search->blind ? 0 : snapshot->header->ranked;
-	unranked->base.source.floor = unranked_key(unranked);
-	if (unranked->row > 0 && snapshot->header->kind == PFO_FITTED)
-		pfo_fitted_search(search, snapshot);
-	else if (unranked->row > 0)
-		pfo_keyed_search(search, snapshot);
+	if (ranked < pfo_header_rows(snapshot->header))
+	{
+		Unranked *unranked =
+			pfo_snapshot_source(search, snapshot, &unranked_ops, sizeof(Unranked));
+
+		unranked->row = ranked;
+		unranked->base.source.floor = unranked_key(unranked);
+	}
+	if (ranked > 0 && snapshot->header->kind == PFO_FITTED)
+		pfo_fitted_search(search, snapshot, listed);
+	else if (ranked > 0)
+		pfo_keyed_search(search, snapshot, listed);
 }

@@ -7,6 +7,7 @@
 #include "search/snapshot_source.h"
 
 /* Adds the sources for all of a snapshot's entries, ranked or not. */
-extern void pfo_search_snapshot(PfoSearch *search, PfoSnapshot *snapshot);
+extern void pfo_search_snapshot(PfoSearch *search, PfoSnapshot *snapshot,
+								const PfoListed *listed);
 
 #endif

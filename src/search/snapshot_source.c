@@ -1,5 +1,5 @@
 /*
- * A snapshot's budget of probes, and its TIDs.
+ * A snapshot's budget of probes, its matches and its TIDs.
  */
 #include "postgres.h"
 
@@ -36,11 +36,29 @@ pfo_snapshot_locate(PfoSearch *search, PfoSource *source, uint32 row, ItemPointe
 						   row * sizeof(ItemPointerData), sizeof(ItemPointerData), tid);
 }
 
-double
-pfo_snapshot_probes(const PfoSnapshot *snapshot, double depth)
+bool
+pfo_source_match(PfoSearch *search, PfoSnapshotSource *source)
 {
-	double at_10 = Max(snapshot->header->probes_10, 1);
-	double at_100 = Max(snapshot->header->probes_100, 1);
+	if (!pfo_find_matches(search, source->snapshot, &source->matches))
+		return pfo_search_lose(search, &source->source);
+	search->counters.excluded +=
+		source->snapshot->header->ranked - source->matches.ranked;
+	return true;
+}
+
+PfoProbes
+pfo_snapshot_probes(const PfoSnapshot *snapshot, const PfoListed *listed)
+{
+	if (listed->probes_10 > 0)
+		return (PfoProbes){listed->probes_10, Max(listed->probes_100, listed->probes_10)};
+	return (PfoProbes){snapshot->header->probes_10, snapshot->header->probes_100};
+}
+
+double
+pfo_probes_for(PfoProbes probes, double depth)
+{
+	double at_10 = Max(probes.at_10, 1);
+	double at_100 = Max(probes.at_100, 1);
 	double growth;
 
 	if (depth <= PFO_FIRST_DEPTH)

@@ -7,15 +7,33 @@
 
 #include <math.h>
 
-#include "snapshots/snapshot.h"
+#include "snapshots/entry_set.h"
 
-extern void *pfo_fitted_begin(PfoSnapshotWriter *writer);
-extern void pfo_fitted_add(void *state, const PfoEntry *entry);
+extern void *pfo_fitted_begin(PfoWriter *writer);
+extern void pfo_fitted_add(void *state, const PfoEntry *entry, uint32 group);
 extern void pfo_fitted_finish(void *state);
 extern bool pfo_fitted_read_sketch(PfoSectionReader *reader, const PfoEncoding *encoding,
 								   uint32 row, PfoEntry *entry);
 extern bool pfo_fitted_check(const PfoIndex *index, const PfoEncoding *encoding,
 							 PfoSnapshot *snapshot);
+
+/* Fits the entries, writes them as one snapshot, and frees the set. */
+extern void pfo_fitted_write(PfoWriter *writer, PfoEntrySet *set);
+
+/*
+ * A bitmap of the rows that are the first of their buckets, or NULL if the pages have
+ * been reused.
+ */
+extern uint64 *pfo_fitted_bucket_starts(const PfoIndex *index,
+										const PfoEncoding *encoding,
+										PfoSnapshot *snapshot);
+
+/*
+ * Where the spans of a level's nodes start in their section. Each node's span is its
+ * first row, and the next span ends it. Snapshots of version 1 have none.
+ */
+extern uint64 pfo_fitted_spans_at(const PfoCodec *codec, const PfoSnapshotHeader *header,
+								  int level);
 
 /* How much of a bucket's squared radius counts against it. */
 #define PFO_RADIUS_SHARE 0.35

@@ -3,6 +3,7 @@
  */
 #include "postgres.h"
 
+#include "snapshots/columns.h"
 #include "snapshots/fitted.h"
 
 bool
@@ -11,6 +12,68 @@ pfo_fitted_read_sketch(PfoSectionReader *reader, const PfoEncoding *encoding, ui
 {
 	entry->sketch_size = encoding->sketch_size;
 	return pfo_section_read(reader, entry->sketch, encoding->sketch_size);
+}
+
+uint64 *
+pfo_fitted_bucket_starts(const PfoIndex *index, const PfoEncoding *encoding,
+						 PfoSnapshot *snapshot)
+{
+	uint32 rows = pfo_header_rows(snapshot->header);
+	uint64 *starts = palloc0(pfo_bitmap_words(rows) * sizeof(uint64));
+	PfoSectionReader *reader = pfo_section_reader(index, snapshot, PFO_ITEMS_SECTION(1));
+	PfoNode *node = palloc(pfo_node_size(&encoding->codec));
+
+	while (reader->offset < reader->end)
+	{
+		if (!pfo_section_read(reader, node, pfo_node_size(&encoding->codec)))
+			return NULL;
+		if (node->first < rows)
+			starts[node->first / 64] |= UINT64CONST(1) << node->first % 64;
+	}
+	pfree(reader);
+	pfree(node);
+	return starts;
+}
+
+uint64
+pfo_fitted_spans_at(const PfoCodec *codec, const PfoSnapshotHeader *header, int level)
+{
+	uint64 spans = 0;
+
+	while (--level > 0)
+		spans +=
+			header->sections[PFO_ITEMS_SECTION(level)].size / pfo_node_size(codec) + 1;
+	return spans * sizeof(uint32);
+}
+
+/* A node's span must be that of its members. False if the pages have been reused. */
+static bool
+check_span(const PfoIndex *index, const PfoCodec *codec, PfoSnapshot *snapshot, int level,
+		   uint64 number, const PfoNode *node)
+{
+	for (int end = 0; snapshot->header->version > 1 && end <= 1; end++)
+	{
+		uint64 own_at = pfo_fitted_spans_at(codec, snapshot->header, level) +
+						(number + end) * sizeof(uint32);
+		uint32 below = node->first + end * node->count;
+		uint32 scratch[2];
+		const uint32 *own = pfo_snapshot_view(index, snapshot, PFO_SPANS_SECTION, own_at,
+											  sizeof(uint32), &scratch[0]);
+		const uint32 *wanted = &below;
+
+		if (level > 1)
+			wanted = pfo_snapshot_view(
+				index, snapshot, PFO_SPANS_SECTION,
+				pfo_fitted_spans_at(codec, snapshot->header, level - 1) +
+					below * sizeof(uint32),
+				sizeof(uint32), &scratch[1]);
+		if (!own || !wanted)
+			return false;
+		if (*own != *wanted)
+			pfo_snapshot_corrupt(index, snapshot, PFO_SPANS_SECTION, own_at,
+								 "A node's rows are not those of its members.");
+	}
+	return true;
 }
 
 /* The nodes of a level must cover the items and the codes below it, each once. */
@@ -40,6 +103,8 @@ check_level(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *sna
 			node->codes >= sections[PFO_CODES_SECTION(level - 1)].size)
 			pfo_snapshot_corrupt(index, snapshot, section, offset,
 								 "A node is malformed.");
+		if (!check_span(index, codec, snapshot, level, offset / size, node))
+			return false;
 		memset(covered + node->first, true, node->count);
 		members += node->count;
 		codes += pfo_batch_size(codec->padded, pfo_batch_room((int) node->count));

@@ -1,151 +1,292 @@
 /*
- * Writes a fitted snapshot, one level after another. Each bucket's members go
- * straight to the stream; its codes and its node wait in spools until the level
- * is done. The nodes are then the members of the next level.
+ * Writes one fitted snapshot from entries in memory. It fits the entries into buckets,
+ * the buckets' means into nodes, and so on up to a root. Then it lays each level out in
+ * the order of the one above, so that the rows under any node are consecutive.
  */
 #include "postgres.h"
 
+#include "snapshots/columns.h"
 #include "snapshots/fitted.h"
-#include "snapshots/grouper.h"
-#include "snapshots/snapshot_writer.h"
 
-typedef struct FittedWriter
+#define LEVELS_MAX (PFO_MAX_LEVELS - 2)
+
+/* The items of one level, and the buckets that they form. */
+typedef struct Level
+{
+	PfoItems items;
+	uint32 count;
+	PfoBuckets buckets;
+	char *nodes;   /* one for each bucket: the items of the next level */
+	uint32 *order; /* of the buckets, as they are written */
+	uint32 *spans; /* in that order, the first row under each; then the end */
+} Level;
+
+typedef struct Fitted
 {
 	PfoSnapshotWriter *writer;
+	const PfoEntrySet *set;
 	const PfoCodec *codec;
-	PfoGrouper *grouper;
-	int level;
-	int bits;
-	uint32 members; /* written so far at this level */
-	uint32 buckets;
-	PfoSpool *codes;
-	PfoSpool *nodes;
 	float *scratch;
 	void *batch;
-	PfoNode *node;
-} FittedWriter;
+	Level levels[LEVELS_MAX];
+} Fitted;
 
-/* Writes one member, and returns what it brings to its bucket's spread. */
-static PfoSpread
-write_member(FittedWriter *fitted, const PfoSketch *sketch, double *discount)
+static PfoNode *
+node_of(const Fitted *fitted, const Level *level, uint32 bucket)
 {
-	PfoSnapshotWriter *writer = fitted->writer;
+	return (PfoNode *) (level->nodes + bucket * pfo_node_size(fitted->codec));
+}
+
+/* The numbers of a bucket's items. */
+static const uint32 *
+members_of(const Level *level, uint32 bucket, int *count)
+{
+	uint32 start = bucket > 0 ? level->buckets.ends[bucket - 1] : 0;
+
+	*count = (int) (level->buckets.ends[bucket] - start);
+	return level->buckets.numbers + start;
+}
+
+static int
+load_members(const Level *level, uint32 bucket, const PfoSketch **members)
+{
+	int count;
+	const uint32 *numbers = members_of(level, bucket, &count);
+
+	pfo_poll();
+	for (int i = 0; i < count; i++)
+	{
+		members[i] = pfo_item(&level->items, numbers[i]);
+		pfo_prefetch(members[i], level->items.stride);
+	}
+	return count;
+}
+
+/* Numbers the groups that are present without gaps, and keeps their order. */
+static PfoBuckets
+refit(PfoWriter *writer, const PfoEntrySet *set, const PfoItems *items)
+{
+	uint32 *groups = pfo_alloc(set->count * sizeof(uint32));
+	PfoPairSort *sort = pfo_pair_sort_begin(2 * sizeof(PfoPair) * set->count);
+	uint64 last = PG_UINT64_MAX;
+	uint32 present = 0;
+	uint32 kept = 0;
+	PfoBuckets buckets;
+	PfoPair pair;
+
+	/* A group's entries mostly come together, so only the first of each run is sorted. */
+	for (uint32 i = 0; i < set->count; i++)
+	{
+		groups[i] = pfo_entry_set_record(set, i)->group;
+		if (i == 0 || groups[i] != groups[i - 1])
+			pfo_pair_sort_put(sort, (PfoPair){groups[i], i});
+	}
+	while (pfo_pair_sort_next(sort, &pair))
+	{
+		present += pair.order != last;
+		kept += pair.order != last && pair.order < writer->kept;
+		last = pair.order;
+		for (uint32 i = pair.value;
+			 i < set->count && pfo_entry_set_record(set, i)->group == last; i++)
+			groups[i] = present - 1;
+	}
+	pfo_pair_sort_end(sort);
+	buckets = pfo_refit(items, set->count, groups, kept, &writer->random);
+	pfree(groups);
+	return buckets;
+}
+
+/* Returns the number of levels that have buckets. */
+static int
+fit_levels(Fitted *fitted)
+{
+	PfoWriter *owner = fitted->writer->owner;
+	size_t size = pfo_node_size(fitted->codec);
+	Level *level = fitted->levels;
+
+	*level = (Level){pfo_entry_set_items(fitted->set), fitted->set->count};
+	for (;; level++)
+	{
+		level->buckets = level == fitted->levels && owner->kept > 0
+							 ? refit(owner, fitted->set, &level->items)
+							 : pfo_fit(&level->items, level->count, &owner->random);
+		level->nodes = pfo_alloc(level->buckets.count * size);
+		for (uint32 b = 0; b < level->buckets.count; b++)
+		{
+			const PfoSketch *members[PFO_BATCH_MAX];
+			int count = load_members(level, b, members);
+
+			pfo_sketch_mean(fitted->codec, members, count, level->items.bits,
+							fitted->scratch,
+							(PfoSketch *) (node_of(fitted, level, b) + 1));
+		}
+		if (level->buckets.count == 1)
+			return (int) (level - fitted->levels) + 1;
+		if (level + 1 == fitted->levels + LEVELS_MAX)
+			elog(ERROR, "a snapshot's directory has too many levels");
+		level[1] =
+			(Level){{fitted->codec, PFO_MEAN_BITS, level->nodes + sizeof(PfoNode), size},
+					level->buckets.count};
+	}
+}
+
+static void
+order_levels(Fitted *fitted, int top)
+{
+	fitted->levels[top - 1].order = palloc0(sizeof(uint32));
+	for (Level *level = &fitted->levels[top - 1]; level > fitted->levels; level--)
+	{
+		uint32 *order = level[-1].order = palloc(level->count * sizeof(uint32));
+
+		for (uint32 b = 0; b < level->buckets.count; b++)
+		{
+			int count;
+			const uint32 *members = members_of(level, level->order[b], &count);
+
+			memcpy(order, members, count * sizeof(uint32));
+			order += count;
+		}
+	}
+}
+
+/* What a member brings to its bucket's spread. */
+static PfoSpread
+spread_of(const Fitted *fitted, bool entry, const PfoSketch *sketch, double *discount)
+{
 	const PfoNode *node;
 
-	if (fitted->level == 0)
+	if (entry)
 	{
-		pfo_writer_add_row(writer, &((const PfoEntry *) sketch - 1)->tid);
-		pfo_stream_write(writer->stream, sketch, writer->encoding->sketch_size);
 		*discount = pfo_entry_discount(fitted->codec, sketch);
 		return (PfoSpread){0, sketch->error};
 	}
 	node = (const PfoNode *) sketch - 1;
-	pfo_stream_write(writer->stream, node, pfo_node_size(fitted->codec));
 	*discount = pfo_node_discount(fitted->codec, node->spread);
 	return node->spread;
 }
 
+/* Also sets the node's count and spread. */
 static void
-write_bucket(const PfoSketch *const *members, int count, void *argument)
+write_codes(Fitted *fitted, const Level *level, uint32 bucket, PfoNode *node)
 {
-	FittedWriter *fitted = argument;
 	const PfoCodec *codec = fitted->codec;
-	PfoNode *node = fitted->node;
-	PfoSketch *mean = (PfoSketch *) (node + 1);
+	const PfoSketch *mean = pfo_node_mean(node);
+	const PfoSketch *members[PFO_BATCH_MAX];
+	int count = load_members(level, bucket, members);
 	int room = pfo_batch_room(count);
 	double reach = 0;
 	double squares = 0;
 	PfoCoder coder;
 
-	pfo_sketch_mean(codec, members, count, fitted->bits, fitted->scratch, mean);
 	for (int i = 0; i < count; i++)
 		reach = fmax(reach, pfo_sketch_reach(codec, members[i], mean->frame));
 	coder = pfo_coder_begin(codec, mean, mean->frame, reach, fitted->scratch);
-	*node = (PfoNode){fitted->codes->size, fitted->members, count, {0, 0}};
 	memset(fitted->batch, 0, pfo_batch_size(codec->padded, room));
 	for (int i = 0; i < count; i++)
 	{
 		double discount;
-		PfoSpread own = write_member(fitted, members[i], &discount);
-		double apart = pfo_coder_put(&coder, members[i], fitted->bits, discount,
+		PfoSpread own = spread_of(fitted, level == fitted->levels, members[i], &discount);
+		double apart = pfo_coder_put(&coder, members[i], level->items.bits, discount,
 									 fitted->batch, room, i);
 
 		squares += apart * apart + (double) own.radius * own.radius;
 		node->spread.blur = Max(node->spread.blur, own.blur);
 	}
+	node->count = count;
 	node->spread.radius = (float) sqrt(squares / count);
-	pfo_spool_write(fitted->codes, fitted->batch, pfo_batch_size(codec->padded, room));
-	pfo_spool_write(fitted->nodes, node, pfo_node_size(codec));
-	fitted->members += count;
-	fitted->buckets++;
+	pfo_stream_write(fitted->writer->stream, fitted->batch,
+					 pfo_batch_size(codec->padded, room));
+}
+
+/* Writes the codes of a level's items, and then their buckets' nodes. */
+static void
+write_level(Fitted *fitted, int number)
+{
+	PfoSnapshotWriter *writer = fitted->writer;
+	Level *level = &fitted->levels[number];
+	uint32 count = level->buckets.count;
+	uint32 first = 0;
+	uint64 start;
+
+	level->spans = palloc0((count + 1) * sizeof(uint32));
+	pfo_snapshot_open_section(writer, PFO_CODES_SECTION(number));
+	start = writer->stream->bytes;
+	for (uint32 b = 0; b < count; b++)
+	{
+		PfoNode *node = node_of(fitted, level, level->order[b]);
+
+		*node = (PfoNode){writer->stream->bytes - start, first, 0, {0, 0}};
+		write_codes(fitted, level, level->order[b], node);
+		first += node->count;
+		level->spans[b + 1] = number > 0 ? level[-1].spans[first] : first;
+	}
+	pfo_snapshot_close_section(writer, PFO_CODES_SECTION(number));
+	pfo_snapshot_open_section(writer, PFO_ITEMS_SECTION(number + 1));
+	for (uint32 b = 0; b < count; b++)
+		pfo_stream_write(writer->stream, node_of(fitted, level, level->order[b]),
+						 pfo_node_size(fitted->codec));
+	pfo_snapshot_close_section(writer, PFO_ITEMS_SECTION(number + 1));
 }
 
 static void
-begin_level(FittedWriter *fitted, int level)
+write_entries(Fitted *fitted)
 {
 	PfoSnapshotWriter *writer = fitted->writer;
-	PfoGrouping grouping = {.codec = fitted->codec,
-							.bits = level ? PFO_MEAN_BITS : writer->encoding->bits,
-							.prefix = level ? sizeof(PfoNode) : sizeof(PfoEntry),
-							.memory = writer->memory / 8 * 7,
-							.random = &writer->random,
-							.sink = write_bucket,
-							.argument = fitted};
+	const Level *level = fitted->levels;
+	size_t size = writer->encoding->sketch_size;
+	PfoEntryBuffer buffer;
 
-	fitted->level = level;
-	fitted->bits = grouping.bits;
-	fitted->members = fitted->buckets = 0;
-	fitted->codes = pfo_spool_create(writer->memory / 16);
-	fitted->nodes = pfo_spool_create(writer->memory / 32);
-	fitted->grouper = pfo_grouper_begin(&grouping);
-	pfo_writer_open_section(writer, PFO_ITEMS_SECTION(level));
-}
-
-void *
-pfo_fitted_begin(PfoSnapshotWriter *writer)
-{
-	FittedWriter *fitted = palloc0(sizeof(FittedWriter));
-	const PfoCodec *codec = &writer->encoding->codec;
-
-	fitted->writer = writer;
-	fitted->codec = codec;
-	fitted->scratch = pfo_alloc_aligned(2 * sizeof(float) * codec->padded);
-	fitted->batch = palloc(pfo_batch_size(codec->padded, PFO_BATCH_MAX));
-	fitted->node = palloc(pfo_node_size(codec));
-	begin_level(fitted, 0);
-	return fitted;
-}
-
-void
-pfo_fitted_add(void *state, const PfoEntry *entry)
-{
-	pfo_grouper_add(((FittedWriter *) state)->grouper, entry);
-}
-
-void
-pfo_fitted_finish(void *state)
-{
-	FittedWriter *fitted = state;
-	PfoSnapshotWriter *writer = fitted->writer;
-
-	for (int level = 0;; level++)
+	pfo_snapshot_open_section(writer, PFO_ITEMS_SECTION(0));
+	for (uint32 b = 0; b < level->buckets.count; b++)
 	{
-		PfoSpool *nodes = fitted->nodes;
+		const PfoSketch *members[PFO_BATCH_MAX];
+		int count = load_members(level, level->order[b], members);
+		const uint32 *numbers = members_of(level, level->order[b], &count);
 
-		pfo_grouper_finish(fitted->grouper);
-		pfo_writer_close_section(writer, PFO_ITEMS_SECTION(level));
-		pfo_writer_spooled_section(writer, PFO_CODES_SECTION(level), fitted->codes);
-		if (level == 0)
-			writer->header.buckets = fitted->buckets;
-		if (fitted->buckets == 1)
+		for (int i = 0; i < count; i++)
 		{
-			writer->header.top_level = level + 1;
-			pfo_writer_spooled_section(writer, PFO_ITEMS_SECTION(level + 1), nodes);
-			return;
+			pfo_stream_write(writer->stream, members[i], size);
+			pfo_entry_set_get(fitted->set, numbers[i], false, &buffer);
+			pfo_snapshot_add_row(writer, &buffer.entry, size);
 		}
-		if (level + 2 == PFO_MAX_LEVELS)
-			elog(ERROR, "a snapshot's directory has too many levels");
-		begin_level(fitted, level + 1);
-		pfo_grouper_add_spool(fitted->grouper, nodes);
 	}
+	pfo_snapshot_close_section(writer, PFO_ITEMS_SECTION(0));
+}
+
+static void
+write_ranked(PfoSnapshotWriter *writer, const PfoEntrySet *set)
+{
+	const PfoCodec *codec = &set->encoding->codec;
+	Fitted fitted = {writer, set, codec,
+					 pfo_alloc_aligned(2 * sizeof(float) * codec->padded),
+					 palloc(pfo_batch_size(codec->padded, PFO_BATCH_MAX))};
+	int top = fit_levels(&fitted);
+
+	order_levels(&fitted, top);
+	write_entries(&fitted);
+	for (int number = 0; number < top; number++)
+		write_level(&fitted, number);
+	pfo_snapshot_open_section(writer, PFO_SPANS_SECTION);
+	for (const Level *level = fitted.levels; level < fitted.levels + top; level++)
+		pfo_stream_write(writer->stream, level->spans,
+						 (level->buckets.count + 1) * sizeof(uint32));
+	pfo_snapshot_close_section(writer, PFO_SPANS_SECTION);
+	writer->header.top_level = top;
+	writer->header.buckets = fitted.levels[0].buckets.count;
+}
+
+void
+pfo_fitted_write(PfoWriter *writer, PfoEntrySet *set)
+{
+	PfoSnapshotWriter *snapshot = pfo_snapshot_begin(writer);
+	const PfoEntry *entry;
+	int offset = 0;
+
+	if (set->count > 0)
+		write_ranked(snapshot, set);
+	while ((entry = pfo_entry_set_unranked(set, &offset)))
+		pfo_snapshot_add_row(snapshot, entry, entry->sketch_size);
+	pfo_entry_set_free(set);
+	pfo_columns_write(snapshot);
+	pfo_snapshot_finish(snapshot);
 }

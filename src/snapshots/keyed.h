@@ -12,8 +12,8 @@
 /* A term's postings are visited this many at a time, and count as a bucket. */
 #define PFO_TERM_BUCKET 64
 
-extern void *pfo_keyed_begin(PfoSnapshotWriter *writer);
-extern void pfo_keyed_add(void *state, const PfoEntry *entry);
+extern void *pfo_keyed_begin(PfoWriter *writer);
+extern void pfo_keyed_add(void *state, const PfoEntry *entry, uint32 group);
 extern void pfo_keyed_finish(void *state);
 extern bool pfo_keyed_read_sketch(PfoSectionReader *reader, const PfoEncoding *encoding,
 								  uint32 row, PfoEntry *entry);

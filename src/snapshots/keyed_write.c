@@ -1,17 +1,20 @@
 /*
- * Writes a keyed snapshot. Items go to the stream as they come. Their postings
- * are sorted, and split into buckets on the way out.
+ * Writes keyed snapshots, a new one each time that one is full. Items go to the stream as
+ * they come. Their postings are sorted, and split into buckets on the way out.
  */
 #include "postgres.h"
 
 #include "core/bloom.h"
+#include "snapshots/columns.h"
 #include "snapshots/keyed.h"
 #include "snapshots/pair_sort.h"
 #include "snapshots/snapshot_writer.h"
 
 typedef struct KeyedWriter
 {
-	PfoSnapshotWriter *writer;
+	PfoWriter *owner;
+	PfoSnapshotWriter *writer; /* NULL between snapshots */
+	uint64 bytes;			   /* about what it will take */
 	/* Of rows: dense ones by table and address, sparse ones by term and falling weight.
 	 */
 	PfoPairSort *sort;
@@ -25,18 +28,20 @@ typedef struct KeyedWriter
 	PfoSpool *fences;
 } KeyedWriter;
 
-void *
-pfo_keyed_begin(PfoSnapshotWriter *writer)
-{
-	KeyedWriter *keyed = palloc0(sizeof(KeyedWriter));
+/* A posting and its share of the directory. */
+#define FILING_BYTES(encoding) ((encoding)->sparse ? 4 : 16)
 
-	keyed->writer = writer;
+static void
+begin_snapshot(KeyedWriter *keyed)
+{
+	PfoSnapshotWriter *writer = pfo_snapshot_begin(keyed->owner);
+
+	*keyed = (KeyedWriter){keyed->owner, writer};
 	keyed->sort = pfo_pair_sort_begin(writer->memory / 8 * 7);
 	keyed->directory = pfo_spool_create(writer->memory / 16);
 	keyed->fences = pfo_spool_create(writer->memory / 32);
 	keyed->extents = pfo_spool_create(writer->memory / 32);
-	pfo_writer_open_section(writer, PFO_ITEMS_SECTION(0));
-	return keyed;
+	pfo_snapshot_open_section(writer, PFO_ITEMS_SECTION(0));
 }
 
 static void
@@ -59,17 +64,16 @@ add_extent(KeyedWriter *keyed, uint32 row, uint16 size)
 	ends[place] = (place > 0 ? ends[place - 1] : 0) + size;
 }
 
-void
-pfo_keyed_add(void *state, const PfoEntry *entry)
+static void
+add_ranked(KeyedWriter *keyed, const PfoEntry *entry)
 {
-	KeyedWriter *keyed = state;
 	PfoSnapshotWriter *writer = keyed->writer;
-	const PfoEncoding *encoding = writer->encoding;
+	const PfoEncoding *encoding = keyed->owner->encoding;
 	uint32 row = keyed->rows++;
 	PfoFiling filings[PFO_MAX_TABLES];
 	int count = encoding->family->file(encoding, entry, filings);
 
-	pfo_writer_add_row(writer, &entry->tid);
+	keyed->bytes += (uint64) count * FILING_BYTES(encoding);
 	pfo_stream_write(writer->stream, entry->sketch, entry->sketch_size);
 	if (encoding->sparse)
 		add_extent(keyed, row, entry->sketch_size);
@@ -194,7 +198,7 @@ write_bloom(KeyedWriter *keyed)
 	uint32 slice = Min(blocks, writer->memory / 2 / PFO_BLOOM_BLOCK_BYTES);
 	uint8 *bits = pfo_alloc((size_t) slice * PFO_BLOOM_BLOCK_BYTES);
 
-	pfo_writer_open_section(writer, PFO_BLOOM_SECTION);
+	pfo_snapshot_open_section(writer, PFO_BLOOM_SECTION);
 	for (uint32 first = 0; first < blocks; first += slice)
 	{
 		size_t size = (size_t) Min(slice, blocks - first) * PFO_BLOOM_BLOCK_BYTES;
@@ -214,18 +218,19 @@ write_bloom(KeyedWriter *keyed)
 		}
 		pfo_stream_write(writer->stream, bits, size);
 	}
-	pfo_writer_close_section(writer, PFO_BLOOM_SECTION);
+	pfo_snapshot_close_section(writer, PFO_BLOOM_SECTION);
 	pfree(bits);
 }
 
-void
-pfo_keyed_finish(void *state)
+static void
+finish_snapshot(KeyedWriter *keyed)
 {
-	KeyedWriter *keyed = state;
 	PfoSnapshotWriter *writer = keyed->writer;
 
-	pfo_writer_close_section(writer, PFO_ITEMS_SECTION(0));
-	pfo_writer_open_section(writer, PFO_POSTINGS_SECTION);
+	/* The index may have got its size since the snapshot was begun. */
+	writer->encoding = keyed->owner->encoding;
+	pfo_snapshot_close_section(writer, PFO_ITEMS_SECTION(0));
+	pfo_snapshot_open_section(writer, PFO_POSTINGS_SECTION);
 	keyed->packer.shape = pfo_keyed_postings(writer->encoding, &writer->header);
 	if (writer->encoding->sparse)
 	{
@@ -235,12 +240,48 @@ pfo_keyed_finish(void *state)
 	else
 		write_trees(keyed);
 	pfo_stream_write(writer->stream, &keyed->packer.pending, keyed->packer.held > 0);
-	pfo_writer_close_section(writer, PFO_POSTINGS_SECTION);
+	pfo_snapshot_close_section(writer, PFO_POSTINGS_SECTION);
 	pfo_pair_sort_end(keyed->sort);
 
 	write_slot(keyed, PG_UINT64_MAX, 0);
 	write_bloom(keyed);
-	pfo_writer_spooled_section(writer, PFO_EXTENTS_SECTION, keyed->extents);
-	pfo_writer_spooled_section(writer, PFO_DIRECTORY_SECTION, keyed->directory);
-	pfo_writer_spooled_section(writer, PFO_FENCES_SECTION, keyed->fences);
+	pfo_snapshot_spooled_section(writer, PFO_EXTENTS_SECTION, keyed->extents);
+	pfo_snapshot_spooled_section(writer, PFO_DIRECTORY_SECTION, keyed->directory);
+	pfo_snapshot_spooled_section(writer, PFO_FENCES_SECTION, keyed->fences);
+	pfo_columns_write(writer);
+	pfo_snapshot_finish(writer);
+	keyed->writer = NULL;
+}
+
+void *
+pfo_keyed_begin(PfoWriter *writer)
+{
+	KeyedWriter *keyed = palloc0(sizeof(KeyedWriter));
+
+	keyed->owner = writer;
+	return keyed;
+}
+
+void
+pfo_keyed_add(void *state, const PfoEntry *entry, uint32 group)
+{
+	KeyedWriter *keyed = state;
+
+	if (!keyed->writer)
+		begin_snapshot(keyed);
+	pfo_snapshot_add_row(keyed->writer, entry, entry->sketch_size);
+	keyed->bytes += pfo_entry_size(entry);
+	if (pfo_entry_ranked(entry))
+		add_ranked(keyed, entry);
+	if (!keyed->owner->one_keyed && keyed->bytes >= PFO_KEYED_BYTES(keyed->owner->memory))
+		finish_snapshot(keyed);
+}
+
+void
+pfo_keyed_finish(void *state)
+{
+	KeyedWriter *keyed = state;
+
+	if (keyed->writer)
+		finish_snapshot(keyed);
 }

@@ -6,8 +6,8 @@
 #include "pages/cache.h"
 #include "snapshots/snapshot.h"
 
-/* The most that a process copies of one snapshot. */
-#define COPY_BYTES ((uint64) 6 * 1024 * 1024)
+/* The most that a process copies of one index. Each snapshot gets its share. */
+#define COPY_BYTES ((uint64) 12 * 1024 * 1024)
 
 static void
 unknown(const PfoIndex *index, const char *what, int number)
@@ -26,9 +26,8 @@ pfo_snapshot_ops(const PfoIndex *index, int kind)
 	return kind == PFO_FITTED ? &pfo_fitted_ops : &pfo_keyed_ops;
 }
 
-PfoSnapshot *
-pfo_snapshot_wrap(const PfoIndex *index, PfoStream *stream,
-				  const PfoSnapshotHeader *header)
+static PfoSnapshot *
+wrap(const PfoIndex *index, PfoStream *stream, const PfoSnapshotHeader *header)
 {
 	PfoSnapshot *snapshot = palloc0(sizeof(PfoSnapshot));
 
@@ -71,7 +70,7 @@ pfo_snapshot_open(const PfoIndex *index, const PfoListed *listed)
 		unknown(index, "format version", header->version);
 	if (!header_sound(stream, listed))
 		pfo_corrupt(index, listed->manifest, "The snapshot's header is inconsistent.");
-	return pfo_snapshot_wrap(index, stream, header);
+	return wrap(index, stream, header);
 }
 
 void
@@ -80,7 +79,7 @@ pfo_snapshot_keep_directory(PfoSnapshot *snapshot, size_t memory)
 	uint64 left = memory;
 
 	/* In both kinds, the later a section is, the more searches read each byte of it. */
-	for (int i = PFO_MAX_SECTIONS - 1; i >= PFO_FIRST_COPIED_SECTION; i--)
+	for (int i = PFO_LAST_COPIED_SECTION; i >= PFO_FIRST_COPIED_SECTION; i--)
 	{
 		uint64 size = snapshot->header->sections[i].size;
 
@@ -99,7 +98,9 @@ load_snapshot(const PfoIndex *index, const PfoMeta *meta, const PfoListed *liste
 	PfoSnapshot *snapshot = pfo_snapshot_open(index, listed);
 
 	if (snapshot)
-		pfo_snapshot_keep_directory(snapshot, COPY_BYTES);
+		pfo_snapshot_keep_directory(snapshot,
+									COPY_BYTES * listed->pages /
+										Max(RelationGetNumberOfBlocks(index->rel), 1));
 	return snapshot;
 }
 
@@ -109,9 +110,11 @@ pfo_snapshot_cached(const PfoIndex *index, const PfoMeta *meta, const PfoListed 
 	return pfo_cache_get(index, meta, listed, load_snapshot);
 }
 
-static BlockNumber
-block_at(const PfoStream *stream, uint64 offset)
+BlockNumber
+pfo_snapshot_block(const PfoSnapshot *snapshot, uint64 offset)
 {
+	const PfoStream *stream = snapshot->stream;
+
 	return offset < stream->bytes ? pfo_stream_block(stream, offset / PFO_PAYLOAD)
 								  : InvalidBlockNumber;
 }
@@ -122,7 +125,7 @@ pfo_snapshot_corrupt(const PfoIndex *index, const PfoSnapshot *snapshot, int sec
 {
 	pfo_corrupt(
 		index,
-		block_at(snapshot->stream, snapshot->header->sections[section].start + offset),
+		pfo_snapshot_block(snapshot, snapshot->header->sections[section].start + offset),
 		problem);
 }
 
@@ -200,7 +203,7 @@ pfo_section_read(PfoSectionReader *reader, void *out, size_t size)
 	PfoStream *stream = reader->snapshot->stream;
 
 	if (size > reader->end - reader->offset)
-		pfo_corrupt(reader->index, block_at(stream, reader->offset),
+		pfo_corrupt(reader->index, pfo_snapshot_block(reader->snapshot, reader->offset),
 					"A section ends early.");
 	for (size_t done = 0; done < size;)
 	{
@@ -220,38 +223,5 @@ pfo_section_read(PfoSectionReader *reader, void *out, size_t size)
 		reader->offset += part;
 		done += part;
 	}
-	return true;
-}
-
-bool
-pfo_snapshot_visit(const PfoIndex *index, const PfoEncoding *encoding,
-				   PfoSnapshot *snapshot, PfoEntryVisitor visitor, void *argument)
-{
-	const PfoSnapshotHeader *header = snapshot->header;
-	PfoSectionReader *rows = pfo_section_reader(index, snapshot, PFO_ROWS_SECTION);
-	PfoSectionReader *items = pfo_section_reader(index, snapshot, PFO_ITEMS_SECTION(0));
-	PfoEntryBuffer buffer;
-	PfoEntry *entry = &buffer.entry;
-
-	for (uint32 row = 0; rows->offset < rows->end; row++)
-	{
-		BlockNumber block = block_at(snapshot->stream, rows->offset);
-
-		if (!pfo_section_read(rows, &entry->tid, sizeof(ItemPointerData)))
-			return false;
-		entry->has_keys = false;
-		if (row >= header->ranked)
-			entry->sketch_size =
-				row - header->ranked < header->zeros ? PFO_ENTRY_ZERO : PFO_ENTRY_NULL;
-		else if (!snapshot->ops->read_sketch(items, encoding, row, entry))
-			return false;
-		if (entry->tid.ip_posid == InvalidOffsetNumber)
-			continue;
-		pfo_entry_check(index, encoding, entry,
-						block_at(snapshot->stream, items->offset - 1));
-		visitor(entry, block, argument);
-	}
-	pfree(rows);
-	pfree(items);
 	return true;
 }

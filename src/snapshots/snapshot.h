@@ -10,10 +10,11 @@
 #include "pages/journal.h"
 #include "pages/stream.h"
 
-typedef struct PfoSnapshotWriter PfoSnapshotWriter;
+typedef struct PfoWriter PfoWriter;
 typedef struct PfoSnapshotOps PfoSnapshotOps;
 
 #define PFO_FIRST_COPIED_SECTION PFO_ITEMS_SECTION(1)
+#define PFO_LAST_COPIED_SECTION PFO_SPANS_SECTION
 
 /* A private copy of a section, filled a page at a time as searches need it. */
 typedef struct PfoCopy
@@ -46,9 +47,9 @@ struct PfoSnapshotOps
 {
 	const char *name;
 
-	/* Writing: takes the ranked entries, and then writes all sections but the rows. */
-	void *(*begin)(PfoSnapshotWriter *writer);
-	void (*add)(void *state, const PfoEntry *entry);
+	/* Writing: takes entries, and makes them into one snapshot or more. */
+	void *(*begin)(PfoWriter *writer);
+	void (*add)(void *state, const PfoEntry *entry, uint32 group);
 	void (*finish)(void *state);
 
 	/* Reads the next sketch from PFO_ITEMS_SECTION(0), which is that row's. */
@@ -62,6 +63,12 @@ struct PfoSnapshotOps
 extern const PfoSnapshotOps pfo_fitted_ops;
 extern const PfoSnapshotOps pfo_keyed_ops;
 
+static inline uint32
+pfo_header_rows(const PfoSnapshotHeader *header)
+{
+	return header->ranked + header->zeros + header->nulls;
+}
+
 /* Raises an error for an unknown kind. */
 extern const PfoSnapshotOps *pfo_snapshot_ops(const PfoIndex *index, int kind);
 
@@ -72,9 +79,6 @@ extern const PfoSnapshotOps *pfo_snapshot_ops(const PfoIndex *index, int kind);
 extern PfoSnapshot *pfo_snapshot_cached(const PfoIndex *index, const PfoMeta *meta,
 										const PfoListed *listed);
 extern PfoSnapshot *pfo_snapshot_open(const PfoIndex *index, const PfoListed *listed);
-
-extern PfoSnapshot *pfo_snapshot_wrap(const PfoIndex *index, PfoStream *stream,
-									  const PfoSnapshotHeader *header);
 
 /* Makes room for copies of the small sections that every search reads. */
 extern void pfo_snapshot_keep_directory(PfoSnapshot *snapshot, size_t memory);
@@ -92,6 +96,8 @@ extern void pfo_snapshot_warm(const PfoSnapshot *snapshot, int section, uint64 o
 extern void pfo_snapshot_prefetch(const PfoIndex *index, const PfoSnapshot *snapshot,
 								  int section, uint64 offset, size_t size);
 
+/* The block that holds a byte of the stream, to blame in an error. */
+extern BlockNumber pfo_snapshot_block(const PfoSnapshot *snapshot, uint64 offset);
 extern void pfo_snapshot_corrupt(const PfoIndex *index, const PfoSnapshot *snapshot,
 								 int section, uint64 offset, const char *problem)
 	__attribute__((noreturn));
@@ -99,10 +105,5 @@ extern void pfo_snapshot_corrupt(const PfoIndex *index, const PfoSnapshot *snaps
 extern PfoSectionReader *pfo_section_reader(const PfoIndex *index, PfoSnapshot *snapshot,
 											int section);
 extern bool pfo_section_read(PfoSectionReader *reader, void *out, size_t size);
-
-/* Calls back for each entry that is not dead. False if the pages have been reused. */
-extern bool pfo_snapshot_visit(const PfoIndex *index, const PfoEncoding *encoding,
-							   PfoSnapshot *snapshot, PfoEntryVisitor visitor,
-							   void *argument);
 
 #endif

@@ -1,49 +1,42 @@
 /*
- * Writes a snapshot from entries in any order, within a limit on memory. Builds,
- * flushes and merges all come through here.
+ * Writes one snapshot, for either kind: its stream, its sections and its rows.
  */
 #ifndef PFO_SNAPSHOTS_SNAPSHOT_WRITER_H
 #define PFO_SNAPSHOTS_SNAPSHOT_WRITER_H
 
-#include "core/random.h"
-#include "pages/stream_writer.h"
-#include "snapshots/snapshot.h"
+#include "snapshots/writer.h"
 
-struct PfoSnapshotWriter
+typedef struct PfoSnapshotWriter
 {
-	const PfoIndex *index;
-	PfoEncoding *encoding;
-	const PfoSnapshotOps *ops;
-	void *state;   /* the kind's */
-	size_t memory; /* what the kind may use */
-	PfoRandom random;
-	int progress; /* if not 0, the progress counter to keep at the rows written */
+	PfoWriter *owner;
+	const PfoEncoding *encoding;
+	size_t memory; /* what the kind may use, and after it the filter columns */
 	PfoStreamWriter *stream;
 	PfoSnapshotHeader header;
-	PfoSpool *rows[3]; /* TIDs: ranked, zero, NULL */
-
-	/* Ranked entries picked at random, to calibrate with. */
-	PfoEntry **samples;
-	uint32 sample_room;
+	PfoSpool *rows[3]; /* entries without their sketches: ranked, zero, NULL */
 	MemoryContext context;
-};
+} PfoSnapshotWriter;
 
-/* The writer lives in the current memory context. */
-extern PfoSnapshotWriter *pfo_snapshot_begin(const PfoIndex *index, const PfoMeta *meta,
-											 PfoSeries *series, size_t memory);
-extern void pfo_snapshot_add(PfoSnapshotWriter *writer, const PfoEntry *entry);
+/* Leaves a memory context of the snapshot's own current, until pfo_snapshot_finish(). */
+extern PfoSnapshotWriter *pfo_snapshot_begin(PfoWriter *owner);
 
-/* Sets the probes in the writer's header, once all sections are in the stream. */
-typedef void (*PfoCalibrator)(PfoSnapshotWriter *writer, PfoStream *stream);
+/*
+ * Adds a row: ranked ones in the order of their sketches, others at any time. Of the
+ * entry only the TID and the keys count. "sketch_size" says what its vector is.
+ */
+extern void pfo_snapshot_add_row(PfoSnapshotWriter *writer, const PfoEntry *entry,
+								 size_t sketch_size);
 
-/* The result has no entries, and no pages, if none were added. */
-extern PfoListed pfo_snapshot_finish(PfoSnapshotWriter *writer, PfoCalibrator calibrate);
+/* Reads the rows back without their sketches, from row 0 up. False past the last. */
+extern bool pfo_snapshot_next_row(PfoSnapshotWriter *writer, uint32 row,
+								  PfoEntryBuffer *buffer);
 
-/* For the kinds. They give each ranked entry's TID as they write its sketch. */
-extern void pfo_writer_add_row(PfoSnapshotWriter *writer, const ItemPointerData *tid);
-extern void pfo_writer_open_section(PfoSnapshotWriter *writer, int section);
-extern void pfo_writer_close_section(PfoSnapshotWriter *writer, int section);
-extern void pfo_writer_spooled_section(PfoSnapshotWriter *writer, int section,
-									   PfoSpool *spool);
+extern void pfo_snapshot_open_section(PfoSnapshotWriter *writer, int section);
+extern void pfo_snapshot_close_section(PfoSnapshotWriter *writer, int section);
+extern void pfo_snapshot_spooled_section(PfoSnapshotWriter *writer, int section,
+										 PfoSpool *spool);
+
+/* Writes the rows and the manifest, adds it to the owner's, and frees the writer. */
+extern void pfo_snapshot_finish(PfoSnapshotWriter *writer);
 
 #endif

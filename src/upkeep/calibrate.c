@@ -50,11 +50,23 @@
 #define BYTES_PER_BUCKET 1024
 #define BUCKETS_ALWAYS_ALLOWED 2048
 
+/* With peers, the layer's probes are the mean of many measurements. */
+#define QUERIES_AMONG_PEERS 64
+
+typedef struct Member
+{
+	PfoListed listed;
+	PfoSnapshot *snapshot;
+	bool peer;
+} Member;
+
 typedef struct Trial
 {
 	const PfoIndex *index;
 	PfoEncoding *encoding;
-	PfoSnapshot *snapshot;
+	List *members;
+	double entries; /* that are ranked, in the new snapshots */
+	double buckets; /* in all */
 	PfoEntry *const *samples;
 	MemoryContext context;
 	double most_probes;
@@ -84,6 +96,25 @@ visit_in_steps(PfoSearch *search, double probes, double most)
 	}
 }
 
+/* Another step has replaced them meanwhile. */
+static void
+drop_lost_peers(Trial *trial)
+{
+	int before = list_length(trial->members);
+	ListCell *cell;
+
+	foreach (cell, trial->members)
+	{
+		Member *member = lfirst(cell);
+		PfoListed now;
+
+		if (member->peer && !pfo_list_look_up(trial->index, member->listed.id, &now))
+			trial->members = foreach_delete_current(trial->members, cell);
+	}
+	if (list_length(trial->members) == before)
+		pfo_corrupt(trial->index, InvalidBlockNumber, "A new snapshot lost a page.");
+}
+
 static void
 try_query(Trial *trial, const PfoEntry *sample, double probes)
 {
@@ -95,9 +126,15 @@ try_query(Trial *trial, const PfoEntry *sample, double probes)
 	uint32 before = trial->count;
 	bool easy = true;
 	PfoCandidate candidate;
+	ListCell *cell;
 
 	trial->encoding->family->query_like(trial->encoding, sample, &search.query);
-	pfo_search_snapshot(&search, trial->snapshot);
+	foreach (cell, trial->members)
+	{
+		Member *member = lfirst(cell);
+
+		pfo_search_snapshot(&search, member->snapshot, &member->listed);
+	}
 	visit_in_steps(&search, probes, trial->most_probes);
 	for (int rank = 0;
 		 rank < trial->to && pfo_search_next(&search, INFINITY, &candidate);)
@@ -109,10 +146,10 @@ try_query(Trial *trial, const PfoEntry *sample, double probes)
 		easy &= candidate.tag == 0;
 	}
 	if (search.stale)
-		pfo_corrupt(trial->index, InvalidBlockNumber, "A new snapshot lost a page.");
+		drop_lost_peers(trial);
 
 	/* A query that needs no probes, as among duplicates, says nothing about the rest. */
-	if (easy)
+	if (easy || search.stale)
 		trial->count = before;
 	trial->work += search.counters.sketches + search.counters.bloom_skips +
 				   search.counters.entries / 32;
@@ -132,8 +169,7 @@ static double
 try_queries(Trial *trial, uint32 queries, double probes)
 {
 	double aim = trial->encoding->sparse ? SPARSE_AIM : AIM;
-	int64 most_work =
-		WORK_PER_ENTRY * (int64) Max(trial->snapshot->header->ranked, 16384);
+	int64 most_work = WORK_PER_ENTRY * (int64) Max(trial->entries, 16384);
 
 	while (trial->queries < queries &&
 		   trial->work < most_work * (trial->queries < queries / 2 ? 4 : 1))
@@ -147,7 +183,7 @@ try_queries(Trial *trial, uint32 queries, double probes)
 static double
 measure(Trial *trial, uint32 queries, double probes)
 {
-	double buckets = trial->snapshot->header->buckets;
+	double buckets = trial->buckets;
 	double most = Min(buckets, trial->most_probes);
 	double pilots_up_to =
 		trial->encoding->sparse ? SPARSE_PILOT_GROWTH * probes : INFINITY;
@@ -181,46 +217,103 @@ measure(Trial *trial, uint32 queries, double probes)
 
 /* At the most. */
 static int
-buckets_per_probe(const PfoSnapshotWriter *writer)
+buckets_per_probe(const PfoWriter *writer)
 {
-	if (writer->header.kind == PFO_FITTED)
+	if (writer->kind == PFO_FITTED)
 		return PFO_DIFFICULTY_MAX;
 	return writer->encoding->sparse ? 1 : writer->encoding->shape.tables;
 }
 
-void
-pfo_calibrate(PfoSnapshotWriter *writer, PfoStream *stream)
+static PfoProbes
+find_probes(const PfoWriter *writer, Trial *trial, uint32 queries)
 {
-	PfoSnapshotHeader *header = &writer->header;
-	Trial trial = {writer->index, writer->encoding,
-				   pfo_snapshot_wrap(writer->index, stream, header), writer->samples};
-	uint32 samples = Min(writer->sample_room, header->ranked);
-	uint32 queries = Min(samples, Max(128, header->ranked / 256));
+	bool fitted = writer->kind == PFO_FITTED;
 	double at_10;
 	double at_100;
 
-	header->probes_10 = header->probes_100 = (float) Max(header->buckets, 1);
-	if (header->ranked <= SMALL)
-		return;
-	pfo_snapshot_keep_directory(trial.snapshot, writer->memory / 2);
-	trial.context = AllocSetContextCreate(CurrentMemoryContext, "pfo calibration",
-										  ALLOCSET_DEFAULT_SIZES);
-	trial.most_probes =
+	trial->context = AllocSetContextCreate(CurrentMemoryContext, "pfo trial query",
+										   ALLOCSET_DEFAULT_SIZES);
+	trial->most_probes =
 		ceil((double) Max(writer->memory / 2 / BYTES_PER_BUCKET, BUCKETS_ALWAYS_ALLOWED) /
 			 buckets_per_probe(writer));
-
-	trial.pilot_probes = header->kind == PFO_FITTED ? FITTED_PILOT_PROBES : 0;
-	trial.found = palloc(samples * sizeof(uint32) * 10);
-	trial.to = 10;
-	at_10 = measure(&trial, queries, header->kind == PFO_FITTED ? 16 : 48);
+	trial->pilot_probes = fitted ? FITTED_PILOT_PROBES : 0;
+	trial->found = palloc(queries * sizeof(uint32) * 10);
+	trial->to = 10;
+	at_10 = measure(trial, queries, fitted ? 16 : 48);
 
 	/* A deep scan returns each row with the probes of its depth: take the far half. */
-	trial.from = 50;
-	trial.to = 100;
-	trial.most_probes = Min(
-		trial.most_probes, Max(trial.pilot_probes, ceil(HEADROOM * MOST_GROWTH * at_10)));
-	at_100 = measure(&trial, queries / 12, 3 * HEADROOM * at_10);
-	MemoryContextDelete(trial.context);
-	header->probes_10 = (float) at_10;
-	header->probes_100 = (float) Max(Min(at_100, MOST_GROWTH * at_10), 2 * at_10);
+	trial->from = 50;
+	trial->to = 100;
+	trial->most_probes =
+		Min(trial->most_probes,
+			Max(trial->pilot_probes, ceil(HEADROOM * MOST_GROWTH * at_10)));
+	at_100 = measure(trial, queries / 12, 3 * HEADROOM * at_10);
+	return (PfoProbes){at_10, Max(Min(at_100, MOST_GROWTH * at_10), 2 * at_10)};
+}
+
+/* Returns the ranked entries that it has added. */
+static double
+add_members(Trial *trial, PfoList list, bool peers, double bytes_per_page)
+{
+	double entries = 0;
+
+	for (uint32 i = 0; i < list.count; i++)
+	{
+		Member *member = palloc(sizeof(Member));
+
+		pfo_poll();
+		*member = (Member){list.snapshots[i],
+						   pfo_snapshot_open(trial->index, &list.snapshots[i]), peers};
+		if (!member->snapshot)
+			continue;
+		if (!peers)
+			memset(member->snapshot->stream->verified, 0xff,
+				   member->snapshot->stream->pages / 8 + 1);
+		pfo_snapshot_keep_directory(member->snapshot,
+									(size_t) (bytes_per_page * member->listed.pages));
+		trial->members = lappend(trial->members, member);
+		trial->buckets += member->snapshot->header->buckets;
+		entries += member->snapshot->header->ranked;
+	}
+	return entries;
+}
+
+static void
+calibrate_together(const PfoWriter *writer, PfoListed *own, uint32 count, PfoList peers)
+{
+	MemoryContext context = AllocSetContextCreate(CurrentMemoryContext, "pfo calibration",
+												  ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	Trial trial = {writer->index, writer->encoding, .samples = writer->samples};
+	PfoList list = {count, own};
+	double bytes_per_page = (double) writer->memory / 4 /
+							(double) (pfo_list_pages(&list) + pfo_list_pages(&peers));
+	double others;
+	double queries;
+	PfoProbes probes;
+
+	trial.entries = add_members(&trial, list, false, bytes_per_page);
+	others = add_members(&trial, peers, true, bytes_per_page);
+	queries =
+		others > trial.entries ? QUERIES_AMONG_PEERS : Max(128, trial.entries / 256);
+	queries = Min(queries, (double) Min(writer->sample_room, writer->ranked));
+	probes.at_10 = probes.at_100 = Max(trial.buckets, 1);
+	if (trial.entries > 0 && trial.entries + others > SMALL)
+		probes = find_probes(writer, &trial, (uint32) queries);
+	for (uint32 i = 0; i < count; i++)
+	{
+		own[i].probes_10 = (float) probes.at_10;
+		own[i].probes_100 = (float) probes.at_100;
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+}
+
+void
+pfo_calibrate(PfoWriter *writer, PfoList peers)
+{
+	if (writer->kind == PFO_FITTED && writer->count > 0)
+		calibrate_together(writer, writer->written, writer->count, peers);
+	for (uint32 i = 0; writer->kind == PFO_KEYED && i < writer->count; i++)
+		calibrate_together(writer, &writer->written[i], 1, (PfoList){0});
 }

@@ -1,12 +1,17 @@
 /*
- * Lets a new snapshot find out how many buckets its searches must visit.
+ * Lets new snapshots find out how many buckets their searches must visit.
  */
 #ifndef PFO_UPKEEP_CALIBRATE_H
 #define PFO_UPKEEP_CALIBRATE_H
 
-#include "snapshots/snapshot_writer.h"
+#include "pages/list.h"
+#include "snapshots/writer.h"
 
-/* A PfoCalibrator: searches the stream for the writer's samples. */
-extern void pfo_calibrate(PfoSnapshotWriter *writer, PfoStream *stream);
+/*
+ * Sets the probes of all that the writer has written, by searching for its samples.
+ * Fitted snapshots are searched together, and with the "peers" that will share their
+ * layer.
+ */
+extern void pfo_calibrate(PfoWriter *writer, PfoList peers);
 
 #endif

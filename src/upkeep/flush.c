@@ -10,7 +10,7 @@
 #include "pages/list_writer.h"
 #include "pages/locks.h"
 #include "pages/test_points.h"
-#include "snapshots/snapshot_writer.h"
+#include "snapshots/writer.h"
 #include "upkeep/calibrate.h"
 #include "upkeep/flush.h"
 
@@ -37,13 +37,11 @@ move_head(PfoMeta *meta, const void *mark)
 static void
 write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 {
-	PfoSeries series = pfo_series_begin(index);
-	PfoSnapshotWriter *writer =
-		pfo_snapshot_begin(index, meta, &series, (size_t) maintenance_work_mem * 1024);
+	PfoWriter *writer =
+		pfo_writer_begin(index, meta, (size_t) maintenance_work_mem * 1024);
 	uint64 pages = meta->tail.page - meta->head.page;
 	BlockNumber *blocks = palloc(pages * sizeof(BlockNumber));
 	PfoJournalReader reader;
-	PfoListed listed;
 
 	reader.next = meta->head;
 	for (uint64 page = 0; page < pages; page++)
@@ -58,18 +56,19 @@ write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 			const PfoEntry *entry = pfo_page_entry(reader.copy.data, i);
 
 			pfo_entry_check(index, writer->encoding, entry, reader.mark.block);
-			pfo_snapshot_add(writer, entry);
+			pfo_writer_add(writer, entry, 0);
 		}
 	}
 	if (reader.next.position != meta->tail.position ||
 		reader.next.block != meta->tail.block)
 		pfo_corrupt(index, blocks[pages - 1], "The journal does not lead to its tail.");
-	listed = pfo_snapshot_finish(writer, pfo_calibrate);
+	pfo_writer_write(writer, PFO_TIER_YOUNG, 0);
+	pfo_calibrate(writer, (PfoList){0});
 	pfo_test_point("flush-written");
 
-	pfo_list_replace(index, &(PfoReplacement){.added = &listed,
-											  .added_count = 1,
-											  .series = &series,
+	pfo_list_replace(index, &(PfoReplacement){.added = writer->written,
+											  .added_count = writer->count,
+											  .series = &writer->series,
 											  .edit = move_head,
 											  .argument = &meta->tail});
 	pfo_test_point("flush-published");

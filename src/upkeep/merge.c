@@ -1,9 +1,9 @@
 /*
- * Choosing snapshots to merge, and merging them.
+ * Carrying out a step.
  *
- * A merge holds its inputs' locks until it has published. VACUUM marks a
- * snapshot under the same lock, so it either comes before the merge reads that
- * snapshot, or finds the merged one in its place.
+ * A step holds its inputs' locks until it has published. VACUUM marks a snapshot under
+ * the same lock, so it either comes before the step reads that snapshot, or finds the
+ * results in its place.
  */
 #include "postgres.h"
 
@@ -13,187 +13,267 @@
 #include "pages/list_writer.h"
 #include "pages/locks.h"
 #include "pages/test_points.h"
-#include "snapshots/snapshot_writer.h"
+#include "snapshots/entry_reader.h"
+#include "snapshots/fitted.h"
 #include "upkeep/calibrate.h"
 #include "upkeep/merge.h"
+#include "upkeep/router.h"
 
-/* A snapshot is rewritten once this share of it is dead. */
-#define DEAD_SHARE 0.2
-
-/* Each takes a place in the server's table of locks. */
-#define INPUTS_MAX 64
-
-typedef struct Inputs
+typedef struct Step
 {
-	uint32 count;
-	PfoListed listed[INPUTS_MAX];
-} Inputs;
+	const PfoIndex *index;
+	const PfoMergePlan *plan;
+	PfoList list;
+	PfoWriter *writer;
+	PfoRouter *router;
+	PfoSnapshot *inputs[PFO_INPUTS_MAX];
 
-static uint32
-live(const PfoListed *listed)
+	/* Of the input in hand. */
+	uint64 *bucket_starts;
+	uint32 next_row;
+	uint32 group;
+} Step;
+
+static size_t
+step_memory(void)
 {
-	return listed->entries - listed->dead;
-}
-
-static int
-smallest_first(const void *a, const void *b)
-{
-	return (live(a) > live(b)) - (live(a) < live(b));
-}
-
-static void
-list_inputs(const PfoList *list, Inputs *inputs)
-{
-	PfoListed *all = palloc(list->count * sizeof(PfoListed));
-
-	memcpy(all, list->snapshots, list->count * sizeof(PfoListed));
-	qsort(all, list->count, sizeof(PfoListed), smallest_first);
-	inputs->count = Min(list->count, INPUTS_MAX);
-	memcpy(inputs->listed, all, inputs->count * sizeof(PfoListed));
-	pfree(all);
-}
-
-/* How many of the inputs, from the smallest, the policy would merge. */
-static uint32
-count_due(const Inputs *inputs, PfoMergePolicy policy)
-{
-	uint64 smaller = 0;
-	uint64 pages = 0;
-	uint32 due = 0;
-
-	for (uint32 i = 0; i < inputs->count; i++)
-	{
-		const PfoListed *listed = &inputs->listed[i];
-
-		pages += listed->pages;
-		if (pages > policy.most_pages || smaller + live(listed) >= PG_UINT32_MAX)
-			break;
-		if (live(listed) <= policy.ratio * (double) smaller ||
-			listed->dead > DEAD_SHARE * listed->entries)
-			due = i + 1;
-		smaller += live(listed);
-	}
-	return due;
+	return (size_t) maintenance_work_mem * 1024;
 }
 
 bool
-pfo_merge_due(const PfoList *list, PfoMergePolicy policy)
+pfo_merge_due(const PfoMeta *meta, const PfoList *list, PfoMergePolicy policy)
 {
-	Inputs inputs;
+	PfoMergePlan plan;
 
-	list_inputs(list, &inputs);
-	return count_due(&inputs, policy) > 0;
+	return pfo_plan_merge(meta, list, &(PfoList){0}, policy, step_memory(), &plan);
 }
 
-/* Keeps the inputs that it can lock and that are still listed by then. */
 static void
-lock_inputs(const PfoIndex *index, Inputs *inputs, bool wait)
+take_entry(const PfoEntry *entry, uint32 row, BlockNumber block, void *argument)
 {
-	uint32 kept = 0;
+	Step *step = argument;
 
-	for (uint32 i = 0; i < inputs->count; i++)
+	for (; step->bucket_starts && step->next_row <= row; step->next_row++)
+		step->group +=
+			step->bucket_starts[step->next_row / 64] >> step->next_row % 64 & 1;
+	if (step->router)
+		pfo_router_add(step->router, entry);
+	else
+		pfo_writer_add(step->writer, entry, step->group);
+}
+
+static void
+read_input(Step *step, uint32 number)
+{
+	const PfoIndex *index = step->index;
+	PfoWriter *writer = step->writer;
+	PfoSnapshot *snapshot = pfo_snapshot_open(index, &step->plan->inputs[number]);
+
+	step->inputs[number] = snapshot;
+	step->next_row = 0;
+	step->bucket_starts =
+		snapshot && writer->kind == PFO_FITTED && !step->router
+			? pfo_fitted_bucket_starts(index, writer->encoding, snapshot)
+			: NULL;
+
+	/* The largest comes first, and its buckets are those to keep. They count from 1. */
+	if (step->bucket_starts && number == step->plan->count - 1)
+		writer->kept = snapshot->header->buckets + 1;
+	if (!snapshot || !pfo_snapshot_visit(index, writer->encoding, snapshot,
+										 writer->memory / 8, take_entry, step))
+		pfo_corrupt(index, PFO_META_BLOCK, "A locked snapshot is no longer listed.");
+	if (step->bucket_starts)
+		pfree(step->bucket_starts);
+}
+
+/* A layer of pending snapshots needs the same probes however its parts are joined. */
+static bool
+inherit_probes(const Step *step)
+{
+	PfoListed *result = step->writer->written;
+	double entries = 0;
+
+	if (step->router || step->writer->count != 1 || result->tier < PFO_TIER_PENDING)
+		return false;
+	for (uint32 i = 0; i < step->plan->count; i++)
 	{
-		uint64 id = inputs->listed[i].id;
+		const PfoListed *input = &step->plan->inputs[i];
+		float share = (float) (input->entries / (entries += input->entries));
 
-		if (!pfo_lock(index, id, wait))
-			continue;
-		if (pfo_list_look_up(index, id, &inputs->listed[kept]))
-			kept++;
-		else
-			pfo_unlock(index, id);
+		result->probes_10 += share * (input->probes_10 - result->probes_10);
+		result->probes_100 += share * (input->probes_100 - result->probes_100);
 	}
-	inputs->count = kept;
+	return true;
 }
 
-static void
-unlock_past(const PfoIndex *index, Inputs *inputs, uint32 kept)
+/* The snapshots that will be searched as one layer with the results. */
+static PfoList
+list_peers(const Step *step)
 {
-	while (inputs->count > kept)
-		pfo_unlock(index, inputs->listed[--inputs->count].id);
+	uint32 tier = step->writer->written->tier;
+	PfoListed *peers = palloc(step->list.count * sizeof(PfoListed));
+	uint32 count = 0;
+
+	for (uint32 i = 0; i < step->list.count; i++)
+	{
+		const PfoListed *listed = &step->list.snapshots[i];
+		bool peer = listed->tier == tier && tier != PFO_TIER_YOUNG;
+
+		for (uint32 j = 0; j < step->plan->count; j++)
+			peer &= listed->id != step->plan->inputs[j].id;
+		if (peer)
+			peers[count++] = *listed;
+	}
+	return (PfoList){count, peers};
 }
 
 static void
-add_entry(const PfoEntry *entry, BlockNumber block, void *writer)
+write_results(Step *step)
 {
-	pfo_snapshot_add(writer, entry);
+	const PfoMergePlan *plan = step->plan;
+	PfoWriter *writer = step->writer;
+	uint64 pages = 0;
+
+	writer->one_keyed = plan->count > 1;
+	if (plan->distribute)
+		step->router = pfo_router_begin(writer, &step->list, plan);
+	for (uint32 i = plan->count; i-- > 0;)
+	{
+		read_input(step, i);
+		pages += plan->inputs[i].pages;
+	}
+	if (step->router)
+		pfo_router_finish(step->router);
+	else if (writer->kind == PFO_KEYED)
+		pfo_writer_write(
+			writer,
+			pfo_keyed_is_full(pages, writer->memory) ? PFO_TIER_BASE : PFO_TIER_YOUNG, 0);
+	else if (plan->distribute)
+		pfo_writer_write(writer, PFO_TIER_BASE, 0);
+	else
+		pfo_writer_write(writer, plan->tier, plan->region);
+	if (writer->count > 0 && !inherit_probes(step))
+		pfo_calibrate(writer, list_peers(step));
 }
 
-/* Merges locked inputs, and unlocks them. */
 static void
-merge(const PfoIndex *index, Inputs *inputs)
+unlock_inputs(const PfoIndex *index, const PfoMergePlan *plan, uint32 count)
+{
+	for (uint32 i = 0; i < count; i++)
+		pfo_unlock(index, plan->inputs[i].id);
+}
+
+/* The inputs are locked, and it unlocks them. */
+static void
+take_step(const PfoIndex *index, const PfoMergePlan *plan)
+{
+	Step step = {index, plan};
+	PfoMeta meta;
+
+	pfo_test_point("merge-locked");
+	step.list = pfo_list_read(index, &meta);
+	step.writer = pfo_writer_begin(index, &meta, step_memory());
+	write_results(&step);
+	pfo_test_point("merge-written");
+
+	pfo_list_replace(index,
+					 &(PfoReplacement){plan->inputs, plan->count, step.writer->written,
+									   step.writer->count, &step.writer->series});
+	unlock_inputs(index, plan, plan->count);
+	pfo_test_point("merge-published");
+	for (uint32 i = 0; i < plan->count; i++)
+		pfo_stream_offer(index, step.inputs[i]->stream);
+	pfo_offers_done(index);
+}
+
+/* Locks all inputs and reads their listings again, or else none: returns the one at
+ * fault. */
+static const PfoListed *
+lock_inputs(const PfoIndex *index, PfoMergePlan *plan)
+{
+	for (uint32 i = 0; i < plan->count; i++)
+	{
+		PfoListed *input = &plan->inputs[i];
+		bool locked = pfo_lock(index, input->id, false);
+
+		if (!locked || !pfo_list_look_up(index, input->id, input))
+		{
+			unlock_inputs(index, plan, i + locked);
+			return input;
+		}
+	}
+	return NULL;
+}
+
+/*
+ * Plans a step without the snapshots that are "busy", and takes it. It passes over a
+ * locked snapshot, or waits for it while it holds no other. False if nothing is due.
+ */
+static bool
+plan_and_step(const PfoIndex *index, PfoMergePolicy policy, PfoList busy, bool wait)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "pfo merge", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
-	PfoSnapshot *snapshots[INPUTS_MAX];
-	uint32 count = inputs->count;
-	PfoSeries series;
-	PfoSnapshotWriter *writer;
-	PfoListed merged;
-	PfoMeta meta;
+	PfoMergePlan plan;
+	bool due;
 
-	pfo_test_point("merge-locked");
-	pfo_meta_read(index, &meta);
-	series = pfo_series_begin(index);
-	writer =
-		pfo_snapshot_begin(index, &meta, &series, (size_t) maintenance_work_mem * 1024);
-	for (uint32 i = 0; i < count; i++)
+	for (;;)
 	{
-		snapshots[i] = pfo_snapshot_open(index, &inputs->listed[i]);
-		if (!snapshots[i] ||
-			!pfo_snapshot_visit(index, writer->encoding, snapshots[i], add_entry, writer))
-			pfo_corrupt(index, PFO_META_BLOCK, "A locked snapshot is no longer listed.");
-	}
-	merged = pfo_snapshot_finish(writer, pfo_calibrate);
-	pfo_test_point("merge-written");
+		PfoMeta meta;
+		PfoList list = pfo_list_read(index, &meta);
+		const PfoListed *taken;
 
-	pfo_list_replace(index,
-					 &(PfoReplacement){inputs->listed, count, &merged, 1, &series});
-	unlock_past(index, inputs, 0);
-	pfo_test_point("merge-published");
-	for (uint32 i = 0; i < count; i++)
-		pfo_stream_offer(index, snapshots[i]->stream);
-	pfo_offers_done(index);
+		pfo_poll();
+		due = pfo_plan_merge(&meta, &list, &busy, policy, step_memory(), &plan);
+		taken = due ? lock_inputs(index, &plan) : NULL;
+		if (!taken)
+			break;
+		if (!wait)
+			busy = pfo_list_apply(busy, (PfoList){1, taken});
+		else if (pfo_lock(index, taken->id, true))
+			pfo_unlock(index, taken->id);
+	}
+	if (due)
+		take_step(index, &plan);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
+	return due;
 }
 
 bool
 pfo_merge_some(const PfoIndex *index, PfoMergePolicy policy)
 {
-	PfoMeta meta;
-	PfoList list = pfo_list_read(index, &meta);
-	Inputs inputs;
+	return plan_and_step(index, policy, (PfoList){0}, false);
+}
 
-	list_inputs(&list, &inputs);
-	inputs.count = count_due(&inputs, policy);
-	lock_inputs(index, &inputs, false);
-	unlock_past(index, &inputs, count_due(&inputs, policy));
-	if (inputs.count == 0)
-		return false;
-	merge(index, &inputs);
-	return true;
+static PfoList
+list_young(const PfoList *list)
+{
+	PfoListed *young = palloc(list->count * sizeof(PfoListed));
+	uint32 count = 0;
+
+	for (uint32 i = 0; i < list->count; i++)
+		if (list->snapshots[i].tier == PFO_TIER_YOUNG)
+			young[count++] = list->snapshots[i];
+	return (PfoList){count, young};
 }
 
 void
 pfo_merge_all(const PfoIndex *index)
 {
-	for (bool whole = false; !whole;)
-	{
-		PfoMeta meta;
-		PfoList list = pfo_list_read(index, &meta);
-		Inputs inputs;
+	PfoMergePolicy policy = {INFINITY, PFO_ANY_PAGES};
+	PfoMeta meta;
+	PfoList list = pfo_list_read(index, &meta);
 
-		list_inputs(&list, &inputs);
-		pfo_listed_sort(inputs.listed, inputs.count);
-		lock_inputs(index, &inputs, true);
-		whole = inputs.count == list.count;
-
-		/* A merge that we waited for has left a snapshot that we did not list: go again.
-		 */
-		if (inputs.count == Min(list.count, INPUTS_MAX) &&
-			(inputs.count > 1 || (inputs.count == 1 && inputs.listed[0].dead > 0)))
-			merge(index, &inputs);
-		unlock_past(index, &inputs, 0);
-	}
+	/*
+	 * Writers could keep this going for ever. So it takes young snapshots only for as
+	 * many steps as those that are here now can need.
+	 */
+	for (uint32 steps = 2 * list_young(&list).count + 2;
+		 steps > 0 && plan_and_step(index, policy, (PfoList){0}, true); steps--)
+		continue;
+	do
+		list = pfo_list_read(index, &meta);
+	while (plan_and_step(index, policy, list_young(&list), true));
 }

@@ -1,0 +1,218 @@
+/*
+ * What a search reads of one fitted snapshot.
+ */
+#include "postgres.h"
+
+#include "search/fitted_source.h"
+
+/* The order of buckets need not be exact, so their bounds can be tight. */
+#define DIRECTORY_DEVIATIONS 0.2
+
+/* Up to this many matches in a bucket, their sketches cost less than its codes. */
+#define SKETCHES_FOR_CODES 2
+
+#define WARM_AHEAD 6
+
+static bool
+estimate_entry(PfoSearch *search, PfoSource *source, uint32 row, PfoEstimate *out)
+{
+	PfoFittedSource *fitted = (PfoFittedSource *) source;
+	const PfoEncoding *encoding = search->encoding;
+	uint64 offset = row * encoding->sketch_size;
+	const PfoSketch *sketch =
+		pfo_source_view(search, &fitted->base, PFO_ITEMS_SECTION(0), offset,
+						encoding->sketch_size, fitted->scratch);
+
+	if (!sketch)
+		return false;
+	if (!pfo_sketch_valid(&encoding->codec, sketch))
+		pfo_snapshot_corrupt(search->index, fitted->base.snapshot, PFO_ITEMS_SECTION(0),
+							 offset, "An entry is malformed.");
+	*out = pfo_query_estimate(&search->query.dense, sketch, encoding->bits,
+							  search->sketch_deviations);
+	return true;
+}
+
+static void
+warm_entry(const PfoSearch *search, const PfoSource *source, uint32 row)
+{
+	const PfoSnapshot *snapshot = ((const PfoFittedSource *) source)->base.snapshot;
+	size_t size = search->encoding->sketch_size;
+
+	pfo_snapshot_warm(snapshot, PFO_ITEMS_SECTION(0), row * size, size);
+	pfo_snapshot_warm(snapshot, PFO_ROWS_SECTION, row * sizeof(ItemPointerData),
+					  sizeof(ItemPointerData));
+}
+
+static const PfoSourceOps fitted_ops = {NULL, NULL, estimate_entry, pfo_snapshot_locate,
+										warm_entry};
+
+PfoFittedSource *
+pfo_fitted_source(PfoSearch *search, PfoSnapshot *snapshot, void *scratch)
+{
+	PfoFittedSource *fitted =
+		pfo_snapshot_source(search, snapshot, &fitted_ops, sizeof(PfoFittedSource));
+
+	if (snapshot->header->top_level == 0 || search->encoding->sparse)
+		pfo_snapshot_corrupt(search->index, snapshot, 0, 0, "The directory has no root.");
+	fitted->scratch = scratch;
+	fitted->matched = !pfo_search_is_filtered(search);
+	return fitted;
+}
+
+PfoRankedNode *
+pfo_rank_node(PfoSearch *search, PfoFittedSource *fitted, int level, uint32 number)
+{
+	const PfoCodec *codec = &search->encoding->codec;
+	size_t size = pfo_node_size(codec);
+	const PfoNode *node = pfo_source_view(search, &fitted->base, PFO_ITEMS_SECTION(level),
+										  number * size, size, fitted->scratch);
+	PfoRankedNode *ranked;
+
+	if (!node)
+		return NULL;
+	if (!pfo_node_valid(codec, node) ||
+		(level == 1 &&
+		 (uint64) node->first + node->count > fitted->base.snapshot->header->ranked))
+		pfo_snapshot_corrupt(search->index, fitted->base.snapshot,
+							 PFO_ITEMS_SECTION(level), number * size,
+							 "A node is malformed.");
+	ranked = palloc(sizeof(PfoRankedNode));
+	*ranked = (PfoRankedNode){
+		fitted, *node, pfo_node_mean(node)->frame,
+		pfo_query_key_of(&search->query.dense, pfo_node_mean(node), PFO_MEAN_BITS)};
+	return ranked;
+}
+
+/* Lists the places of a node's members that have a match under them. -1 if lost. */
+static int
+live_members(PfoSearch *search, int level, const PfoRankedNode *ranked, uint8 *places)
+{
+	PfoSnapshotSource *base = &ranked->fitted->base;
+	const PfoSnapshotHeader *header = base->snapshot->header;
+	const PfoNode *node = &ranked->node;
+	uint32 scratch[PFO_BATCH_MAX + 1];
+	const uint32 *spans;
+	int live = 0;
+
+	if (level == 0)
+	{
+		uint32 end = node->first + node->count;
+
+		for (uint32 row = node->first;
+			 (row = pfo_next_match(&base->matches, row, end)) < end; row++)
+			places[live++] = (uint8) (row - node->first);
+		return live;
+	}
+	spans = pfo_source_view(search, base, PFO_SPANS_SECTION,
+							pfo_fitted_spans_at(&search->encoding->codec, header, level) +
+								node->first * sizeof(uint32),
+							(node->count + 1) * sizeof(uint32), scratch);
+	if (!spans)
+		return -1;
+	for (uint32 i = 0; i < node->count; i++)
+	{
+		uint32 end = Min(spans[i + 1], header->ranked);
+
+		places[live] = (uint8) i;
+		live += pfo_next_match(&base->matches, spans[i], end) < end;
+	}
+	if (level == 1)
+		search->counters.excluded_buckets += node->count - live;
+	return live;
+}
+
+static bool
+bound_by_codes(PfoSearch *search, int level, const PfoRankedNode *ranked, double *bounds)
+{
+	const PfoNode *node = &ranked->node;
+	PfoBatchView view = {pfo_source_view(search, &ranked->fitted->base,
+										 PFO_CODES_SECTION(level), node->codes,
+										 pfo_codes_size(search, node),
+										 ranked->fitted->scratch),
+						 pfo_batch_room((int) node->count),
+						 (int) node->count,
+						 ranked->frame,
+						 ranked->key,
+						 node->spread};
+
+	if (view.bytes)
+		pfo_batch_bounds(&search->query.dense, &view,
+						 level ? DIRECTORY_DEVIATIONS : search->code_deviations, bounds);
+	return view.bytes != NULL;
+}
+
+static bool
+bound_live(PfoSearch *search, int level, const PfoRankedNode *ranked, PfoBatch *batch,
+		   int *live)
+{
+	uint8 places[PFO_BATCH_MAX];
+	double bounds[PFO_BATCH_MAX];
+	bool by_sketches;
+
+	*live = live_members(search, level, ranked, places);
+	by_sketches = level == 0 && *live <= SKETCHES_FOR_CODES;
+	if (*live < 0 || (!by_sketches && !bound_by_codes(search, level, ranked, bounds)))
+		return false;
+	for (int i = 0; i < batch->room; i++)
+		batch->bounds[i] = INFINITY;
+	for (int i = 0; i < *live; i++)
+	{
+		PfoEstimate estimate;
+
+		if (!by_sketches)
+			estimate.bound = bounds[places[i]];
+		else if (!estimate_entry(search, batch->source, batch->first + places[i],
+								 &estimate))
+			return false;
+		batch->bounds[places[i]] = estimate.bound;
+	}
+	return true;
+}
+
+PfoBatch *
+pfo_open_node(PfoSearch *search, int level, const PfoRankedNode *ranked, int *live)
+{
+	PfoSnapshotSource *base = &ranked->fitted->base;
+	PfoBatch *batch =
+		pfo_batch_create(&base->source, ranked->node.first, (int) ranked->node.count);
+
+	*live = (int) ranked->node.count;
+	if (base->matches.bits && (level == 0 || base->snapshot->header->version > 1))
+		return bound_live(search, level, ranked, batch, live) ? batch : NULL;
+	return bound_by_codes(search, level, ranked, batch->bounds) ? batch : NULL;
+}
+
+void
+pfo_offer_matches(PfoSearch *search, PfoFittedSource *fitted)
+{
+	const PfoSnapshot *snapshot = fitted->base.snapshot;
+	const PfoMatches *matches = &fitted->base.matches;
+	PfoSource *source = &fitted->base.source;
+	size_t size = search->encoding->sketch_size;
+	uint32 end = snapshot->header->ranked;
+	uint32 *rows = palloc((matches->ranked + 1) * sizeof(uint32));
+
+	fitted->spent = true;
+	for (uint32 i = 0, row = 0; i < matches->ranked; i++, row++)
+	{
+		rows[i] = row = pfo_next_match(matches, row, end);
+		if (search->cold)
+			pfo_snapshot_prefetch(search->index, snapshot, PFO_ITEMS_SECTION(0),
+								  row * size, size);
+	}
+	for (uint32 i = 0, warmed = 0; i < matches->ranked; i++)
+	{
+		PfoEstimate estimate;
+
+		for (; warmed < Min(i + WARM_AHEAD, matches->ranked); warmed++)
+			pfo_snapshot_warm(snapshot, PFO_ITEMS_SECTION(0), rows[warmed] * size, size);
+		if (i % 256 == 0)
+			pfo_poll();
+		if (!estimate_entry(search, source, rows[i], &estimate))
+			break;
+		pfo_search_offer(search, source, rows[i], estimate.bound);
+		search->counters.sketches++;
+	}
+	pfree(rows);
+}

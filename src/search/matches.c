@@ -1,0 +1,157 @@
+/*
+ * Works a filter out over a snapshot's columns, as a bitmap of its rows.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "port/pg_bitutils.h"
+
+#include "search/matches.h"
+
+#define TIDS_AT_A_TIME 1024
+
+typedef struct Matcher
+{
+	const PfoSearch *search;
+	PfoSnapshot *snapshot;
+	uint32 rows;
+	size_t words;
+} Matcher;
+
+static bool mark(const Matcher *matcher, const PfoFilter *filter, uint64 *bits);
+
+static void
+set_all(const Matcher *matcher, uint64 *bits)
+{
+	memset(bits, 0xff, matcher->words * sizeof(uint64));
+	bits[matcher->words - 1] >>= -matcher->rows % 64;
+}
+
+static bool
+mark_range(const PfoColumn *column, PfoKeyRange range, uint64 *bits)
+{
+	uint32 first;
+	uint32 end;
+
+	CHECK_FOR_INTERRUPTS();
+	return pfo_column_find(column, range.least, false, &first) &&
+		   pfo_column_find(column, range.most, true, &end) &&
+		   pfo_column_mark(column, first, end, bits);
+}
+
+static bool
+mark_column(const Matcher *matcher, const PfoFilter *filter, uint64 *bits)
+{
+	const PfoSearch *search = matcher->search;
+	PfoColumn column;
+	uint64 *nulls;
+	bool whole;
+
+	if (!pfo_column_open(search->index, search->encoding, matcher->snapshot,
+						 filter->column, &column))
+		return false;
+	if (filter->kind == PFO_FILTER_RANGES)
+	{
+		for (int i = 0; i < filter->range_count; i++)
+			if (!mark_range(&column, filter->ranges[i], bits))
+				return false;
+		return mark_range(&column, (PfoKeyRange){PFO_FILTER_UNKNOWN, PFO_FILTER_UNKNOWN},
+						  bits);
+	}
+	nulls = palloc0(matcher->words * sizeof(uint64));
+	whole = mark_range(&column, (PfoKeyRange){PFO_FILTER_NULL, PFO_FILTER_NULL}, nulls);
+	for (size_t i = 0; i < matcher->words; i++)
+		bits[i] |= ~nulls[i];
+	bits[matcher->words - 1] &= PG_UINT64_MAX >> -matcher->rows % 64;
+	pfree(nulls);
+	return whole;
+}
+
+static bool
+mark_all_of(const Matcher *matcher, const List *parts, uint64 *bits)
+{
+	uint64 *all = palloc(2 * matcher->words * sizeof(uint64));
+	uint64 *part = all + matcher->words;
+	uint64 any = 1;
+	bool whole = true;
+
+	set_all(matcher, all);
+	for (int n = 0; n < list_length(parts) && any && whole; n++)
+	{
+		memset(part, 0, matcher->words * sizeof(uint64));
+		whole = mark(matcher, list_nth(parts, n), part);
+		any = 0;
+		for (size_t i = 0; i < matcher->words; i++)
+			any |= all[i] &= part[i];
+	}
+	for (size_t i = 0; i < matcher->words; i++)
+		bits[i] |= all[i];
+	pfree(all);
+	return whole;
+}
+
+/* Sets the bits of the rows that pass, and leaves the others as they are. */
+static bool
+mark(const Matcher *matcher, const PfoFilter *filter, uint64 *bits)
+{
+	ListCell *cell;
+
+	check_stack_depth();
+	if (filter->kind == PFO_FILTER_ALL_OF)
+		return mark_all_of(matcher, filter->parts, bits);
+	if (filter->kind != PFO_FILTER_ANY_OF)
+		return mark_column(matcher, filter, bits);
+	foreach (cell, filter->parts)
+		if (!mark(matcher, lfirst(cell), bits))
+			return false;
+	return true;
+}
+
+static bool
+keep_tids(const Matcher *matcher, uint64 *bits)
+{
+	const PfoSearch *search = matcher->search;
+	ItemPointerData tids[TIDS_AT_A_TIME];
+
+	for (uint32 first = 0, count; first < matcher->rows; first += count)
+	{
+		CHECK_FOR_INTERRUPTS();
+		count = Min(matcher->rows - first, TIDS_AT_A_TIME);
+		if (!pfo_snapshot_view(search->index, matcher->snapshot, PFO_ROWS_SECTION,
+							   first * sizeof(ItemPointerData),
+							   count * sizeof(ItemPointerData), tids))
+			return false;
+		for (uint32 start = 0; start < count; start += 64)
+		{
+			uint64 word = 0;
+
+			for (uint32 i = Min(count, start + 64); i-- > start;)
+				word = word << 1 | pfo_tid_set_has(search->tids, &tids[i]);
+			bits[(first + start) / 64] &= word;
+		}
+	}
+	return true;
+}
+
+bool
+pfo_find_matches(const PfoSearch *search, PfoSnapshot *snapshot, PfoMatches *matches)
+{
+	uint32 rows = pfo_header_rows(snapshot->header);
+	uint32 ranked = snapshot->header->ranked;
+	Matcher matcher = {search, snapshot, rows, pfo_bitmap_words(rows)};
+	uint64 *bits;
+
+	*matches = (PfoMatches){NULL, ranked};
+	if (!pfo_search_is_filtered(search))
+		return true;
+	bits = matches->bits = palloc0((matcher.words + 1) * sizeof(uint64));
+	if (!search->filter)
+		set_all(&matcher, bits);
+	if ((search->filter && !mark(&matcher, search->filter, bits)) ||
+		(search->tids && !keep_tids(&matcher, bits)))
+		return false;
+	matches->ranked =
+		pg_popcount((const char *) bits, (int) (ranked / 64 * sizeof(uint64))) +
+		pg_popcount64(bits[ranked / 64] & ((UINT64CONST(1) << ranked % 64) - 1));
+	return true;
+}

@@ -1,0 +1,55 @@
+/*
+ * A snapshot's filter columns. Each lists the snapshot's rows in the order of their keys,
+ * so that any range of keys is one stretch of postings, found by two searches.
+ */
+#ifndef PFO_SNAPSHOTS_COLUMNS_H
+#define PFO_SNAPSHOTS_COLUMNS_H
+
+#include "snapshots/pair_sort.h"
+#include "snapshots/snapshot_writer.h"
+
+/* Writes the section, from the rows that the writer has been given. */
+extern void pfo_columns_write(PfoSnapshotWriter *writer);
+
+/* Postings between checkpoints, which then take a byte for each posting. */
+static inline uint32
+pfo_checkpoint_step(uint32 rows)
+{
+	return Max(rows / 8, 1024);
+}
+
+/* In a bitmap with a bit for each row, from the lowest bit of each word up. */
+static inline size_t
+pfo_bitmap_words(uint32 rows)
+{
+	return ((size_t) rows + 63) / 64;
+}
+
+/* An open column. Each function below returns false if the pages have been reused. */
+typedef struct PfoColumn
+{
+	const PfoIndex *index;
+	PfoSnapshot *snapshot;
+	uint32 rows;
+	PfoStoredColumn stored;
+} PfoColumn;
+
+extern bool pfo_column_open(const PfoIndex *index, const PfoEncoding *encoding,
+							PfoSnapshot *snapshot, int number, PfoColumn *column);
+
+/* Finds the first posting whose key is at least, or else is above, that one. */
+extern bool pfo_column_find(const PfoColumn *column, uint64 key, bool above,
+							uint32 *posting);
+
+/* Sets the bits of the rows in a stretch of postings, where no row stands twice. */
+extern bool pfo_column_mark(const PfoColumn *column, uint32 first, uint32 end,
+							uint64 *bitmap);
+
+/* Gives a sort each posting, in order: its row * INDEX_MAX_KEYS + "number", and its key.
+ */
+extern bool pfo_column_invert(const PfoColumn *column, int number, PfoPairSort *sort);
+
+/* Checks that the checkpoints agree with the postings. */
+extern bool pfo_column_check(const PfoColumn *column);
+
+#endif

@@ -1,0 +1,61 @@
+/*
+ * Dense entries held in memory, as many as one fitted snapshot is made from.
+ */
+#ifndef PFO_SNAPSHOTS_ENTRY_SET_H
+#define PFO_SNAPSHOTS_ENTRY_SET_H
+
+#include "lib/stringinfo.h"
+
+#include "core/fit.h"
+#include "snapshots/writer.h"
+
+/* A ranked entry. Its sketch follows. */
+typedef struct PfoRecord
+{
+	uint32 group;
+	uint32 keys; /* where among the set's keys, if it has any */
+	ItemPointerData tid;
+	bool has_keys;
+} PfoRecord;
+
+typedef struct PfoEntrySet
+{
+	const PfoEncoding *encoding;
+	size_t memory;
+	size_t stride;
+	uint32 capacity;
+	uint32 count;
+	uint32 room;
+	char *records;
+	StringInfoData keys;	 /* entries without their sketches, each aligned */
+	StringInfoData unranked; /* entries, each aligned */
+} PfoEntrySet;
+
+extern PfoEntrySet *pfo_entry_set_create(const PfoEncoding *encoding, size_t memory);
+extern void pfo_entry_set_free(PfoEntrySet *set);
+
+/* The share of a set that an entry takes, with what fitting needs for it. */
+extern double pfo_entry_set_share(const PfoEntrySet *set, const PfoEntry *entry);
+
+/* Does not ask whether there is room. */
+extern void pfo_entry_set_add(PfoEntrySet *set, const PfoEntry *entry, uint32 group);
+
+/* Puts an entry's sketch in the place of another. */
+extern void pfo_entry_set_replace(PfoEntrySet *set, uint32 number, const PfoEntry *entry);
+
+static inline PfoRecord *
+pfo_entry_set_record(const PfoEntrySet *set, uint32 number)
+{
+	return (PfoRecord *) (set->records + number * set->stride);
+}
+
+extern PfoItems pfo_entry_set_items(const PfoEntrySet *set);
+
+/* A ranked entry as it was added, with or without its sketch. */
+extern void pfo_entry_set_get(const PfoEntrySet *set, uint32 number, bool sketch,
+							  PfoEntryBuffer *buffer);
+
+/* The other entries in turn, from *offset = 0. NULL after the last. */
+extern const PfoEntry *pfo_entry_set_unranked(const PfoEntrySet *set, int *offset);
+
+#endif

@@ -1,0 +1,194 @@
+/*
+ * An entry goes to the region whose mean is nearest. One step serves a bounded number of
+ * regions. If there are more, it sends entries to a sample of them first, as a tier of
+ * its own, and a later step passes each share on to the regions around it.
+ */
+#include "postgres.h"
+
+#include "core/heap.h"
+#include "snapshots/entry_spool.h"
+#include "snapshots/fitted.h"
+#include "upkeep/router.h"
+
+/* Each tier above the pending one has a region in so many of those of the tier below. */
+#define SAMPLE_BITS 4
+
+typedef struct Target
+{
+	uint64 region;
+	const PfoSketch *mean;
+	PfoSpool *spool;
+} Target;
+
+struct PfoRouter
+{
+	PfoWriter *writer;
+	uint32 tier;
+	int count;
+	Target *targets;
+	PfoCells *cells;
+	int last;
+};
+
+/* Each has a file's buffer. */
+static int
+most_targets(const PfoWriter *writer)
+{
+	return (int) Min(writer->memory / 8 / BLCKSZ, 128);
+}
+
+static bool
+serves_tier(const PfoListed *listed, uint32 tier)
+{
+	uint64 mask = (UINT64CONST(1) << SAMPLE_BITS * (tier - PFO_TIER_PENDING)) - 1;
+
+	return listed->tier == PFO_TIER_BASE && (pfo_mix(listed->region) & mask) == 0;
+}
+
+static int
+count_serving(const PfoList *list, uint32 tier)
+{
+	int count = 0;
+
+	for (uint32 i = 0; i < list->count; i++)
+		count += serves_tier(&list->snapshots[i], tier);
+	return count;
+}
+
+static uint32
+next_tier(const PfoWriter *writer, const PfoList *list, uint32 from)
+{
+	uint32 tier =
+		from == PFO_TIER_YOUNG ? PFO_TIER_PENDING : Max(from - 1, PFO_TIER_PENDING);
+
+	while (from == PFO_TIER_YOUNG && tier < PFO_TIER_MAX &&
+		   count_serving(list, tier) > most_targets(writer))
+		tier++;
+	while (tier > PFO_TIER_PENDING && count_serving(list, tier) < 2)
+		tier--;
+	return tier;
+}
+
+/* NULL if the snapshot has gone, or has no ranked entry. */
+static const PfoSketch *
+read_mean(const PfoWriter *writer, const PfoListed *listed)
+{
+	const PfoCodec *codec = &writer->encoding->codec;
+	PfoSnapshot *snapshot = pfo_snapshot_open(writer->index, listed);
+	PfoNode *root = palloc(pfo_node_size(codec));
+	int section;
+
+	pfo_poll();
+	if (!snapshot || snapshot->header->ranked == 0)
+		return NULL;
+	section = PFO_ITEMS_SECTION((int) snapshot->header->top_level);
+	if (!pfo_snapshot_view(writer->index, snapshot, section, 0, pfo_node_size(codec),
+						   root))
+		return NULL;
+	if (!pfo_node_valid(codec, root))
+		pfo_snapshot_corrupt(writer->index, snapshot, section, 0, "A node is malformed.");
+	return pfo_node_mean(root);
+}
+
+static void
+make_cells(PfoRouter *router)
+{
+	const PfoCodec *codec = &router->writer->encoding->codec;
+	PfoItems means = {codec, PFO_MEAN_BITS};
+	float *point = palloc(codec->padded * sizeof(float));
+	double unit = PFO_TINY;
+
+	for (int i = 0; i < router->count; i++)
+		unit = fmax(unit, pfo_sketch_reach(codec, router->targets[i].mean,
+										   pfo_usual_frame(codec)));
+	router->cells = pfo_cells_create(&means, router->count, unit);
+	for (int i = 0; i < router->count; i++)
+	{
+		pfo_cells_decode(router->cells, router->targets[i].mean, NULL, point);
+		if (i == 0)
+			pfo_cells_set_origin(router->cells, point);
+		pfo_cells_set_mean(router->cells, i, point);
+	}
+	pfree(point);
+}
+
+static void
+keep_nearest(PfoRouter *router, const PfoSketch *mean, int count)
+{
+	Target *kept = palloc(count * sizeof(Target));
+	PfoHeap nearest = {0};
+
+	if (mean)
+		pfo_cells_nearest(router->cells, mean);
+	for (int i = 0; i < router->count; i++)
+		pfo_heap_push(&nearest,
+					  (PfoHeapItem){router->cells->scores[i], &router->targets[i]});
+	for (int i = 0; i < count; i++)
+		kept[i] = *(Target *) pfo_heap_pop(&nearest).pointer;
+	pfo_cells_free(router->cells);
+	router->targets = kept;
+	router->count = count;
+	make_cells(router);
+}
+
+PfoRouter *
+pfo_router_begin(PfoWriter *writer, const PfoList *list, const PfoMergePlan *plan)
+{
+	PfoRouter *router = palloc0(sizeof(PfoRouter));
+	bool dissolving = plan->tier == PFO_TIER_BASE || plan->tier == PFO_TIER_PENDING;
+
+	router->writer = writer;
+	router->tier = next_tier(writer, list, plan->tier);
+	router->targets = palloc(list->count * sizeof(Target));
+	for (uint32 i = 0; i < list->count; i++)
+	{
+		const PfoListed *listed = &list->snapshots[i];
+		Target *target = &router->targets[router->count];
+
+		if (!serves_tier(listed, router->tier) ||
+			(dissolving && listed->region == plan->region))
+			continue;
+		*target = (Target){listed->region, read_mean(writer, listed)};
+		router->count += target->mean != NULL;
+	}
+	if (router->count == 0)
+		return NULL;
+	make_cells(router);
+	if (router->count > most_targets(writer))
+		keep_nearest(router, read_mean(writer, &plan->inputs[plan->count - 1]),
+					 most_targets(writer));
+	router->cells->bits = writer->encoding->bits;
+	for (int i = 0; i < router->count; i++)
+		router->targets[i].spool = pfo_spool_create(writer->memory / 8 / router->count);
+	return router;
+}
+
+/* An entry with no sketch goes with the one before it. */
+void
+pfo_router_add(PfoRouter *router, const PfoEntry *entry)
+{
+	if (pfo_entry_ranked(entry))
+		router->last =
+			pfo_cells_nearest(router->cells, (const PfoSketch *) entry->sketch);
+	pfo_spool_write_entry(router->targets[router->last].spool, entry);
+}
+
+void
+pfo_router_finish(PfoRouter *router)
+{
+	PfoEntryBuffer buffer;
+
+	for (const Target *target = router->targets; target < router->targets + router->count;
+		 target++)
+	{
+		pfo_spool_seek(target->spool, 0);
+		for (uint32 i = 0; pfo_spool_read_entry(target->spool, &buffer); i++)
+		{
+			if (i % 1024 == 0)
+				pfo_poll();
+			pfo_writer_add(router->writer, &buffer.entry, 0);
+		}
+		pfo_spool_free(target->spool);
+		pfo_writer_write(router->writer, router->tier, target->region);
+	}
+}
