@@ -247,6 +247,27 @@ choose_origin(PfoCells *cells, const PfoItems *items, const uint32_t *numbers,
 }
 
 PfoCells *
+pfo_cells_from_means(const PfoItems *means, int count)
+{
+	uint32_t *numbers = pfo_alloc(count * sizeof(uint32_t));
+	PfoCells *cells;
+
+	for (int i = 0; i < count; i++)
+		numbers[i] = (uint32_t) i;
+	cells = pfo_cells_create(means, count,
+							 pfo_typical_length(means, numbers, (uint32_t) count));
+	choose_origin(cells, means, numbers, (uint32_t) count);
+	for (int i = 0; i < count; i++)
+	{
+		pfo_cells_decode(cells, pfo_item(means, numbers[i]), cells->shift,
+						 cells->scratch);
+		set_row(cells, i, cells->scratch);
+	}
+	pfo_free(numbers);
+	return cells;
+}
+
+PfoCells *
 pfo_cells_fit(const PfoItems *items, uint32_t *numbers, uint32_t count, int wanted,
 			  PfoRandom *random, uint32_t *labels)
 {

@@ -98,6 +98,9 @@ extern int pfo_cells_nearest(PfoCells *cells, const PfoSketch *sketch);
 extern float pfo_cells_round(PfoCells *cells, const PfoSketch *sketch, int8_t *point);
 extern int pfo_cells_nearest_rounded(PfoCells *cells, const int8_t *point, float step);
 
+/* Cells whose means are the first items. */
+extern PfoCells *pfo_cells_from_means(const PfoItems *means, int count);
+
 /*
  * Fits cells to a sample of the numbered items, whose order it changes. If
  * "labels" is given, it receives the cell of each of them.

@@ -1,7 +1,7 @@
 /*
  * Actors. A worker claims some, reads each journal page once for all of them,
  * and lets go. It may be stopped between any two steps: applying part of a page
- * twice only repeats leaves, which readers tolerate.
+ * twice at worst repeats leaves, which readers tolerate.
  */
 #include "postgres.h"
 
@@ -9,8 +9,10 @@
 #include "port/pg_bitutils.h"
 #include "utils/timestamp.h"
 
+#include "core/fit.h"
 #include "forest/actors.h"
 #include "forest/area.h"
+#include "forest/buckets.h"
 #include "pages/journal.h"
 #include "pages/options.h"
 #include "pages/test_points.h"
@@ -79,43 +81,38 @@ claim_actors(PfoStation *station, PfoForest *forest, uint32 pages, int sharers)
 	return first;
 }
 
-static void
-write_code(PfoForest *forest, const PfoEncoding *encoding, const PfoEntry *entry,
-		   uint32 number)
-{
-	const PfoCodec *codec = &encoding->codec;
-	const PfoSketch *sketch = (const PfoSketch *) entry->sketch;
-	PfoFrame frame = pfo_usual_frame(codec);
-	PfoSpread *spread = &pfo_forest_spreads(forest)[number / PFO_BATCH_MAX];
-	PfoCoder coder = pfo_coder_begin(
-		codec, NULL, frame, pfo_sketch_reach(codec, sketch, frame), encoding->scratch);
-	float length = (float) pfo_coder_put(
-		&coder, sketch, encoding->bits, pfo_entry_discount(codec, sketch),
-		pfo_forest_batch(forest, codec->padded, number / PFO_BATCH_MAX), PFO_BATCH_MAX,
-		(int) (number % PFO_BATCH_MAX));
+/*
+ * These file a ranked entry, and return false if there is no room. "leaves" has a count
+ * for each actor that is due, and -1 for the rest.
+ */
 
-	spread->radius = Max(spread->radius, length);
-	spread->blur = Max(spread->blur, sketch->error);
+static bool
+file_by_guide(PfoForest *forest, const PfoEncoding *encoding, const PfoEntry *entry,
+			  uint32 number, int *leaves)
+{
+	uint32 bucket = pfo_bucket_for(forest, encoding, entry);
+	int *own = &leaves[pfo_bucket_partition(forest, bucket)];
+
+	if (*own < 0)
+		return true;
+	++*own;
+	return pfo_bucket_add(forest, encoding, bucket, entry, number);
 }
 
-/* "leaves" has a count for each actor that is due, and -1 for the rest. */
 static bool
-apply_entry(PfoForest *forest, const PfoEncoding *encoding, const PfoEntry *entry,
-			uint32 number, int *leaves)
+file_by_hash(PfoForest *forest, const PfoEncoding *encoding, const PfoEntry *entry,
+			 uint32 number, int *leaves)
 {
-	bool writes_codes = leaves[0] >= 0;
 	PfoFiling filings[PFO_MAX_TABLES];
-	int count;
+	int count = encoding->family->file(encoding, entry, filings);
+	uint32 batch = number / PFO_BATCH_MAX;
 
-	if (!pfo_entry_ranked(entry))
-	{
-		forest->has_unranked = pfo_forest_unranked(forest)[number] = true;
-		return true;
-	}
-	count = encoding->family->file(encoding, entry, filings);
-	if (writes_codes && !encoding->sparse)
-		write_code(forest, encoding, entry, number);
-	else if (writes_codes && count > 0)
+	if (leaves[0] >= 0 && !encoding->sparse)
+		pfo_forest_code(encoding, entry, NULL,
+						pfo_forest_batch(forest, encoding->codec.padded, batch),
+						PFO_BATCH_MAX, (int) (number % PFO_BATCH_MAX),
+						&pfo_forest_spreads(forest)[batch]);
+	else if (leaves[0] >= 0 && count > 0)
 		pfo_forest_scales(forest)[number] = filings[0].weight;
 	for (int i = 0; i < count; i++)
 	{
@@ -131,6 +128,20 @@ apply_entry(PfoForest *forest, const PfoEncoding *encoding, const PfoEntry *entr
 			return false;
 		leaves[partition]++;
 	}
+	return true;
+}
+
+static bool
+apply_entry(PfoForest *forest, const PfoEncoding *encoding, const PfoEntry *entry,
+			uint32 number, int *leaves)
+{
+	if (leaves[0] >= 0)
+		pfo_digests_write(pfo_forest_digests(forest), number, entry);
+	if (!pfo_entry_ranked(entry))
+		forest->has_unranked = pfo_forest_unranked(forest)[number] = true;
+	else if (!(forest->bucket_count > 0 ? file_by_guide : file_by_hash)(
+				 forest, encoding, entry, number, leaves))
+		return false;
 	pfo_test_point("apply-entry");
 	return true;
 }
@@ -192,13 +203,24 @@ apply_pages(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta *m
 	}
 }
 
+/* As many as a flush of a full forest will make. Wide entries are flushed sooner. */
+static uint32
+buckets_for(const PfoIndex *index, const PfoEncoding *encoding, uint32 entries)
+{
+	uint64 flushed =
+		(uint64) pfo_options(index).flush_rows * 1024 / Max(encoding->sketch_size, 1024);
+
+	return Min(Min(flushed, 2 * (uint64) entries) / PFO_BUCKET_TARGET + 1,
+			   1 << PFO_GUIDE_BITS);
+}
+
 /*
  * Room for the journal to grow, up to half as much again as a flush would take.
  * It is never less than a forest had before: a busy index will need it again.
  */
 static PfoForestRoom
 choose_room(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta *meta,
-			uint32 entries_before)
+			uint32 entries_before, bool guided)
 {
 	uint64 backlog = meta->tail.position - meta->head.position;
 	uint64 pages = meta->tail.page - meta->head.page;
@@ -220,7 +242,8 @@ choose_room(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta *m
 	{
 		room.entries = TYPEALIGN(PFO_BATCH_MAX, entries);
 		room.pages = room.entries;
-		room.leaves = room.entries * filings;
+		room.buckets = guided ? buckets_for(index, encoding, room.entries) : 0;
+		room.leaves = guided ? pfo_forest_block_room(room) : room.entries * filings;
 		if (pfo_forest_size(encoding, room) <= pfo_forest_bytes_max())
 			return room;
 		if (entries < PFO_BATCH_MAX)
@@ -248,16 +271,21 @@ renew(const PfoIndex *index, PfoStation *station, const PfoForest *forest,
 	PfoForestRoom before = ours ? forest->room : (PfoForestRoom){0};
 	uint64 serial = forest ? forest->serial : 0;
 	PfoForestRoom room;
+	PfoGuide guide = {0};
 
 	if (forest)
 		pfo_forest_unlock(station);
-	room = choose_room(index, encoding, meta, before.entries);
 	if (newer)
 		return STEP_DONE;
+	room = choose_room(index, encoding, meta, before.entries, meta->kind == PFO_FITTED);
+	if (room.buckets > 0)
+		guide = pfo_guide_choose(index, encoding, room.buckets);
+	if (guide.count == 0)
+		room = choose_room(index, encoding, meta, before.entries, false);
 	if (room.entries == 0 ||
 		(current && room.entries <= before.entries && room.leaves <= before.leaves))
 		return STEP_NO_ROOM;
-	return pfo_forest_replace(station, serial, encoding, room, &identity, meta)
+	return pfo_forest_replace(station, serial, encoding, room, &guide, &identity, meta)
 			   ? STEP_AGAIN
 			   : STEP_NO_ROOM;
 }

@@ -202,7 +202,8 @@ allocate(size_t bytes)
 
 bool
 pfo_forest_replace(PfoStation *station, uint64 serial, const PfoEncoding *encoding,
-				   PfoForestRoom room, const PfoIdentity *identity, const PfoMeta *meta)
+				   PfoForestRoom room, const PfoGuide *guide, const PfoIdentity *identity,
+				   const PfoMeta *meta)
 {
 	PfoRegistry *registry = pfo_registry();
 	size_t bytes = pfo_forest_size(encoding, room);
@@ -231,7 +232,7 @@ pfo_forest_replace(PfoStation *station, uint64 serial, const PfoEncoding *encodi
 	{
 		forest = dsa_get_address(area, memory);
 		LWLockAcquire(&station->forest_lock, LW_EXCLUSIVE);
-		pfo_forest_init(forest, encoding, room, identity, meta);
+		pfo_forest_init(forest, encoding, room, guide, identity, meta);
 		forest->serial = ++registry->forests_made;
 		station->forest = memory;
 		station->forest_bytes = bytes;

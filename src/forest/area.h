@@ -27,7 +27,8 @@ extern void pfo_forest_unlock(PfoStation *station);
  */
 extern bool pfo_forest_replace(PfoStation *station, uint64 serial,
 							   const PfoEncoding *encoding, PfoForestRoom room,
-							   const PfoIdentity *identity, const PfoMeta *meta);
+							   const PfoGuide *guide, const PfoIdentity *identity,
+							   const PfoMeta *meta);
 
 /* Evicts forests that are over the cap, or that nobody has used for a long time. */
 extern void pfo_area_trim(void);

@@ -1,16 +1,22 @@
 /*
- * The layout of a forest.
+ * The layout of a forest, and its codes.
  */
 #include "postgres.h"
 
 #include "forest/forest.h"
 
-/* Sparse vectors file all their terms in one table. */
+/* Sparse vectors file all their terms in one table. A guide's keys are few and short. */
 static PfoShape
-shape_of(const PfoEncoding *encoding)
+shape_of(const PfoEncoding *encoding, PfoForestRoom room)
 {
 	PfoShape shape = encoding->shape;
 
+	if (room.buckets > 0)
+		return (PfoShape){.tables = 1,
+						  .partition_bits = shape.partition_bits,
+						  .bucket_size = 1,
+						  .fanout_bits = PFO_GUIDE_BITS / 2,
+						  .key_bits = PFO_GUIDE_BITS};
 	if (encoding->sparse)
 		shape.tables = 1;
 	return shape;
@@ -28,8 +34,11 @@ place(size_t *end, size_t bytes)
 static void
 lay_out(PfoForest *forest, const PfoEncoding *encoding, PfoForestRoom room)
 {
-	PfoShape shape = shape_of(encoding);
-	size_t batches = encoding->sparse ? 0 : room.entries / PFO_BATCH_MAX;
+	PfoShape shape = shape_of(encoding, room);
+	int padded = encoding->codec.padded;
+	size_t blocks = room.buckets > 0 ? pfo_forest_block_room(room) : 0;
+	size_t batches =
+		encoding->sparse || room.buckets > 0 ? 0 : room.entries / PFO_BATCH_MAX;
 	size_t trees = pfo_trees_size(&shape, room.leaves);
 	size_t end;
 
@@ -39,9 +48,13 @@ lay_out(PfoForest *forest, const PfoEncoding *encoding, PfoForestRoom room)
 	forest->pages_at = place(&end, (room.pages + (size_t) 1) * sizeof(PfoJournalPage));
 	forest->unranked_at = place(&end, room.entries);
 	forest->scales_at = place(&end, encoding->sparse ? room.entries * sizeof(float) : 0);
-	forest->spreads_at = place(&end, batches * sizeof(PfoSpread));
-	forest->batches_at =
-		place(&end, batches * pfo_batch_size(encoding->codec.padded, PFO_BATCH_MAX));
+	forest->spreads_at = place(&end, (batches + room.buckets) * sizeof(PfoSpread));
+	forest->digests_at = place(&end, pfo_digests_size(room.entries, encoding->columns));
+	forest->batches_at = place(&end, batches * pfo_batch_size(padded, PFO_BATCH_MAX));
+	forest->means_at = place(&end, room.buckets * pfo_guide_mean_size(encoding));
+	forest->block_size =
+		offsetof(PfoForestBlock, batch) + pfo_batch_size(padded, PFO_FOREST_BLOCK);
+	forest->blocks_at = place(&end, blocks * forest->block_size);
 	forest->trees_at = place(&end, 0);
 	forest->bytes = trees == SIZE_MAX ? SIZE_MAX : end + trees;
 }
@@ -57,9 +70,9 @@ pfo_forest_size(const PfoEncoding *encoding, PfoForestRoom room)
 
 void
 pfo_forest_init(PfoForest *forest, const PfoEncoding *encoding, PfoForestRoom room,
-				const PfoIdentity *identity, const PfoMeta *meta)
+				const PfoGuide *guide, const PfoIdentity *identity, const PfoMeta *meta)
 {
-	PfoShape shape = shape_of(encoding);
+	PfoShape shape = shape_of(encoding, room);
 
 	lay_out(forest, encoding, room);
 	forest->identity = *identity;
@@ -72,9 +85,32 @@ pfo_forest_init(PfoForest *forest, const PfoEncoding *encoding, PfoForestRoom ro
 		pg_atomic_init_u32(&forest->actors[i].pages, 0);
 		forest->actors[i].leaves = 0;
 	}
-	memset(pfo_forest_pages(forest), 0, forest->trees_at - forest->pages_at);
+	memset(pfo_forest_pages(forest), 0, forest->digests_at - forest->pages_at);
+	pfo_digests_init(pfo_forest_digests(forest), room.entries, encoding->columns);
+	forest->bucket_count = guide->count;
+	if (guide->count > 0)
+		memcpy(PFO_FOREST_PART(char, forest, means_at), guide->means,
+			   guide->count * pfo_guide_mean_size(encoding));
+	pg_atomic_init_u32(&forest->blocks_used, 0);
 	pfo_forest_pages(forest)[0].block = meta->head.block;
 	pfo_trees_init(pfo_forest_trees(forest), &shape, room.leaves);
+}
+
+void
+pfo_forest_code(const PfoEncoding *encoding, const PfoEntry *entry, const PfoSketch *mean,
+				void *batch, int room, int place, PfoSpread *spread)
+{
+	const PfoCodec *codec = &encoding->codec;
+	const PfoSketch *sketch = (const PfoSketch *) entry->sketch;
+	PfoFrame frame = mean ? mean->frame : pfo_usual_frame(codec);
+	double reach = pfo_sketch_reach(codec, sketch, frame) + (mean ? mean->norm : 0);
+	PfoCoder coder = pfo_coder_begin(codec, mean, frame, reach, encoding->scratch);
+	float apart =
+		(float) pfo_coder_put(&coder, sketch, encoding->bits,
+							  pfo_entry_discount(codec, sketch), batch, room, place);
+
+	spread->radius = Max(spread->radius, apart);
+	spread->blur = Max(spread->blur, sketch->error);
 }
 
 bool

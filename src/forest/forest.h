@@ -1,7 +1,10 @@
 /*
- * A forest: the hash trees over the first pages of one journal, and a 1-bit code
- * for each of their entries. It is one block of shared memory, and only a cache:
- * it holds no TID and no sketch, and a flush makes it useless.
+ * A forest: the hash trees over the first pages of one journal, with a 1-bit code
+ * and a digest for each of their entries. It is one block of shared memory, and only
+ * a cache: it holds no sketch, and a flush makes it useless.
+ *
+ * With a guide, keys come from that, and the codes lie in the trees' buckets. With
+ * none, keys come from hyperplanes or terms, and the codes lie in the entries' order.
  *
  * Entries are numbered from the journal's head. Each actor has applied some
  * number of whole pages, and a reader may use as many as all of them have.
@@ -9,15 +12,32 @@
 #ifndef PFO_FOREST_FOREST_H
 #define PFO_FOREST_FOREST_H
 
+#include "port/pg_bitutils.h"
+
 #include "core/hash_tree.h"
+#include "forest/digests.h"
+#include "forest/guide.h"
 #include "forest/registry.h"
 #include "search/journal_source.h"
 
-/* A leaf's value: an entry's number, and for a term its share of the entry's scale. */
+/*
+ * With no guide, a leaf's value is an entry's number, and for a term its share of the
+ * entry's scale. With one, it is the number of a block.
+ */
 #define PFO_LEAF_WEIGHT_BITS 8
 #define PFO_LEAF_WEIGHT_MAX ((1 << PFO_LEAF_WEIGHT_BITS) - 1)
 
-/* The only writer of one partition's trees. Actor 0 also writes the codes. */
+#define PFO_FOREST_BLOCK 32
+
+/* Some members of a guide's bucket. */
+typedef struct PfoForestBlock
+{
+	pg_atomic_uint32 count;
+	uint32 numbers[PFO_FOREST_BLOCK]; /* rising */
+	float batch[FLEXIBLE_ARRAY_MEMBER];
+} PfoForestBlock;
+
+/* The only writer of one partition's trees. Actor 0 also writes what belongs to none. */
 typedef struct PfoActor
 {
 	pg_atomic_uint32 pid;	/* of the worker that runs it, or 0 */
@@ -31,7 +51,15 @@ typedef struct PfoForestRoom
 	uint32 entries; /* a multiple of PFO_BATCH_MAX */
 	uint32 pages;
 	size_t leaves;
+	uint32 buckets; /* of a guide; 0 for none */
 } PfoForestRoom;
+
+/* Each bucket has a block that is not full, and a stopped actor may have lost one. */
+static inline uint32
+pfo_forest_block_room(PfoForestRoom room)
+{
+	return room.entries / PFO_FOREST_BLOCK + room.buckets + 8;
+}
 
 typedef struct PfoForest
 {
@@ -43,13 +71,19 @@ typedef struct PfoForest
 	bool full;
 	bool has_unranked;
 	int actor_count;
+	uint32 bucket_count; /* of its guide; 0 for none */
+	size_t block_size;
+	pg_atomic_uint32 blocks_used;
 
 	/* Where its parts begin. */
 	size_t pages_at;
 	size_t unranked_at;
 	size_t scales_at;
 	size_t spreads_at;
+	size_t digests_at;
 	size_t batches_at;
+	size_t means_at;
+	size_t blocks_at;
 	size_t trees_at;
 	size_t bytes;
 
@@ -64,8 +98,9 @@ typedef struct PfoForest
 #define pfo_forest_unranked(forest) PFO_FOREST_PART(bool, forest, unranked_at)
 /* Sparse: the heaviest weight of each entry. */
 #define pfo_forest_scales(forest) PFO_FOREST_PART(float, forest, scales_at)
-/* Dense: a batch of codes and a spread for every PFO_BATCH_MAX entries. */
+/* Dense: one for each bucket of the guide, or else for each batch of PFO_BATCH_MAX. */
 #define pfo_forest_spreads(forest) PFO_FOREST_PART(PfoSpread, forest, spreads_at)
+#define pfo_forest_digests(forest) PFO_FOREST_PART(PfoDigests, forest, digests_at)
 #define pfo_forest_trees(forest) PFO_FOREST_PART(PfoTrees, forest, trees_at)
 
 static inline void *
@@ -75,11 +110,24 @@ pfo_forest_batch(const PfoForest *forest, int padded, uint32 number)
 		   number * pfo_batch_size(padded, PFO_BATCH_MAX);
 }
 
+/* Takes away the bounds of those among up to 64 entries that have no bit in "wanted". */
+static inline void
+pfo_forest_mask(double *bounds, int count, uint64 wanted)
+{
+	for (uint64 out = ~wanted & PG_UINT64_MAX >> (64 - count); out != 0; out &= out - 1)
+		bounds[pg_rightmost_one_pos64(out)] = INFINITY;
+}
+
 /* SIZE_MAX if no forest can be that large. */
 extern size_t pfo_forest_size(const PfoEncoding *encoding, PfoForestRoom room);
 extern void pfo_forest_init(PfoForest *forest, const PfoEncoding *encoding,
-							PfoForestRoom room, const PfoIdentity *identity,
-							const PfoMeta *meta);
+							PfoForestRoom room, const PfoGuide *guide,
+							const PfoIdentity *identity, const PfoMeta *meta);
+
+/* Codes an entry against a mean, or against none, and widens the spread to take it in. */
+extern void pfo_forest_code(const PfoEncoding *encoding, const PfoEntry *entry,
+							const PfoSketch *mean, void *batch, int room, int place,
+							PfoSpread *spread);
 
 /* Whether it belongs to this cut of this index. */
 extern bool pfo_forest_serves(const PfoForest *forest, const PfoIdentity *identity,

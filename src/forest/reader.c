@@ -1,6 +1,6 @@
 /*
- * Reading a forest. All that a search needs from it is taken in one go, under a
- * lock that no writer of trees conflicts with.
+ * Reading a forest, under a lock that no writer of trees conflicts with: choosing a way
+ * for each search, and the ways for a forest that has no guide.
  */
 #include "postgres.h"
 
@@ -10,16 +10,17 @@
 
 #include "core/multiprobe.h"
 #include "forest/area.h"
+#include "forest/bucket_search.h"
 #include "forest/pool.h"
 #include "forest/reader.h"
 
 /*
- * Nanoseconds, as measured: for a bucket, with the empty slots before it and its
- * entries' sketches; and for an entry's code, besides each of its bits.
+ * Work, counted in entries whose codes a sweep scans: to estimate one entry from its
+ * page, and to probe a bucket of hyperplane keys, with the empty slots before it and
+ * the estimates for its entries.
  */
-#define BUCKET_COST 1500.0
-#define CODE_COST 5.0
-#define BIT_COST 0.006
+#define ESTIMATE_WORK 24
+#define BUCKET_WORK (8 * ESTIMATE_WORK)
 
 #define PROBES_IF_UNKNOWN 64
 #define LOOKUPS_PER_BUCKET 64
@@ -29,6 +30,13 @@
 #define WORTHWHILE_SUM (1.0 / 16)
 
 int pfo_forest_search = PFO_FOREST_AUTO;
+
+/* A bit for each of the 64 entries from "first" that may be wanted. */
+static uint64
+wanted_from(const PfoJournalSource *journal, uint32 first)
+{
+	return journal->passing ? journal->passing[first / 64] : PG_UINT64_MAX;
+}
 
 static void
 sweep(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest, uint32 entries)
@@ -42,20 +50,52 @@ sweep(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest, uint32 en
 
 	for (uint32 first = 0; first < entries; first += PFO_BATCH_MAX)
 	{
+		uint64 any = 0;
 		PfoBatch *batch;
 
-		view.bytes = pfo_forest_batch(forest, codec->padded, first / PFO_BATCH_MAX);
 		view.count = (int) Min(entries - first, PFO_BATCH_MAX);
+		for (int i = 0; i < view.count; i += 64)
+			any |= wanted_from(journal, first + i);
+		if (any == 0)
+			continue;
+		view.bytes = pfo_forest_batch(forest, codec->padded, first / PFO_BATCH_MAX);
 		view.spread = pfo_forest_spreads(forest)[first / PFO_BATCH_MAX];
 		batch = pfo_batch_create(&journal->source, first, view.count);
 		pfo_batch_bounds(&search->query.dense, &view, search->code_deviations,
 						 batch->bounds);
 		for (int i = 0; forest->has_unranked && i < view.count; i++)
 			if (pfo_forest_unranked(forest)[first + i])
-				batch->bounds[i] = PFO_KEY_ZERO;
+				batch->bounds[i] = INFINITY;
+		for (int i = 0; i < view.count; i += 64)
+			pfo_forest_mask(batch->bounds + i, Min(view.count - i, 64),
+							wanted_from(journal, first + i));
 		pfo_batch_queue(&search->coarse, batch, 0);
 	}
-	search->counters.forest_entries += entries;
+}
+
+/* NULLs and zero vectors have no code, and are in no bucket. */
+static void
+add_unranked(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest,
+			 uint32 entries)
+{
+	const bool *unranked = pfo_forest_unranked(forest);
+
+	for (uint32 first = 0; forest->has_unranked && first < entries;
+		 first += PFO_BATCH_MAX)
+	{
+		int count = (int) Min(entries - first, PFO_BATCH_MAX);
+		PfoBatch *batch;
+
+		if (!memchr(unranked + first, true, count))
+			continue;
+		batch = pfo_batch_create(&journal->source, first, count);
+		for (int i = 0; i < count; i++)
+			batch->bounds[i] =
+				unranked[first + i] && pfo_journal_may_pass(journal, first + i)
+					? PFO_KEY_ZERO
+					: INFINITY;
+		pfo_batch_queue(&search->coarse, batch, 0);
+	}
 }
 
 static void
@@ -95,7 +135,8 @@ probe_dense(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest,
 		{
 			uint32 number = leaf->value >> PFO_LEAF_WEIGHT_BITS;
 
-			if (number >= entries || (leaf->key ^ key) >> ignored != 0)
+			if (number >= entries || (leaf->key ^ key) >> ignored != 0 ||
+				!pfo_journal_may_pass(journal, number))
 				continue;
 			if (!met[number])
 				shortlist(journal, number, probe.cost);
@@ -142,7 +183,7 @@ probe_sparse(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest,
 	}
 	for (uint32 number = 0; number < entries; number++)
 	{
-		sums[number] *= scales[number];
+		sums[number] *= pfo_journal_may_pass(journal, number) ? scales[number] : 0;
 		best = Max(best, sums[number]);
 	}
 	for (uint32 number = 0; number < entries; number++)
@@ -155,7 +196,8 @@ probe_sparse(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest,
 }
 
 static bool
-should_probe(const PfoSearch *search, uint32 entries, double probes)
+should_probe(const PfoSearch *search, const PfoForest *forest, uint32 entries,
+			 double probes)
 {
 	const PfoEncoding *encoding = search->encoding;
 
@@ -163,35 +205,72 @@ should_probe(const PfoSearch *search, uint32 entries, double probes)
 		return pfo_forest_search == PFO_FOREST_PROBE;
 	if (search->exhaustive)
 		return false;
-	return encoding->sparse ||
-		   (probes > 0 &&
-			(search->first_probes_only ||
-			 probes * encoding->shape.tables * BUCKET_COST <
-				 entries * (CODE_COST + encoding->codec.padded * BIT_COST)));
+	return encoding->sparse || forest->bucket_count > 0 ||
+		   (probes > 0 && (search->first_probes_only ||
+						   probes * encoding->shape.tables * BUCKET_WORK < entries));
 }
 
-/* Takes from a locked forest all the pages of the cut that it has. */
-static void
-read_forest(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest, uint32 pages,
-			double probes)
+/* Notes which entries pass the search's filter and TIDs, and returns how many. */
+static uint32
+apply_filter(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest,
+			 uint32 entries)
+{
+	uint32 matches;
+
+	if (!pfo_search_is_filtered(search))
+		return entries;
+	journal->passing = pfo_digests_match(pfo_forest_digests(forest), entries, search);
+	matches = pg_popcount((const char *) journal->passing,
+						  (int) ((entries + 63) / 64 * sizeof(uint64)));
+	search->counters.excluded += entries - matches;
+	return matches;
+}
+
+/* Whether estimating that many entries costs less than finding the best of them. */
+static bool
+are_few(const PfoSearch *search, uint32 matches, uint32 entries)
+{
+	return matches <= ESTIMATES_PER_ROW * PFO_FIRST_DEPTH ||
+		   (!search->encoding->sparse && matches <= entries / ESTIMATE_WORK);
+}
+
+/*
+ * Takes from a locked forest all the pages of the cut that it has. False if the
+ * entries on them that pass are all to be estimated.
+ */
+static bool
+read_forest(PfoSearch *search, PfoJournalSource *journal, PfoStation *station,
+			PfoForest *forest, uint32 pages, double probes)
 {
 	uint32 entries = pfo_forest_pages(forest)[pages].first;
-	bool probe = should_probe(search, entries, probes);
+	uint32 matches = apply_filter(search, journal, forest, entries);
+	bool probe = should_probe(search, forest, matches, probes);
 
-	/* Sparse entries have no codes, so their sweep is one of the journal. */
-	if (search->encoding->sparse && !probe)
-		return;
 	memcpy(journal->pages, pfo_forest_pages(forest),
 		   (pages + 1) * sizeof(PfoJournalPage));
-	journal->known = pages;
-	journal->probed = probe ? pages : 0;
-	if (!probe)
-		sweep(search, journal, forest, entries);
-	else if (search->encoding->sparse)
+	journal->known = journal->probed = pages;
+
+	/* Sparse entries have no codes, so their sweep is one of the journal. */
+	if (search->blind || (search->encoding->sparse && !probe) ||
+		(journal->passing && are_few(search, matches, entries)))
+		return false;
+	if (search->encoding->sparse)
 		probe_sparse(search, journal, forest, entries);
-	else
+	else if (forest->bucket_count > 0)
+	{
+		pfo_bucket_search(search, journal, station, forest, !probe);
+		add_unranked(search, journal, forest, entries);
+	}
+	else if (probe)
 		probe_dense(search, journal, forest, entries,
 					probes > 0 ? probes : PROBES_IF_UNKNOWN);
+	else
+	{
+		sweep(search, journal, forest, entries);
+		add_unranked(search, journal, forest, entries);
+		search->counters.forest_entries += matches;
+	}
+	return true;
 }
 
 void
@@ -201,8 +280,10 @@ pfo_search_journal(PfoSearch *search, const PfoMeta *meta, double probes)
 	uint32 pages = 0;
 	PfoStation *station;
 	PfoForest *forest = NULL;
+	bool helps = !search->blind || pfo_search_is_filtered(search);
+	bool searched = true;
 
-	if (!search->blind && journal->page_count > 1)
+	if (helps && journal->page_count > 1)
 		forest = pfo_forest_lock_for(search->index, meta, &station);
 	if (forest)
 	{
@@ -214,12 +295,14 @@ pfo_search_journal(PfoSearch *search, const PfoMeta *meta, double probes)
 		pages = pfo_forest_applied(forest);
 		pages = Min(pages, journal->page_count);
 		if (pages > 0)
-			read_forest(search, journal, forest, pages, probes);
+			searched = read_forest(search, journal, station, forest, pages, probes);
 		pfo_forest_unlock(station);
 	}
 
 	/* After a restart or an eviction, no insert may come to ask for a forest. */
-	if (!search->blind && journal->page_count - pages > 2 * PFO_PAGES_PER_WAKE)
+	if (helps && journal->page_count - pages > 2 * PFO_PAGES_PER_WAKE)
 		pfo_pool_request_forest(search->index, meta);
+	if (!searched)
+		pfo_journal_source_read_probed(search, journal);
 	pfo_journal_source_read(search, journal);
 }

@@ -4,6 +4,7 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "port/pg_bitutils.h"
 
 #include "pages/journal.h"
 #include "search/journal_source.h"
@@ -134,16 +135,52 @@ locate_row(PfoSearch *search, PfoSource *source, uint32 row, ItemPointer tid)
 	return true;
 }
 
-/* Hands in all that was only probed. The scan skips the rows that it has met before. */
+/* Estimates the entries of a page that may pass, and leaves it alone if there is none. */
+static void
+read_passing(PfoSearch *search, PfoJournalSource *journal, uint32 number)
+{
+	uint32 first = journal->pages[number].first;
+	Buffer buffer = InvalidBuffer;
+
+	for (uint32 row = first; row < journal->pages[number + 1].first; row++)
+	{
+		uint64 ahead = journal->passing[row / 64] >> row % 64;
+		double bound;
+
+		if ((ahead & 1) == 0)
+		{
+			row += ahead == 0 ? 63 - row % 64 : pg_rightmost_one_pos64(ahead) - 1;
+			continue;
+		}
+		if (!BufferIsValid(buffer))
+			buffer = lock_page(search, journal, number);
+		if (!BufferIsValid(buffer))
+			return;
+		bound =
+			estimate_entry(search, entry_at(search, buffer, (int) (row - first))).bound;
+		if (bound < INFINITY)
+			pfo_search_offer(search, &journal->source, row, bound);
+		search->counters.sketches++;
+	}
+	if (BufferIsValid(buffer))
+		UnlockReleaseBuffer(buffer);
+	CHECK_FOR_INTERRUPTS();
+}
+
+void
+pfo_journal_source_read_probed(PfoSearch *search, PfoJournalSource *journal)
+{
+	for (uint32 number = 0; number < journal->probed && !journal->source.dropped;
+		 number++)
+		(journal->passing ? read_passing : read_page)(search, journal, number);
+	journal->probed = 0;
+	journal->source.floor = INFINITY;
+}
+
 static void
 read_probed(PfoSearch *search, PfoSource *source)
 {
-	PfoJournalSource *journal = (PfoJournalSource *) source;
-
-	for (uint32 number = 0; number < journal->probed && !source->dropped; number++)
-		read_page(search, journal, number);
-	journal->probed = 0;
-	source->floor = INFINITY;
+	pfo_journal_source_read_probed(search, (PfoJournalSource *) source);
 }
 
 static void

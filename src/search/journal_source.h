@@ -2,8 +2,8 @@
  * The journal as a source of a search. Its rows count from the head of the cut.
  *
  * The forest may stand in for the first pages: it then lists them here, and
- * hands in either a bound for every entry or a shortlist. Sketches and TIDs
- * always come from the journal's pages, so nothing here needs the forest again.
+ * hands in bounds or a shortlist. Sketches and TIDs always come from the
+ * journal's pages, so nothing here needs the forest again.
  */
 #ifndef PFO_SEARCH_JOURNAL_SOURCE_H
 #define PFO_SEARCH_JOURNAL_SOURCE_H
@@ -26,16 +26,26 @@ typedef struct PfoJournalSource
 	PfoJournalPage *pages;
 	uint32 known;
 
-	/* Of the pages that were probed, only the shortlist has been looked at. */
+	/* Of the pages that were probed, only some entries have been looked at. */
 	uint32 probed;
+	const uint64 *passing; /* a bit for each entry there that may be wanted, or NULL */
 	PfoHeap shortlist;
 	double per_row; /* how many of the shortlist to estimate for each row of depth */
 	int64 estimated;
 } PfoJournalSource;
 
+static inline bool
+pfo_journal_may_pass(const PfoJournalSource *journal, uint32 row)
+{
+	return !journal->passing || journal->passing[row / 64] >> row % 64 & 1;
+}
+
 extern PfoJournalSource *pfo_journal_source(PfoSearch *search, const PfoMeta *meta);
 
 /* Reads the pages that the forest did not list. */
 extern void pfo_journal_source_read(PfoSearch *search, PfoJournalSource *journal);
+
+/* Hands in all that was only probed. The scan skips the rows that it has met before. */
+extern void pfo_journal_source_read_probed(PfoSearch *search, PfoJournalSource *journal);
 
 #endif

@@ -273,5 +273,18 @@ def wait_for_forest(table, condition=lambda: True):
     wait_until(grown, "the forest to grow")
 
 
+PADDING = 3000
+
+
+def settle(table):
+    """Waits until all of a table's rows that are in the journal are in the forest too.
+
+    No forest holds the journal's last pages, so NULL vectors with ids below 0 fill those.
+    """
+    table.conn.execute(f"INSERT INTO {table.name} (id) SELECT generate_series(-{PADDING}, -1)")
+    wait_for_forest(table, lambda: table.info().backlog < PADDING)
+    return table
+
+
 def workers(conn):
     return records(conn, "SELECT * FROM pg_stat_activity WHERE backend_type = 'pfo worker'")

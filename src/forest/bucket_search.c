@@ -1,0 +1,250 @@
+/*
+ * Probing a forest's buckets, from the nearest mean on.
+ *
+ * No calibration says how many to visit: the rows that a guide was fitted to may be
+ * unlike those filed under it. So a search goes on while buckets still add to its best
+ * entries, and as far again. Where the guide tells nothing about the rows, the best
+ * turn up all along the way, and the search ends as a sweep.
+ */
+#include "postgres.h"
+
+#include "forest/area.h"
+#include "forest/bucket_search.h"
+#include "forest/buckets.h"
+#include "snapshots/fitted.h"
+
+/* The best entries that a search keeps track of. */
+#define LEADERS 16
+
+/* It goes this many times as far as the last bucket that added to them, and some more. */
+#define PATIENCE 2.5
+#define EXTRA_BUCKETS 2
+
+/* Counts only entries that are wanted, and the buckets that hold some. */
+typedef struct Progress
+{
+	double buckets;
+	double entries;
+} Progress;
+
+typedef struct BucketSearch
+{
+	PfoSource source;
+	PfoJournalSource *journal;
+	PfoStation *station;
+	uint64 serial;
+	uint32 entries;
+	double *keys;	 /* of the means */
+	PfoHeap waiting; /* buckets, by score */
+
+	/* The source's rows count the members of the blocks that it has scanned. */
+	uint32 *numbers;
+	uint32 rows;
+	uint32 room;
+
+	double leaders[LEADERS]; /* their bounds, in rising order */
+	Progress done;
+	Progress fruitful; /* as of the last bucket that added to the leaders */
+} BucketSearch;
+
+static void
+rank_buckets(PfoSearch *search, BucketSearch *own, const PfoForest *forest)
+{
+	const PfoEncoding *encoding = search->encoding;
+
+	own->keys = palloc(forest->bucket_count * sizeof(double));
+	for (uint32 bucket = 0; bucket < forest->bucket_count; bucket++)
+	{
+		PfoBlockWalk walk = pfo_block_walk(forest, bucket);
+		double score;
+
+		if (!walk.leaf)
+			continue;
+		score = own->keys[bucket] =
+			pfo_query_key_of(&search->query.dense,
+							 pfo_bucket_mean(forest, encoding, bucket), PFO_MEAN_BITS);
+		if (encoding->metric == PFO_IP)
+			score -=
+				pfo_node_discount(&encoding->codec, pfo_forest_spreads(forest)[bucket]);
+		pfo_heap_push(&own->waiting, (PfoHeapItem){.key = score, .number = bucket});
+	}
+}
+
+/* True if a batch may hold one of the best entries so far. */
+static bool
+add_leaders(BucketSearch *own, const PfoBatch *batch, double least)
+{
+	double *leaders = own->leaders;
+
+	if (least >= leaders[LEADERS - 1])
+		return false;
+	for (int i = 0; i < batch->room; i++)
+	{
+		double bound = batch->bounds[i];
+		int place = LEADERS - 1;
+
+		if (bound >= leaders[place] || bound < PFO_NO_BOUND)
+			continue;
+		for (; place > 0 && leaders[place - 1] > bound; place--)
+			leaders[place] = leaders[place - 1];
+		leaders[place] = bound;
+	}
+	return true;
+}
+
+/* Gives a block's members rows, and returns the first. */
+static uint32
+add_rows(BucketSearch *own, const PfoBlockWalk *walk)
+{
+	if (own->rows + walk->count > own->room)
+	{
+		own->room *= 2;
+		own->numbers = repalloc(own->numbers, own->room * sizeof(uint32));
+	}
+	memcpy(own->numbers + own->rows, walk->block->numbers, walk->count * sizeof(uint32));
+	own->rows += walk->count;
+	return own->rows - walk->count;
+}
+
+/* A bit for each member of a block. */
+static uint64
+wanted_members(const BucketSearch *own, const PfoBlockWalk *walk)
+{
+	uint64 wanted = 0;
+
+	if (!own->journal->passing)
+		return PG_UINT64_MAX >> (64 - walk->count);
+	for (int i = walk->count - 1; i >= 0; i--)
+		wanted = 2 * wanted + pfo_journal_may_pass(own->journal, walk->block->numbers[i]);
+	return wanted;
+}
+
+static void
+visit_bucket(PfoSearch *search, BucketSearch *own, const PfoForest *forest, uint32 bucket)
+{
+	PfoBatchView view = {.room = PFO_FOREST_BLOCK,
+						 .frame =
+							 pfo_bucket_mean(forest, search->encoding, bucket)->frame,
+						 .mean_key = own->keys[bucket],
+						 .spread = pfo_forest_spreads(forest)[bucket]};
+	bool fruitful = false;
+	int found = 0;
+
+	for (PfoBlockWalk walk = pfo_block_walk(forest, bucket);
+		 pfo_block_next(&walk, own->entries);)
+	{
+		uint64 wanted = wanted_members(own, &walk);
+		PfoBatch *batch;
+
+		if (wanted == 0)
+			continue;
+		view.bytes = walk.block->batch;
+		view.count = walk.count;
+		batch = pfo_batch_create(&own->source, add_rows(own, &walk), walk.count);
+		pfo_batch_bounds(&search->query.dense, &view, search->code_deviations,
+						 batch->bounds);
+		pfo_forest_mask(batch->bounds, walk.count, wanted);
+		fruitful |= add_leaders(own, batch, pfo_batch_queue(&search->coarse, batch, 0));
+		found += pg_popcount64(wanted);
+	}
+	own->done.buckets += found > 0;
+	own->done.entries += found;
+	if (fruitful)
+		own->fruitful = own->done;
+	search->counters.buckets += found > 0;
+	search->counters.excluded_buckets += found == 0 && own->journal->passing;
+	search->counters.forest_entries += found;
+}
+
+static bool
+wants_more(const PfoSearch *search, const BucketSearch *own)
+{
+	double growth = Max(search->depth / PFO_FIRST_DEPTH, 1);
+
+	if (own->waiting.count == 0)
+		return false;
+	if (search->probes > 0)
+		return own->done.buckets < search->probes * growth;
+	growth *= PATIENCE * search->effort;
+	return own->done.buckets < growth * own->fruitful.buckets + EXTRA_BUCKETS ||
+		   own->done.entries < growth * own->fruitful.entries;
+}
+
+static void
+visit_buckets(PfoSearch *search, BucketSearch *own, const PfoForest *forest, bool all)
+{
+	while (all ? own->waiting.count > 0 : wants_more(search, own))
+		visit_bucket(search, own, forest, pfo_heap_pop(&own->waiting).number);
+	own->source.floor = own->waiting.count > 0 ? PFO_KEY_FAR : INFINITY;
+}
+
+/* If the forest has gone meanwhile, the journal's pages have all that it had. */
+static void
+visit_later(PfoSearch *search, BucketSearch *own, bool all)
+{
+	PfoForest *forest = pfo_forest_lock(own->station, false);
+	bool same = forest && forest->serial == own->serial;
+
+	if (same)
+		visit_buckets(search, own, forest, all);
+	if (forest)
+		pfo_forest_unlock(own->station);
+	if (same)
+		return;
+	own->waiting.count = 0;
+	own->source.floor = INFINITY;
+	pfo_journal_source_read_probed(search, own->journal);
+}
+
+static void
+deepen(PfoSearch *search, PfoSource *source)
+{
+	if (wants_more(search, (BucketSearch *) source))
+		visit_later(search, (BucketSearch *) source, false);
+}
+
+static void
+visit_the_rest(PfoSearch *search, PfoSource *source)
+{
+	visit_later(search, (BucketSearch *) source, true);
+}
+
+static bool
+estimate_row(PfoSearch *search, PfoSource *source, uint32 row, PfoEstimate *out)
+{
+	BucketSearch *own = (BucketSearch *) source;
+	PfoSource *journal = &own->journal->source;
+
+	return journal->ops->estimate(search, journal, own->numbers[row], out);
+}
+
+static bool
+locate_row(PfoSearch *search, PfoSource *source, uint32 row, ItemPointer tid)
+{
+	BucketSearch *own = (BucketSearch *) source;
+	PfoSource *journal = &own->journal->source;
+
+	return journal->ops->locate(search, journal, own->numbers[row], tid);
+}
+
+static const PfoSourceOps bucket_ops = {deepen, visit_the_rest, estimate_row, locate_row};
+
+void
+pfo_bucket_search(PfoSearch *search, PfoJournalSource *journal, PfoStation *station,
+				  const PfoForest *forest, bool all)
+{
+	BucketSearch *own = palloc0(sizeof(BucketSearch));
+
+	own->source = (PfoSource){&bucket_ops, PFO_JOURNAL_OWNER, INFINITY, false};
+	own->journal = journal;
+	own->station = station;
+	own->serial = forest->serial;
+	own->entries = journal->pages[journal->known].first;
+	own->room = 32 * PFO_FOREST_BLOCK;
+	own->numbers = palloc(own->room * sizeof(uint32));
+	for (int i = 0; i < LEADERS; i++)
+		own->leaders[i] = INFINITY;
+	pfo_search_add(search, &own->source);
+	rank_buckets(search, own, forest);
+	visit_buckets(search, own, forest, all);
+}

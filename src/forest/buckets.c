@@ -1,0 +1,118 @@
+/*
+ * Filing entries under a guide. A writer makes a member complete before it counts it,
+ * and a block before it links it, so it may be stopped at any step.
+ */
+#include "postgres.h"
+
+#include "utils/memutils.h"
+
+#include "core/cells.h"
+#include "forest/buckets.h"
+
+/*
+ * A guide's means as cells, which a worker keeps for the forest that it served last.
+ * They are rough: a merge puts right the few entries that miss their nearest.
+ */
+static PfoCells *
+cells_of(const PfoForest *forest, const PfoEncoding *encoding)
+{
+	static PfoCells *cells;
+	static PfoCodec codec;
+	static uint64 serial;
+	PfoItems whole = {&encoding->codec, PFO_MEAN_BITS,
+					  (const char *) pfo_bucket_mean(forest, encoding, 0),
+					  pfo_guide_mean_size(encoding)};
+	PfoItems means = pfo_rough_items(&whole, &codec);
+
+	if (!cells || serial != forest->serial)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
+		PfoCells *old = cells;
+
+		cells = pfo_cells_from_means(&means, (int) forest->bucket_count);
+		cells->bits = encoding->bits;
+		serial = forest->serial;
+		MemoryContextSwitchTo(caller);
+		if (old)
+			pfo_cells_free(old);
+	}
+	return cells;
+}
+
+uint32
+pfo_bucket_for(const PfoForest *forest, const PfoEncoding *encoding,
+			   const PfoEntry *entry)
+{
+	return pfo_cells_nearest(cells_of(forest, encoding),
+							 (const PfoSketch *) entry->sketch);
+}
+
+/* The low bits of a bucket's number choose its partition. */
+static uint64
+address_of(const PfoForest *forest, uint32 bucket)
+{
+	return (uint64) pfo_bucket_partition(forest, bucket) << PFO_GUIDE_BITS | bucket;
+}
+
+static PfoForestBlock *
+block_at(const PfoForest *forest, uint32 number)
+{
+	return (PfoForestBlock *) (PFO_FOREST_PART(char, forest, blocks_at) +
+							   number * forest->block_size);
+}
+
+PfoBlockWalk
+pfo_block_walk(const PfoForest *forest, uint32 bucket)
+{
+	PfoBlockWalk walk = {.forest = forest, .key = bucket};
+
+	pfo_trees_find(pfo_forest_trees(forest), 0, address_of(forest, bucket),
+				   PFO_DEEPEST_LEVEL, &walk.leaf);
+	return walk;
+}
+
+bool
+pfo_block_next(PfoBlockWalk *walk, uint32 entries)
+{
+	for (walk->count = 0; walk->leaf && walk->count == 0;
+		 walk->leaf = pfo_trees_next(pfo_forest_trees(walk->forest), walk->leaf))
+	{
+		if (walk->leaf->key != walk->key)
+			continue;
+		walk->block = block_at(walk->forest, walk->leaf->value);
+		walk->count = (int) pg_atomic_read_u32(&walk->block->count);
+		pg_read_barrier();
+		while (walk->count > 0 && walk->block->numbers[walk->count - 1] >= entries)
+			walk->count--;
+	}
+	return walk->count > 0;
+}
+
+bool
+pfo_bucket_add(PfoForest *forest, const PfoEncoding *encoding, uint32 bucket,
+			   const PfoEntry *entry, uint32 number)
+{
+	PfoBlockWalk newest = pfo_block_walk(forest, bucket);
+	PfoForestBlock *block = pfo_block_next(&newest, PG_UINT32_MAX) ? newest.block : NULL;
+	int place = newest.count % PFO_FOREST_BLOCK;
+	uint32 fresh = 0;
+
+	if (block && block->numbers[newest.count - 1] >= number)
+		return true;
+	if (place == 0)
+	{
+		fresh = pg_atomic_fetch_add_u32(&forest->blocks_used, 1);
+		if (fresh >= pfo_forest_block_room(forest->room))
+			return false;
+		block = block_at(forest, fresh);
+		pg_atomic_init_u32(&block->count, 0);
+	}
+	block->numbers[place] = number;
+	pfo_forest_code(encoding, entry, pfo_bucket_mean(forest, encoding, bucket),
+					block->batch, PFO_FOREST_BLOCK, place,
+					&pfo_forest_spreads(forest)[bucket]);
+	pg_write_barrier();
+	pg_atomic_write_u32(&block->count, place + 1);
+	return place > 0 || pfo_trees_insert(pfo_forest_trees(forest), 0,
+										 address_of(forest, bucket), fresh);
+}

@@ -1,0 +1,90 @@
+/*
+ * Choosing a guide. Any means will do for the answers, but the more they are like
+ * the rows to come, the less a query visits and the less a flush repairs.
+ */
+#include "postgres.h"
+
+#include "forest/guide.h"
+#include "pages/list.h"
+#include "snapshots/fitted.h"
+
+static uint32
+nodes_in(const PfoSnapshot *snapshot, const PfoEncoding *encoding, int level)
+{
+	return snapshot->header->sections[PFO_ITEMS_SECTION(level)].size /
+		   pfo_node_size(&encoding->codec);
+}
+
+/* Takes means evenly from the highest level that has enough, or else all buckets'. */
+static void
+take_means(const PfoIndex *index, const PfoEncoding *encoding, const PfoListed *listed,
+		   uint32 wanted, PfoGuide *guide)
+{
+	PfoSnapshot *snapshot = wanted > 0 ? pfo_snapshot_open(index, listed) : NULL;
+	size_t size = pfo_node_size(&encoding->codec);
+	void *scratch;
+	uint64 nodes;
+	int level;
+
+	if (!snapshot || snapshot->header->kind != PFO_FITTED ||
+		snapshot->header->top_level == 0)
+		return;
+	scratch = palloc(size);
+	level = (int) snapshot->header->top_level;
+	while (level > 1 && nodes_in(snapshot, encoding, level) < wanted / 2 + 1)
+		level--;
+	nodes = nodes_in(snapshot, encoding, level);
+	wanted = Min(wanted, nodes);
+	for (uint32 i = 0; i < wanted; i++)
+	{
+		uint64 offset = i * nodes / wanted * size;
+		const PfoNode *node = pfo_snapshot_view(index, snapshot, PFO_ITEMS_SECTION(level),
+												offset, size, scratch);
+
+		if (!node)
+			break;
+		if (!pfo_node_valid(&encoding->codec, node))
+			pfo_snapshot_corrupt(index, snapshot, PFO_ITEMS_SECTION(level), offset,
+								 "A node is malformed.");
+		memcpy(guide->means + guide->count++ * pfo_guide_mean_size(encoding),
+			   pfo_node_mean(node), pfo_guide_mean_size(encoding));
+	}
+	pfree(scratch);
+}
+
+PfoGuide
+pfo_guide_choose(const PfoIndex *index, const PfoEncoding *encoding, uint32 wanted)
+{
+	PfoGuide guide = {0, palloc(wanted * pfo_guide_mean_size(encoding))};
+	PfoMeta meta;
+	PfoList list = pfo_list_read(index, &meta);
+	uint64 older = 0;
+
+	/* Means that were fitted since the index got a centre may be relative to that. */
+	if ((meta.centre.id != 0) != (encoding->codec.centre != NULL))
+		return guide;
+
+	/* The newest rows say most about the next. */
+	for (int64 i = (int64) list.count - 1; i >= 0 && 4 * guide.count < 3 * wanted; i--)
+		if (list.snapshots[i].tier == PFO_TIER_YOUNG)
+			take_means(index, encoding, &list.snapshots[i], wanted - guide.count, &guide);
+		else
+			older += list.snapshots[i].entries;
+
+	if (4 * guide.count >= 3 * wanted)
+		return guide;
+
+	/* The others each cover only a part of the space, so each gives its share. */
+	for (uint32 i = 0; i < list.count && older > 0; i++)
+		if (list.snapshots[i].tier != PFO_TIER_YOUNG)
+		{
+			const PfoListed *listed = &list.snapshots[i];
+
+			take_means(index, encoding, listed,
+					   ((uint64) (wanted - guide.count) * listed->entries + older / 2) /
+						   older,
+					   &guide);
+			older -= listed->entries;
+		}
+	return guide;
+}

@@ -1,0 +1,28 @@
+/*
+ * A guide: bucket means from a fitted index's snapshots, which serve its forest as the
+ * hash. An entry's key is the number of the nearest mean.
+ */
+#ifndef PFO_FOREST_GUIDE_H
+#define PFO_FOREST_GUIDE_H
+
+#include "entries/encoding.h"
+
+#define PFO_GUIDE_BITS 8
+
+typedef struct PfoGuide
+{
+	uint32 count;
+	char *means; /* sketches of PFO_MEAN_BITS, one after another */
+} PfoGuide;
+
+static inline size_t
+pfo_guide_mean_size(const PfoEncoding *encoding)
+{
+	return pfo_sketch_size(encoding->codec.padded, PFO_MEAN_BITS);
+}
+
+/* Up to "wanted" means. None if no snapshot has a directory. */
+extern PfoGuide pfo_guide_choose(const PfoIndex *index, const PfoEncoding *encoding,
+								 uint32 wanted);
+
+#endif
