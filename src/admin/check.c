@@ -1,5 +1,5 @@
 /*
- * pfo_check(): verifies one cut of an index, and compares its TIDs with the heap.
+ * pfo_check(): verifies one cut of an index, and compares its entries with the heap.
  * It runs beside writers, flushes and merges, and on a standby.
  */
 #include "postgres.h"
@@ -7,21 +7,16 @@
 #include "access/xlog.h"
 #include "catalog/index.h"
 #include "catalog/pg_am.h"
-#include "catalog/pg_operator.h"
-#include "catalog/pg_type.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
-#include "utils/tuplesort.h"
 
-#include "admin/target.h"
+#include "admin/comparison.h"
+#include "entries/columns.h"
 #include "pages/list.h"
 #include "snapshots/entry_reader.h"
 #include "types/compat.h"
-
-/* One sort holds both sides: a TID, and then which side it came from. */
-#define FROM_HEAP 1
 
 typedef struct Check
 {
@@ -29,17 +24,9 @@ typedef struct Check
 	Snapshot snapshot;
 	bool vacuum_held_off;
 	const PfoEncoding *encoding;
-	Tuplesortstate *tids;
+	PfoComparison *comparison;
 	uint64 entries; /* not dead, in the tier in hand */
 } Check;
-
-static void
-put_tid(Check *check, const ItemPointerData *tid, int side)
-{
-	uint64 number = (uint64) ItemPointerGetBlockNumberNoCheck(tid) << 16 | tid->ip_posid;
-
-	tuplesort_putdatum(check->tids, UInt64GetDatum(number << 1 | side), false);
-}
 
 static void
 note_entry(const PfoEntry *entry, uint32 row, BlockNumber block, void *argument)
@@ -47,15 +34,8 @@ note_entry(const PfoEntry *entry, uint32 row, BlockNumber block, void *argument)
 	Check *check = argument;
 
 	pfo_entry_check(&check->target.index, check->encoding, entry, block);
-	put_tid(check, &entry->tid, 0);
+	pfo_comparison_add(check->comparison, entry);
 	check->entries++;
-}
-
-static void
-note_row(Relation rel, ItemPointer tid, Datum *values, bool *nulls, bool alive,
-		 void *check)
-{
-	put_tid(check, tid, FROM_HEAP);
 }
 
 /* Like the rest of the structure's checks, false if the cut has gone stale. */
@@ -124,6 +104,8 @@ check_structure(Check *check)
 	PfoMeta meta;
 	PfoList list = pfo_list_read(index, &meta);
 
+	if (meta.columns != (uint32) pfo_column_count(index->rel))
+		pfo_corrupt(index, PFO_META_BLOCK, "It has another number of filter columns.");
 	check->encoding = pfo_encoding(index, &meta);
 
 	/* The encoding and the list may come from the cache, so read their pages too. */
@@ -140,75 +122,6 @@ check_structure(Check *check)
 	return true;
 }
 
-static bool
-slot_exists(Relation heap, BlockNumber block, OffsetNumber offset)
-{
-	Buffer buffer;
-	Page page;
-	bool exists;
-
-	if (block >= RelationGetNumberOfBlocks(heap))
-		return false;
-	buffer = ReadBuffer(heap, block);
-	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	page = BufferGetPage(buffer);
-	exists = offset <= PageGetMaxOffsetNumber(page) &&
-			 ItemIdIsUsed(PageGetItemId(page, offset));
-	UnlockReleaseBuffer(buffer);
-	return exists;
-}
-
-static void
-judge(const Check *check, uint64 tid, int entries, bool visible)
-{
-	BlockNumber block = tid >> 16;
-	OffsetNumber offset = tid & 0xffff;
-	const char *problem = NULL;
-
-	if (visible && entries == 0)
-		problem = "has no entry";
-	else if (visible && entries > 1)
-		problem = "has more than one entry";
-	else if (!visible && check->vacuum_held_off &&
-			 !slot_exists(check->target.heap, block, offset))
-		problem = "does not exist, and has an entry";
-	if (problem)
-		pfo_corrupt(&check->target.index, InvalidBlockNumber,
-					psprintf("Row (%u,%u) of table \"%s\" %s.", block, offset,
-							 RelationGetRelationName(check->target.heap), problem));
-}
-
-static void
-compare_with_heap(Check *check)
-{
-	uint64 tid = 0;
-	int entries = 0;
-	Datum value;
-	bool null;
-
-	pfo_target_scan(&check->target, check->snapshot, note_row, check);
-	tuplesort_performsort(check->tids);
-	while (pfo_tuplesort_getdatum(check->tids, &value, &null))
-	{
-		CHECK_FOR_INTERRUPTS();
-		if (DatumGetUInt64(value) >> 1 != tid && entries > 0)
-		{
-			judge(check, tid, entries, false);
-			entries = 0;
-		}
-		tid = DatumGetUInt64(value) >> 1;
-		if (DatumGetUInt64(value) & FROM_HEAP)
-		{
-			judge(check, tid, entries, true);
-			entries = 0;
-		}
-		else
-			entries++;
-	}
-	if (entries > 0)
-		judge(check, tid, entries, false);
-}
-
 static void
 check_index(void *argument)
 {
@@ -219,12 +132,12 @@ check_index(void *argument)
 
 	for (bool whole = false; !whole; MemoryContextReset(context))
 	{
-		check->tids = tuplesort_begin_datum(INT8OID, Int8LessOperator, InvalidOid, false,
-											maintenance_work_mem, NULL, TUPLESORT_NONE);
+		check->comparison = pfo_comparison_begin(&check->target);
 		whole = check_structure(check);
 		if (whole)
-			compare_with_heap(check);
-		tuplesort_end(check->tids);
+			pfo_comparison_run(check->comparison, check->snapshot,
+							   check->vacuum_held_off);
+		pfo_comparison_end(check->comparison);
 	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
@@ -255,7 +168,7 @@ pfo_check(PG_FUNCTION_ARGS)
 		/* Before the cut, so that the cut holds every row that it sees. */
 		check.snapshot = RegisterSnapshot(GetTransactionSnapshot());
 		pfo_target_require_complete(&check.target, check.snapshot);
-		pfo_target_as_owner(&check.target, check_index, &check);
+		pfo_target_run(&check.target, check_index, &check);
 		UnregisterSnapshot(check.snapshot);
 		if (check.vacuum_held_off)
 			UnlockRelation(check.target.heap, ShareUpdateExclusiveLock);

@@ -5,6 +5,7 @@
 
 #include <math.h>
 
+#include "catalog/index.h"
 #include "executor/spi.h"
 #include "funcapi.h"
 #include "miscadmin.h"
@@ -13,6 +14,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "admin/queries.h"
 #include "admin/trial.h"
 
 #define K_MAX 10000
@@ -26,8 +28,9 @@
 
 typedef struct Measurement
 {
-	int k;
-	int samples;
+	PfoTrialTerms terms;
+	const char *table; /* the name by which the filter may call it */
+	const char *filter;
 	double aim; /* 0 to measure the index as it is set */
 	PfoTarget target;
 	Snapshot snapshot;
@@ -44,6 +47,49 @@ bounded_argument(const char *name, int value, int most)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("%s must be between 1 and %d", name, most));
 	return value;
+}
+
+/* Neither function is strict, but only its last two arguments may be NULL. */
+static bool
+lacks_argument(FunctionCallInfo fcinfo, int count)
+{
+	for (int i = 0; i < count; i++)
+		if (PG_ARGISNULL(i))
+			return true;
+	return false;
+}
+
+/* Release 0.1.0 declared the functions without these arguments. */
+static const char *
+optional_text(FunctionCallInfo fcinfo, int number)
+{
+	if (number >= PG_NARGS() || PG_ARGISNULL(number))
+		return NULL;
+	return text_to_cstring(PG_GETARG_TEXT_PP(number));
+}
+
+/*
+ * Reads k, samples, filter and queries, which follow one another in both functions.
+ * Returns the indexes to measure.
+ */
+static List *
+begin_measurement(FunctionCallInfo fcinfo, int first, Measurement *measurement)
+{
+	PfoTrialTerms *terms = &measurement->terms;
+	const char *queries = optional_text(fcinfo, first + 3);
+	Oid index = PG_GETARG_OID(0);
+	List *leaves;
+
+	terms->k = bounded_argument("k", PG_GETARG_INT32(first), K_MAX);
+	terms->samples = bounded_argument("samples", PG_GETARG_INT32(first + 1), SAMPLES_MAX);
+	leaves = pfo_target_leaves(index, PFO_MAY_READ);
+	measurement->table = get_rel_name(IndexGetRelation(index, false));
+	if (!measurement->table)
+		return NIL;
+	measurement->filter = optional_text(fcinfo, first + 2);
+	if (queries)
+		terms->queries = pfo_queries_read(queries, index, terms->samples);
+	return leaves;
 }
 
 /* The least effort that reaches the aim, with a margin for the luck of the sample. */
@@ -69,11 +115,11 @@ find_effort(Measurement *measurement, const PfoTrial *trial)
 }
 
 static void
-measure_as_owner(void *argument)
+run_trials(void *argument)
 {
 	Measurement *measurement = argument;
 	const PfoTrial *trial = pfo_trial_prepare(&measurement->target, measurement->snapshot,
-											  measurement->k, measurement->samples);
+											  &measurement->terms);
 
 	if (!trial)
 		return;
@@ -99,7 +145,11 @@ measure(Oid index, Measurement *measurement)
 	caller = MemoryContextSwitchTo(context);
 	measurement->snapshot = RegisterSnapshot(GetTransactionSnapshot());
 	pfo_target_require_complete(&measurement->target, measurement->snapshot);
-	pfo_target_as_owner(&measurement->target, measure_as_owner, measurement);
+	if (measurement->filter)
+		measurement->terms.subset =
+			pfo_subset_find(&measurement->target, measurement->snapshot,
+							measurement->table, measurement->filter);
+	pfo_target_run(&measurement->target, run_trials, measurement);
 	UnregisterSnapshot(measurement->snapshot);
 	pfo_target_close(&measurement->target, NoLock);
 	MemoryContextSwitchTo(caller);
@@ -113,14 +163,14 @@ PG_FUNCTION_INFO_V1(pfo_recall);
 Datum
 pfo_recall(PG_FUNCTION_ARGS)
 {
-	Measurement measurement = {
-		bounded_argument("k", PG_GETARG_INT32(1), K_MAX),
-		bounded_argument("samples", PG_GETARG_INT32(2), SAMPLES_MAX)};
+	Measurement measurement = {0};
 	double sum = 0;
 	double rows = 0;
 	ListCell *cell;
 
-	foreach (cell, pfo_target_leaves(PG_GETARG_OID(0), PFO_MAY_READ))
+	if (lacks_argument(fcinfo, 3))
+		PG_RETURN_NULL();
+	foreach (cell, begin_measurement(fcinfo, 1, &measurement))
 		if (measure(lfirst_oid(cell), &measurement))
 		{
 			sum += measurement.recall * measurement.rows;
@@ -152,20 +202,20 @@ PG_FUNCTION_INFO_V1(pfo_tune);
 Datum
 pfo_tune(PG_FUNCTION_ARGS)
 {
-	Measurement measurement = {
-		bounded_argument("k", PG_GETARG_INT32(2), K_MAX),
-		bounded_argument("samples", PG_GETARG_INT32(3), SAMPLES_MAX),
-		PG_GETARG_FLOAT8(1)};
+	Measurement measurement = {0};
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
 	ListCell *cell;
 
+	InitMaterializedSRF(fcinfo, 0);
+	if (lacks_argument(fcinfo, 4))
+		return 0;
+	measurement.aim = PG_GETARG_FLOAT8(1);
 	if (!(measurement.aim > 0 && measurement.aim <= 1))
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("recall must be above 0 and at most 1"));
 	PreventCommandIfReadOnly("pfo_tune()");
 	pfo_target_leaves(PG_GETARG_OID(0), PFO_MAY_CHANGE);
-	InitMaterializedSRF(fcinfo, 0);
-	foreach (cell, pfo_target_leaves(PG_GETARG_OID(0), PFO_MAY_READ))
+	foreach (cell, begin_measurement(fcinfo, 2, &measurement))
 	{
 		Oid index = lfirst_oid(cell);
 		bool measured = measure(index, &measurement);

@@ -24,6 +24,7 @@
 #include "utils/syscache.h"
 
 #include "admin/target.h"
+#include "admin/user_code.h"
 #include "types/compat.h"
 
 /* False if there is no such relation. */
@@ -165,10 +166,9 @@ pfo_target_require_complete(const PfoTarget *target, Snapshot snapshot)
 					   RelationGetRelationName(rel)));
 }
 
-void
-pfo_target_as_owner(const PfoTarget *target, void (*function)(void *), void *argument)
+static void
+run_as_owner(const PfoTarget *target, void (*function)(void *), void *argument)
 {
-	bool is_owner pg_attribute_unused() = pfo_owns(RelationGetRelid(target->heap));
 	Oid user;
 	int security;
 	int level;
@@ -178,10 +178,57 @@ pfo_target_as_owner(const PfoTarget *target, void (*function)(void *), void *arg
 	SetUserIdAndSecContext(target->heap->rd_rel->relowner,
 						   security | SECURITY_RESTRICTED_OPERATION);
 	level = NewGUCNestLevel();
-	(void) pfo_restrict_search_path(is_owner);
+	pfo_restrict_search_path();
 	function(argument);
 	AtEOXact_GUC(false, level);
 	SetUserIdAndSecContext(user, security);
+}
+
+/* A role's privileges can be inherited, but not such attributes as being a superuser. */
+static bool
+could_be_owner(Relation heap)
+{
+	return pfo_owns(RelationGetRelid(heap)) && pfo_may_become(heap->rd_rel->relowner);
+}
+
+void
+pfo_target_run(const PfoTarget *target, void (*function)(void *), void *argument)
+{
+	if (could_be_owner(target->heap))
+		run_as_owner(target, function, argument);
+	else if (!pfo_index_runs_user_code(target->index.rel))
+		function(argument);
+	else
+		ereport(
+			ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+			errmsg("must be owner of table %s", RelationGetRelationName(target->heap)),
+			errdetail("An expression or the predicate of index \"%s\" has code that "
+					  "only the table's owner can run safely.",
+					  RelationGetRelationName(target->index.rel)),
+			errhint("Call the function as the owner or as a superuser."));
+}
+
+typedef struct Expressions
+{
+	Relation index;
+	List *list;
+} Expressions;
+
+static void
+fold_expressions(void *argument)
+{
+	Expressions *expressions = argument;
+
+	expressions->list = RelationGetIndexExpressions(expressions->index);
+}
+
+List *
+pfo_target_expressions(const PfoTarget *target)
+{
+	Expressions expressions = {target->index.rel};
+
+	pfo_target_run(target, fold_expressions, &expressions);
+	return expressions.list;
 }
 
 void

@@ -38,7 +38,7 @@ extern void pfo_target_close(PfoTarget *target, LOCKMODE mode);
 
 /*
  * Calls back with the root TID and the indexed value of each row that an MVCC
- * snapshot sees. It runs the index's expressions, so call it as the table's owner.
+ * snapshot sees. It runs the index's expressions, so call it in pfo_target_run().
  */
 extern void pfo_target_scan(const PfoTarget *target, Snapshot snapshot,
 							IndexBuildCallback callback, void *argument);
@@ -46,8 +46,17 @@ extern void pfo_target_scan(const PfoTarget *target, Snapshot snapshot,
 /* Raises an error unless the index holds every row that the MVCC snapshot sees. */
 extern void pfo_target_require_complete(const PfoTarget *target, Snapshot snapshot);
 
-/* Runs a function as the table's owner, as maintenance commands do. */
-extern void pfo_target_as_owner(const PfoTarget *target, void (*function)(void *),
-								void *argument);
+/*
+ * Runs a function that evaluates the index's expressions or predicate. The owner's code
+ * never gets the caller's rights, and nothing that the caller's connection holds, such as
+ * a temporary type in a cached plan, gets rights that the caller lacks. So it runs as the
+ * table's owner if the caller could be the owner anyway. Otherwise it runs as the caller
+ * if the index has no code of a user's, and is refused if it has.
+ */
+extern void pfo_target_run(const PfoTarget *target, void (*function)(void *),
+						   void *argument);
+
+/* The index's expressions, with their constants folded under those rules. */
+extern List *pfo_target_expressions(const PfoTarget *target);
 
 #endif

@@ -18,7 +18,7 @@
 
 typedef struct Sample
 {
-	ItemPointerData tid;
+	ItemPointerData tid; /* invalid if it is no row of the table */
 	struct varlena *value;
 	PfoHeap nearest; /* negated distances, so that the farthest is on top */
 } Sample;
@@ -31,8 +31,12 @@ struct PfoTrial
 	int k;
 	int room;
 	int count;
+	uint64 seen;
 	uint64 rows;
 	Sample *samples;
+	const PfoSubset *subset;
+	IndexFetchTableData *fetch;
+	TupleTableSlot *slot;
 	MemoryContext context;
 	MemoryContext row_context;
 };
@@ -66,8 +70,8 @@ sample_row(Relation rel, ItemPointer tid, Datum *values, bool *nulls, bool alive
 		return;
 	place = trial->count < trial->room
 				? (uint64) trial->count
-				: pg_prng_uint64_range(&pg_global_prng_state, 0, trial->rows);
-	trial->rows++;
+				: pg_prng_uint64_range(&pg_global_prng_state, 0, trial->seen);
+	trial->seen++;
 	if (place >= (uint64) trial->room)
 		return;
 	value = detoast_row(trial, values[0]);
@@ -86,6 +90,18 @@ sample_row(Relation rel, ItemPointer tid, Datum *values, bool *nulls, bool alive
 	MemoryContextSwitchTo(caller);
 }
 
+/* The TID is passed by value, because following a HOT chain overwrites it. */
+static bool
+is_wanted(PfoTrial *trial, ItemPointerData root)
+{
+	bool again = false;
+
+	return !trial->subset ||
+		   (table_index_fetch_tuple(trial->fetch, &root, trial->snapshot, trial->slot,
+									&again, NULL) &&
+			pfo_subset_has(trial->subset, trial->slot));
+}
+
 static void
 measure_row(Relation rel, ItemPointer tid, Datum *values, bool *nulls, bool alive,
 			void *argument)
@@ -94,8 +110,9 @@ measure_row(Relation rel, ItemPointer tid, Datum *values, bool *nulls, bool aliv
 	MemoryContext caller = CurrentMemoryContext;
 	struct varlena *value;
 
-	if (nulls[0])
+	if (nulls[0] || !is_wanted(trial, *tid))
 		return;
+	trial->rows++;
 	value = detoast_row(trial, values[0]);
 	for (Sample *sample = trial->samples; sample < trial->samples + trial->count;
 		 sample++)
@@ -103,7 +120,7 @@ measure_row(Relation rel, ItemPointer tid, Datum *values, bool *nulls, bool aliv
 		PfoHeapItem item = {-distance_between(trial, value, sample->value)};
 
 		CHECK_FOR_INTERRUPTS();
-		if (isnan(item.key) || ItemPointerEquals(tid, &sample->tid))
+		if (isnan(item.key) || ItemPointerCompare(tid, &sample->tid) == 0)
 			continue;
 		MemoryContextSwitchTo(trial->context);
 		if (sample->nearest.count < (size_t) trial->k)
@@ -115,8 +132,26 @@ measure_row(Relation rel, ItemPointer tid, Datum *values, bool *nulls, bool aliv
 	MemoryContextSwitchTo(caller);
 }
 
+/* Keeps only the samples that have a neighbour. */
+static void
+find_neighbours(PfoTrial *trial)
+{
+	Relation heap = trial->target->heap;
+	int kept = 0;
+
+	trial->fetch = table_index_fetch_begin(heap);
+	trial->slot = table_slot_create(heap, NULL);
+	pfo_target_scan(trial->target, trial->snapshot, measure_row, trial);
+	ExecDropSingleTupleTableSlot(trial->slot);
+	table_index_fetch_end(trial->fetch);
+	for (int i = 0; i < trial->count; i++)
+		if (trial->samples[i].nearest.count > 0)
+			trial->samples[kept++] = trial->samples[i];
+	trial->count = kept;
+}
+
 PfoTrial *
-pfo_trial_prepare(const PfoTarget *target, Snapshot snapshot, int k, int samples)
+pfo_trial_prepare(const PfoTarget *target, Snapshot snapshot, const PfoTrialTerms *terms)
 {
 	Relation rel = target->index.rel;
 	PfoTrial *trial = palloc0(sizeof(PfoTrial));
@@ -126,15 +161,19 @@ pfo_trial_prepare(const PfoTarget *target, Snapshot snapshot, int k, int samples
 	trial->target = target;
 	trial->snapshot = snapshot;
 	fmgr_info(get_opcode(ordering), &trial->distance);
-	trial->k = k;
-	trial->room = samples;
-	trial->samples = palloc0(samples * sizeof(Sample));
+	trial->k = terms->k;
+	trial->room = terms->samples;
+	trial->samples = palloc0(terms->samples * sizeof(Sample));
+	trial->subset = terms->subset;
 	trial->context = CurrentMemoryContext;
 	trial->row_context =
 		AllocSetContextCreate(CurrentMemoryContext, "pfo row", ALLOCSET_DEFAULT_SIZES);
-	pfo_target_scan(target, snapshot, sample_row, trial);
-	pfo_target_scan(target, snapshot, measure_row, trial);
-	return trial->count > 0 && trial->samples[0].nearest.count > 0 ? trial : NULL;
+	for (; trial->count < list_length(terms->queries); trial->count++)
+		trial->samples[trial->count].value = list_nth(terms->queries, trial->count);
+	if (terms->queries == NIL)
+		pfo_target_scan(target, snapshot, sample_row, trial);
+	find_neighbours(trial);
+	return trial->count > 0 ? trial : NULL;
 }
 
 double
@@ -159,7 +198,13 @@ recall_of(IndexScanDesc scan, const PfoTrial *trial, Sample *sample, double effo
 	for (size_t i = 0; i < wanted && index_getnext_tid(scan, ForwardScanDirection); i++)
 		found += !scan->xs_orderbynulls[0] && DatumGetFloat8(scan->xs_orderbyvals[0]) <=
 												  -pfo_heap_least(&sample->nearest);
-	return wanted > 0 ? found / (double) wanted : 1;
+	return found / (double) wanted;
+}
+
+static PfoVerdict
+test_row(TupleTableSlot *row, void *subset)
+{
+	return pfo_subset_has(subset, row) ? PFO_ROW_KEEP : PFO_ROW_REJECT;
 }
 
 PfoRecall
@@ -169,8 +214,16 @@ pfo_trial_run(const PfoTrial *trial, double effort)
 		trial->target->heap, trial->target->index.rel, trial->snapshot, 0, 1);
 	double sum = 0;
 	double squares = 0;
+	PfoScanHints hints = PFO_NO_HINTS;
 	PfoRecall result;
 
+	if (trial->subset)
+	{
+		hints.filter = trial->subset->filter;
+		hints.test = test_row;
+		hints.argument = unconstify(PfoSubset *, trial->subset);
+	}
+	pfo_scan_hint(scan, &hints);
 	for (int i = 0; i < trial->count; i++)
 	{
 		double recall = recall_of(scan, trial, &trial->samples[i], effort);

@@ -1,5 +1,5 @@
 /*
- * The functions behind the views, and pfo_last_scan().
+ * The functions behind the views.
  */
 #include "postgres.h"
 
@@ -10,7 +10,6 @@
 #include "admin/target.h"
 #include "forest/area.h"
 #include "pages/list.h"
-#include "scan/scan.h"
 #include "search/snapshot_source.h"
 
 #define COLUMNS_MAX 16
@@ -220,27 +219,4 @@ Datum
 pfo_actor_info(PG_FUNCTION_ARGS)
 {
 	return describe(fcinfo, describe_actors);
-}
-
-PG_FUNCTION_INFO_V1(pfo_last_scan);
-
-Datum
-pfo_last_scan(PG_FUNCTION_ARGS)
-{
-	Output output = begin_output(fcinfo);
-	const PfoCounters *counters = &pfo_latest_counters;
-
-	put(&output, counters->buckets);
-	put(&output, counters->entries);
-	put(&output, counters->sketches);
-	put(&output, counters->bloom_skips);
-	put(&output, counters->bloom_false_positives);
-	put(&output, counters->heap_reads);
-	put(&output, counters->filtered);
-	put(&output, counters->late_rows);
-	put(&output, counters->forest_entries);
-	put(&output, counters->journal_entries);
-	put(&output, counters->cuts);
-	end_row(&output);
-	return 0;
 }

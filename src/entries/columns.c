@@ -61,6 +61,18 @@ find_keys(PfoColumn column, Datum value, PfoFilterKeys *keys)
 }
 
 void
+pfo_column_keys(Relation index, int column, const Datum *values, const bool *nulls,
+				PfoFilterKeys *keys)
+{
+	bool null = nulls[column + 1];
+
+	if (!null && find_keys(pfo_column(index, column), values[column + 1], keys))
+		return;
+	keys->count = 1;
+	keys->keys[0] = null ? PFO_FILTER_NULL : PFO_FILTER_UNKNOWN;
+}
+
+void
 pfo_entry_add_columns(Relation index, const Datum *values, const bool *nulls,
 					  PfoEntry *entry)
 {
@@ -69,11 +81,7 @@ pfo_entry_add_columns(Relation index, const Datum *values, const bool *nulls,
 
 	for (int i = 0; i < count; i++)
 	{
-		if (nulls[i + 1] || !find_keys(pfo_column(index, i), values[i + 1], &keys))
-		{
-			keys.count = 1;
-			keys.keys[0] = nulls[i + 1] ? PFO_FILTER_NULL : PFO_FILTER_UNKNOWN;
-		}
+		pfo_column_keys(index, i, values, nulls, &keys);
 		pfo_entry_add_keys(entry, count, &keys);
 	}
 }

@@ -24,9 +24,13 @@ pfo_column_count(Relation index)
 /* Filter columns count from 0. The type is InvalidOid if no index can filter by it. */
 extern PfoColumn pfo_column(Relation index, int column);
 
+/* The values are those of all the index's columns. */
+extern void pfo_column_keys(Relation index, int column, const Datum *values,
+							const bool *nulls, PfoFilterKeys *keys);
+
 /*
- * Adds a row's keys to its entry, which lies in a PfoEntryBuffer. The values are those
- * of all the index's columns. This leaves memory in the current context.
+ * Adds a row's keys to its entry, which lies in a PfoEntryBuffer. Like the function
+ * above, it leaves memory in the current context.
  */
 extern void pfo_entry_add_columns(Relation index, const Datum *values, const bool *nulls,
 								  PfoEntry *entry);

@@ -7,6 +7,7 @@
 #include "fmgr.h"
 
 #include "index/am.h"
+#include "planner/families.h"
 #include "planner/cost.h"
 #include "scan/hints.h"
 #include "scan/scan.h"
@@ -20,6 +21,7 @@ _PG_init(void)
 {
 	pfo_settings_define();
 	pfo_options_define();
+	pfo_families_install();
 	pfo_hints_install(pfo_get_tuple);
 }
 

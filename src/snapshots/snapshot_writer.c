@@ -52,7 +52,8 @@ pfo_snapshot_add_row(PfoSnapshotWriter *writer, const PfoEntry *entry, size_t sk
 	writer->header.nulls += sort == NULL_ROWS;
 	writer->owner->rows_written++;
 	if (writer->owner->progress)
-		pgstat_progress_update_param(writer->owner->progress, writer->owner->rows_written);
+		pgstat_progress_update_param(writer->owner->progress,
+									 writer->owner->rows_written);
 }
 
 bool

@@ -28,8 +28,8 @@
 #define PFO_FILE_OF(rel) ((rel)->rd_locator.relNumber)
 #define PFO_FILE_IS_NEW(rel)                                                             \
 	((rel)->rd_firstRelfilelocatorSubid != InvalidSubTransactionId)
-#define pfo_tuplesort_getdatum(sort, value, null)                                        \
-	tuplesort_getdatum(sort, true, false, value, null, NULL)
+#define PFO_PLANNER_KNOWS_ANY_BOOLEAN_FAMILY true
+#define pfo_may_become(role) member_can_set_role(GetUserId(), role)
 #define pfo_owns(relid) object_ownercheck(RelationRelationId, relid, GetUserId())
 #define pfo_extend_locked(rel, fork, strategy)                                           \
 	ExtendBufferedRel(BMR_REL(rel), fork, strategy, EB_LOCK_FIRST)
@@ -38,8 +38,8 @@
 #define PFO_TABLESPACE_OF(rel) ((rel)->rd_node.spcNode)
 #define PFO_FILE_OF(rel) ((rel)->rd_node.relNode)
 #define PFO_FILE_IS_NEW(rel) ((rel)->rd_firstRelfilenodeSubid != InvalidSubTransactionId)
-#define pfo_tuplesort_getdatum(sort, value, null)                                        \
-	tuplesort_getdatum(sort, true, value, null, NULL)
+#define PFO_PLANNER_KNOWS_ANY_BOOLEAN_FAMILY false
+#define pfo_may_become(role) is_member_of_role(GetUserId(), role)
 #define pfo_owns(relid) pg_class_ownercheck(relid, GetUserId())
 #define pfo_extend_locked(rel, fork, strategy)                                           \
 	({                                                                                   \
@@ -52,14 +52,11 @@
 #endif
 
 #if PG_VERSION_NUM >= 170000
-#define pfo_restrict_search_path(is_owner) RestrictSearchPath()
+#define pfo_restrict_search_path() RestrictSearchPath()
 #define pfo_holds_lock(tag, mode) LockHeldByMe(tag, mode, false)
 #else
-/* Before 17 an index expression may rely on the search path, so an owner keeps it. */
-#define pfo_restrict_search_path(is_owner)                                               \
-	((is_owner) ? 0                                                                      \
-				: set_config_option("search_path", "pg_catalog, pg_temp", PGC_USERSET,   \
-									PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false))
+/* Before 17 an index expression may rely on the search path. */
+#define pfo_restrict_search_path() ((void) 0)
 #define pfo_holds_lock(tag, mode) LockHeldByMe(tag, mode)
 #endif
 
@@ -77,6 +74,7 @@
 
 #if PG_VERSION_NUM >= 180000
 #define pfo_vacuum_delay() vacuum_delay_point(false)
+#define pfo_expand_generated(node, rel) expand_generated_columns_in_expr(node, rel, 1)
 #define pfo_init_toast_snapshot(snapshot) (*(snapshot) = *get_toast_snapshot())
 #define pfo_index_beginscan(heap, index, snapshot, keys, orderbys)                       \
 	index_beginscan(heap, index, snapshot, NULL, keys, orderbys)
@@ -85,6 +83,7 @@
 	((scan)->instrument ? (void) (scan)->instrument->nsearches++ : (void) 0)
 #else
 #define pfo_vacuum_delay() vacuum_delay_point()
+#define pfo_expand_generated(node, rel) (node)
 #define pfo_init_toast_snapshot(snapshot) init_toast_snapshot(snapshot)
 #define pfo_index_beginscan(heap, index, snapshot, keys, orderbys)                       \
 	index_beginscan(heap, index, snapshot, keys, orderbys)

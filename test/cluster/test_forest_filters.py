@@ -1,7 +1,18 @@
 """Filters on young rows, in every kind of forest."""
 
 import pytest
-from vectors import PADDING, RECALL, ROWS, Table, column, documents, last_scan, settle, split, topics
+from vectors import (
+    PADDING,
+    RECALL,
+    ROWS,
+    Table,
+    column,
+    documents,
+    last_scan,
+    settle,
+    split,
+    topics,
+)
 
 # These rows come first, to give a guide. They pass no filter, and nor does the padding.
 OLD = 4000

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from vectors import (
-    PADDING,
     METRICS,
+    PADDING,
     RECALL,
     ROWS,
     Table,

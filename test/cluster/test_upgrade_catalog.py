@@ -20,6 +20,16 @@ each_set_of_extensions = pytest.mark.parametrize(
 )
 
 
+# These have gained two arguments with defaults. test_measuring.py tries their old calls.
+LENGTHENED = {
+    f'function "Home of pfo".{start})': f'function "Home of pfo".{start}{",pg_catalog.text" * 2})'
+    for start in (
+        "pfo_recall(pg_catalog.regclass,integer,integer",
+        "pfo_tune(pg_catalog.regclass,double precision,integer,integer",
+    )
+}
+
+
 def create_database(cluster, name, extensions):
     """Its owner is no superuser, and each extension has a schema that is off the search path."""
     cluster.value(f"CREATE DATABASE {name} OWNER ann")
@@ -62,6 +72,7 @@ def test_the_updated_catalog_equals_a_fresh_one(sandbox, make_cluster, extension
     found = catalog.differences(updated, fresh)
     assert not found, "\n".join(["the updated catalog against a fresh one:", *found])
 
+    released = {LENGTHENED.get(name, name): before for name, before in released.items()}
     assert released.keys() - updated.keys() == set()
     for name, before in released.items():
         for attribute in ("proargnames", "pg_attribute"):
@@ -196,9 +207,8 @@ def test_every_released_function_answers_as_it_did(sandbox, make_cluster, extens
     assert results(conn, functions) == expected
     assert binary_round_trip(conn) == binary
 
-    # A function whose result has gained columns has a new OID.
     update(conn, extensions)
-    found = results(conn, [function._replace(in_c=False) for function in functions])
+    found = results(conn, functions)
     assert [call for call in expected if not expected[call] <= found[call]] == []
     assert binary_round_trip(conn) == binary
 

@@ -1,0 +1,38 @@
+/*
+ * pfo_last_scan().
+ */
+#include "postgres.h"
+
+#include "funcapi.h"
+
+#include "scan/scan.h"
+
+PG_FUNCTION_INFO_V1(pfo_last_scan);
+
+/* An earlier release declared only the first of these columns, and gets only those. */
+Datum
+pfo_last_scan(PG_FUNCTION_ARGS)
+{
+	const PfoCounters *counters = &pfo_latest_counters;
+	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
+	Datum values[] = {Int64GetDatum(counters->buckets),
+					  Int64GetDatum(counters->entries),
+					  Int64GetDatum(counters->sketches),
+					  Int64GetDatum(counters->bloom_skips),
+					  Int64GetDatum(counters->bloom_false_positives),
+					  Int64GetDatum(counters->heap_reads),
+					  Int64GetDatum(counters->filtered),
+					  Int64GetDatum(counters->late_rows),
+					  Int64GetDatum(counters->forest_entries),
+					  Int64GetDatum(counters->journal_entries),
+					  Int64GetDatum(counters->cuts),
+					  Int64GetDatum(counters->excluded),
+					  Int64GetDatum(counters->excluded_buckets)};
+	bool nulls[lengthof(values)] = {false};
+
+	InitMaterializedSRF(fcinfo, 0);
+	if (result->setDesc->natts > (int) lengthof(values))
+		elog(ERROR, "the extension's SQL objects do not match its library");
+	tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+	return 0;
+}
