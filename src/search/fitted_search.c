@@ -49,7 +49,7 @@ typedef struct BucketQueue
 
 typedef struct Visit
 {
-	PfoRankedNode *ranked;
+	PfoOpening opening;
 	uint32 tag;
 } Visit;
 
@@ -105,34 +105,9 @@ choose(PfoSearch *search, BucketQueue *queue, double budget, Visit *visit)
 		return false;
 	queue->visited++;
 	queue->last = best;
-	visit->ranked = pfo_layer_take(layer);
+	pfo_opening_begin(search, 0, pfo_layer_take(layer), &visit->opening);
 	visit->tag = forced ? 0 : search->tag;
 	return true;
-}
-
-static void
-prefetch(const PfoSearch *search, const Visit *visit, bool sketches)
-{
-	const PfoSnapshot *snapshot = visit->ranked->fitted->base.snapshot;
-	const PfoNode *node = &visit->ranked->node;
-	size_t size = search->encoding->sketch_size;
-
-	pfo_snapshot_prefetch(search->index, snapshot, PFO_CODES_SECTION(0), node->codes,
-						  pfo_codes_size(search, node));
-	if (!sketches)
-		return;
-	pfo_snapshot_prefetch(search->index, snapshot, PFO_ITEMS_SECTION(0),
-						  node->first * size, node->count * size);
-	pfo_snapshot_prefetch(search->index, snapshot, PFO_ROWS_SECTION,
-						  node->first * sizeof(ItemPointerData), sizeof(ItemPointerData));
-}
-
-static void
-warm_codes(const PfoSearch *search, const Visit *visit)
-{
-	pfo_snapshot_warm(visit->ranked->fitted->base.snapshot, PFO_CODES_SECTION(0),
-					  visit->ranked->node.codes,
-					  pfo_codes_size(search, &visit->ranked->node));
 }
 
 static void
@@ -148,24 +123,24 @@ visit_buckets(PfoSearch *search, BucketQueue *queue, double budget)
 			 count < VISITS_AT_A_TIME && choose(search, queue, budget, &visits[count]);
 			 count++)
 			if (search->cold)
-				prefetch(search, &visits[count], queue->visited <= PREFETCHED_BUCKETS);
+				pfo_bucket_prefetch(search, &visits[count].opening,
+									queue->visited <= PREFETCHED_BUCKETS);
 		for (int i = 0; i < Min(count, WARM_AHEAD); i++)
-			warm_codes(search, &visits[i]);
+			pfo_bucket_warm(search, &visits[i].opening);
 		for (int i = 0; i < count; i++)
 		{
 			PfoBatch *batch;
-			int live;
 
 			if (i + WARM_AHEAD < count)
-				warm_codes(search, &visits[i + WARM_AHEAD]);
-			batch = pfo_open_node(search, 0, visits[i].ranked, &live);
+				pfo_bucket_warm(search, &visits[i + WARM_AHEAD].opening);
+			batch = pfo_open_node(search, &visits[i].opening);
 			if (batch)
 				pfo_difficulty_add(
 					&queue->difficulty, batch,
 					pfo_batch_queue(&search->coarse, batch, visits[i].tag));
 			search->counters.buckets++;
-			search->counters.entries += Max(live, 0);
-			pfree(visits[i].ranked);
+			search->counters.entries += visits[i].opening.live;
+			pfree(visits[i].opening.ranked);
 		}
 	} while (count == VISITS_AT_A_TIME);
 }

@@ -9,7 +9,7 @@
 #define DIRECTORY_DEVIATIONS 0.2
 
 /* Up to this many matches in a bucket, their sketches cost less than its codes. */
-#define SKETCHES_FOR_CODES 2
+#define SKETCHES_FOR_CODES 4
 
 #define WARM_AHEAD 6
 
@@ -84,57 +84,125 @@ pfo_rank_node(PfoSearch *search, PfoFittedSource *fitted, int level, uint32 numb
 	return ranked;
 }
 
-/* Lists the places of a node's members that have a match under them. -1 if lost. */
 static int
-live_members(PfoSearch *search, int level, const PfoRankedNode *ranked, uint8 *places)
+list_matches(const PfoMatches *matches, const PfoNode *bucket, uint8 *places)
 {
-	PfoSnapshotSource *base = &ranked->fitted->base;
+	uint32 end = bucket->first + bucket->count;
+	int count = 0;
+
+	for (uint32 row = bucket->first; row < end; row = (row | 63) + 1)
+	{
+		uint64 word = matches->bits[row / 64] >> row % 64;
+
+		if (end - row < 64)
+			word &= (UINT64CONST(1) << (end - row)) - 1;
+		for (; word != 0; word &= word - 1)
+			places[count++] = (uint8) (row - bucket->first + __builtin_ctzll(word));
+	}
+	return count;
+}
+
+static void
+list_live_nodes(PfoSearch *search, int level, PfoOpening *opening)
+{
+	PfoSnapshotSource *base = &opening->ranked->fitted->base;
 	const PfoSnapshotHeader *header = base->snapshot->header;
-	const PfoNode *node = &ranked->node;
+	const PfoNode *node = &opening->ranked->node;
 	uint32 scratch[PFO_BATCH_MAX + 1];
-	const uint32 *spans;
+	const uint32 *spans =
+		pfo_source_view(search, base, PFO_SPANS_SECTION,
+						pfo_fitted_spans_at(&search->encoding->codec, header, level) +
+							node->first * sizeof(uint32),
+						(node->count + 1) * sizeof(uint32), scratch);
 	int live = 0;
 
-	if (level == 0)
-	{
-		uint32 end = node->first + node->count;
-
-		for (uint32 row = node->first;
-			 (row = pfo_next_match(&base->matches, row, end)) < end; row++)
-			places[live++] = (uint8) (row - node->first);
-		return live;
-	}
-	spans = pfo_source_view(search, base, PFO_SPANS_SECTION,
-							pfo_fitted_spans_at(&search->encoding->codec, header, level) +
-								node->first * sizeof(uint32),
-							(node->count + 1) * sizeof(uint32), scratch);
-	if (!spans)
-		return -1;
-	for (uint32 i = 0; i < node->count; i++)
+	for (uint32 i = 0; spans && i < node->count; i++)
 	{
 		uint32 end = Min(spans[i + 1], header->ranked);
 
-		places[live] = (uint8) i;
+		opening->places[live] = (uint8) i;
 		live += pfo_next_match(&base->matches, spans[i], end) < end;
 	}
 	if (level == 1)
 		search->counters.excluded_buckets += node->count - live;
-	return live;
+	opening->live = live;
+}
+
+void
+pfo_opening_begin(PfoSearch *search, int level, PfoRankedNode *ranked,
+				  PfoOpening *opening)
+{
+	const PfoSnapshotSource *base = &ranked->fitted->base;
+
+	opening->ranked = ranked;
+	opening->level = level;
+	opening->live = (int) ranked->node.count;
+	if (base->matches.bits && level == 0)
+		opening->live = list_matches(&base->matches, &ranked->node, opening->places);
+	else if (base->matches.bits && base->snapshot->header->version > 1)
+		list_live_nodes(search, level, opening);
+}
+
+static bool
+goes_by_sketches(const PfoOpening *opening)
+{
+	return opening->level == 0 && opening->live <= SKETCHES_FOR_CODES &&
+		   opening->live < (int) opening->ranked->node.count;
+}
+
+static size_t
+codes_size(const PfoSearch *search, const PfoNode *node)
+{
+	return pfo_batch_size(search->encoding->codec.padded,
+						  pfo_batch_room((int) node->count));
+}
+
+void
+pfo_bucket_warm(const PfoSearch *search, const PfoOpening *opening)
+{
+	const PfoSnapshot *snapshot = opening->ranked->fitted->base.snapshot;
+	const PfoNode *node = &opening->ranked->node;
+	size_t size = search->encoding->sketch_size;
+
+	if (!goes_by_sketches(opening))
+		pfo_snapshot_warm(snapshot, PFO_CODES_SECTION(0), node->codes,
+						  codes_size(search, node));
+	for (int i = 0; goes_by_sketches(opening) && i < opening->live; i++)
+		pfo_snapshot_warm(snapshot, PFO_ITEMS_SECTION(0),
+						  (node->first + opening->places[i]) * size, size);
+}
+
+void
+pfo_bucket_prefetch(const PfoSearch *search, const PfoOpening *opening, bool sketches)
+{
+	const PfoSnapshot *snapshot = opening->ranked->fitted->base.snapshot;
+	const PfoNode *node = &opening->ranked->node;
+	size_t size = search->encoding->sketch_size;
+
+	if (!goes_by_sketches(opening))
+		pfo_snapshot_prefetch(search->index, snapshot, PFO_CODES_SECTION(0), node->codes,
+							  codes_size(search, node));
+	if (sketches || goes_by_sketches(opening))
+		pfo_snapshot_prefetch(search->index, snapshot, PFO_ITEMS_SECTION(0),
+							  node->first * size, node->count * size);
+	if (sketches)
+		pfo_snapshot_prefetch(search->index, snapshot, PFO_ROWS_SECTION,
+							  node->first * sizeof(ItemPointerData),
+							  sizeof(ItemPointerData));
 }
 
 static bool
 bound_by_codes(PfoSearch *search, int level, const PfoRankedNode *ranked, double *bounds)
 {
 	const PfoNode *node = &ranked->node;
-	PfoBatchView view = {pfo_source_view(search, &ranked->fitted->base,
-										 PFO_CODES_SECTION(level), node->codes,
-										 pfo_codes_size(search, node),
-										 ranked->fitted->scratch),
-						 pfo_batch_room((int) node->count),
-						 (int) node->count,
-						 ranked->frame,
-						 ranked->key,
-						 node->spread};
+	PfoBatchView view = {
+		pfo_source_view(search, &ranked->fitted->base, PFO_CODES_SECTION(level),
+						node->codes, codes_size(search, node), ranked->fitted->scratch),
+		pfo_batch_room((int) node->count),
+		(int) node->count,
+		ranked->frame,
+		ranked->key,
+		node->spread};
 
 	if (view.bytes)
 		pfo_batch_bounds(&search->query.dense, &view,
@@ -142,45 +210,34 @@ bound_by_codes(PfoSearch *search, int level, const PfoRankedNode *ranked, double
 	return view.bytes != NULL;
 }
 
-static bool
-bound_live(PfoSearch *search, int level, const PfoRankedNode *ranked, PfoBatch *batch,
-		   int *live)
+PfoBatch *
+pfo_open_node(PfoSearch *search, const PfoOpening *opening)
 {
-	uint8 places[PFO_BATCH_MAX];
+	const PfoRankedNode *ranked = opening->ranked;
+	PfoSource *source = &ranked->fitted->base.source;
+	bool all = opening->live == (int) ranked->node.count;
+	bool by_sketches = goes_by_sketches(opening);
 	double bounds[PFO_BATCH_MAX];
-	bool by_sketches;
+	PfoBatch *batch;
 
-	*live = live_members(search, level, ranked, places);
-	by_sketches = level == 0 && *live <= SKETCHES_FOR_CODES;
-	if (*live < 0 || (!by_sketches && !bound_by_codes(search, level, ranked, bounds)))
-		return false;
-	for (int i = 0; i < batch->room; i++)
-		batch->bounds[i] = INFINITY;
-	for (int i = 0; i < *live; i++)
+	if (opening->live == 0 || source->dropped)
+		return NULL;
+	batch = pfo_batch_create_at(source, ranked->node.first, all ? NULL : opening->places,
+								opening->live);
+	if (!by_sketches &&
+		!bound_by_codes(search, opening->level, ranked, all ? batch->bounds : bounds))
+		return NULL;
+	for (int i = 0; !all && !by_sketches && i < opening->live; i++)
+		batch->bounds[i] = bounds[opening->places[i]];
+	for (int i = 0; by_sketches && i < opening->live; i++)
 	{
 		PfoEstimate estimate;
 
-		if (!by_sketches)
-			estimate.bound = bounds[places[i]];
-		else if (!estimate_entry(search, batch->source, batch->first + places[i],
-								 &estimate))
-			return false;
-		batch->bounds[places[i]] = estimate.bound;
+		if (!estimate_entry(search, source, batch->first + opening->places[i], &estimate))
+			return NULL;
+		batch->bounds[i] = estimate.bound;
 	}
-	return true;
-}
-
-PfoBatch *
-pfo_open_node(PfoSearch *search, int level, const PfoRankedNode *ranked, int *live)
-{
-	PfoSnapshotSource *base = &ranked->fitted->base;
-	PfoBatch *batch =
-		pfo_batch_create(&base->source, ranked->node.first, (int) ranked->node.count);
-
-	*live = (int) ranked->node.count;
-	if (base->matches.bits && (level == 0 || base->snapshot->header->version > 1))
-		return bound_live(search, level, ranked, batch, live) ? batch : NULL;
-	return bound_by_codes(search, level, ranked, batch->bounds) ? batch : NULL;
+	return batch;
 }
 
 void

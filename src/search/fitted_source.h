@@ -31,19 +31,25 @@ extern PfoFittedSource *pfo_fitted_source(PfoSearch *search, PfoSnapshot *snapsh
 extern PfoRankedNode *pfo_rank_node(PfoSearch *search, PfoFittedSource *fitted, int level,
 									uint32 number);
 
-static inline size_t
-pfo_codes_size(const PfoSearch *search, const PfoNode *node)
+/* A node that is about to be opened. Its members are items of that level. */
+typedef struct PfoOpening
 {
-	return pfo_batch_size(search->encoding->codec.padded,
-						  pfo_batch_room((int) node->count));
-}
+	PfoRankedNode *ranked;
+	int level;
+	int live;					 /* members that match, or have a match under them */
+	uint8 places[PFO_BATCH_MAX]; /* of those, unless all are live */
+} PfoOpening;
 
-/*
- * Bounds the members of a node, which are items of that level. Those with no match under
- * them get no finite bound, and "live" counts the others. NULL if lost.
- */
-extern PfoBatch *pfo_open_node(PfoSearch *search, int level, const PfoRankedNode *ranked,
-							   int *live);
+extern void pfo_opening_begin(PfoSearch *search, int level, PfoRankedNode *ranked,
+							  PfoOpening *opening);
+
+/* Start loading what opening a bucket reads: into the CPU's cache, and from disk. */
+extern void pfo_bucket_warm(const PfoSearch *search, const PfoOpening *opening);
+extern void pfo_bucket_prefetch(const PfoSearch *search, const PfoOpening *opening,
+								bool sketches);
+
+/* Bounds the live members. NULL if there are none, or if lost. */
+extern PfoBatch *pfo_open_node(PfoSearch *search, const PfoOpening *opening);
 
 /* Estimates every match, which leaves the source spent. */
 extern void pfo_offer_matches(PfoSearch *search, PfoFittedSource *fitted);

@@ -122,21 +122,19 @@ open_ahead(PfoSearch *search, PfoLayer *layer, int level)
 	while (!own->all_open && (own->opened < OPEN_AHEAD + (double) (own->taken >> 1) ||
 							  own->coarse.count + own->fine.count == 0))
 	{
-		PfoRankedNode *ranked;
+		PfoOpening opening;
 		PfoBatch *batch;
-		int live;
 
 		own->all_open = level == layer->top || peek(search, layer, level + 1) == INFINITY;
 		if (own->all_open)
 			break;
-		ranked = take(layer, level + 1);
-		batch = pfo_open_node(search, level, ranked, &live);
+		pfo_opening_begin(search, level, take(layer, level + 1), &opening);
+		batch = pfo_open_node(search, &opening);
 		if (batch)
-		{
 			pfo_batch_queue(&own->coarse, batch, 0);
-			own->opened += Max((double) live / ranked->node.count, LEAST_SHARE);
-		}
-		pfree(ranked);
+		own->opened +=
+			Max((double) opening.live / opening.ranked->node.count, LEAST_SHARE);
+		pfree(opening.ranked);
 	}
 }
 

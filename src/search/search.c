@@ -24,17 +24,25 @@ pfo_search_lose(PfoSearch *search, PfoSource *source)
 }
 
 PfoBatch *
-pfo_batch_create(PfoSource *source, uint32 first, int count)
+pfo_batch_create_at(PfoSource *source, uint32 first, const uint8 *places, int count)
 {
 	int room = pfo_batch_room(count);
-	PfoBatch *batch = palloc(offsetof(PfoBatch, bounds) + room * sizeof(double));
+	PfoBatch *batch =
+		palloc(offsetof(PfoBatch, bounds) + room * sizeof(double) + (places ? count : 0));
 
 	batch->source = source;
 	batch->first = first;
 	batch->room = room;
+	batch->places = places ? memcpy(batch->bounds + room, places, count) : NULL;
 	for (int i = count; i < room; i++)
 		batch->bounds[i] = INFINITY;
 	return batch;
+}
+
+PfoBatch *
+pfo_batch_create(PfoSource *source, uint32 first, int count)
+{
+	return pfo_batch_create_at(source, first, NULL, count);
 }
 
 static PfoHeapItem
@@ -65,7 +73,8 @@ pfo_batch_take(PfoHeap *heap)
 	batch->bounds[taken.number] = INFINITY;
 	next = best_of(batch, taken.tag);
 	taken.pointer = batch->source;
-	taken.number += batch->first;
+	taken.number =
+		batch->first + (batch->places ? batch->places[taken.number] : taken.number);
 	if (next.key < INFINITY && !batch->source->dropped)
 		pfo_heap_replace(heap, next);
 	else

@@ -68,12 +68,13 @@ struct PfoSource
 	bool dropped;
 };
 
-/* Entries with consecutive rows, and a bound for each that is still waiting. */
+/* Entries with rows close together, and a bound for each that is still waiting. */
 typedef struct PfoBatch
 {
 	PfoSource *source;
 	uint32 first;
 	int room;
+	uint8 *places; /* of their rows, from the first; NULL if those are consecutive */
 	double bounds[FLEXIBLE_ARRAY_MEMBER];
 } PfoBatch;
 
@@ -124,6 +125,8 @@ pfo_search_is_filtered(const PfoSearch *search)
 extern void pfo_search_add(PfoSearch *search, PfoSource *source);
 extern bool pfo_search_lose(PfoSearch *search, PfoSource *source); /* returns false */
 extern PfoBatch *pfo_batch_create(PfoSource *source, uint32 first, int count);
+extern PfoBatch *pfo_batch_create_at(PfoSource *source, uint32 first, const uint8 *places,
+									 int count);
 /* Returns the least of its bounds. */
 extern double pfo_batch_queue(PfoHeap *heap, PfoBatch *batch, uint32 tag);
 extern void pfo_search_offer(PfoSearch *search, PfoSource *source, uint32 row,
