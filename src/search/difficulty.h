@@ -9,7 +9,7 @@
 #include "search/search.h"
 
 /* The most by which a query's probes are multiplied. */
-#define PFO_DIFFICULTY_MAX 8
+#define PFO_DIFFICULTY_MAX 12
 
 /* All zeros is a search that has visited nothing. */
 typedef struct PfoDifficulty

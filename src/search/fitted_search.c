@@ -24,8 +24,13 @@
 /* The best buckets, whose sketches are nearly sure to be read. */
 #define PREFETCHED_BUCKETS 12
 
-/* A bucket's mean says less of a few of its members than of them all. */
-#define FILTERED_EFFORT 1.5
+/*
+ * Under a filter the nearest matches lie farther off, in more buckets, and a bucket's
+ * mean says less of a few members than of them all. The probes grow by the first of
+ * these, and by the second times the square of the share of members that do not match.
+ */
+#define FILTERED_EFFORT 1.15
+#define THINNED_EFFORT 0.4
 
 /* A layer, with what tells which snapshots belong to it. */
 typedef struct Tier
@@ -42,6 +47,8 @@ typedef struct BucketQueue
 	List *layers; /* of Tiers */
 	void *scratch;
 	int64 visited;
+	double members; /* of those buckets */
+	double live;	/* of those members */
 	PfoDifficulty difficulty;
 	double last;	 /* the score of the bucket visited last */
 	double must_see; /* buckets up to this score are visited whatever the budget */
@@ -138,6 +145,8 @@ visit_buckets(PfoSearch *search, BucketQueue *queue, double budget)
 				pfo_difficulty_add(
 					&queue->difficulty, batch,
 					pfo_batch_queue(&search->coarse, batch, visits[i].tag));
+			queue->members += visits[i].opening.ranked->node.count;
+			queue->live += visits[i].opening.live;
 			search->counters.buckets++;
 			search->counters.entries += visits[i].opening.live;
 			pfree(visits[i].opening.ranked);
@@ -167,6 +176,16 @@ probes_needed(const BucketQueue *queue, double depth)
 	return most + sum;
 }
 
+static double
+filter_factor(const PfoSearch *search, const BucketQueue *queue)
+{
+	double thinned = 1 - queue->live / Max(queue->members, 1);
+
+	if (!pfo_search_is_filtered(search))
+		return 1;
+	return FILTERED_EFFORT + THINNED_EFFORT * thinned * thinned;
+}
+
 static void
 deepen_queue(PfoSearch *search, PfoSource *source)
 {
@@ -176,13 +195,12 @@ deepen_queue(PfoSearch *search, PfoSource *source)
 
 	probes = pfo_search_budget(search, probes_needed(queue, search->depth),
 							   probes_needed(queue, PFO_FIRST_DEPTH));
-	if (pfo_search_is_filtered(search))
-		probes *= FILTERED_EFFORT;
 	budget = probes;
 	do
 	{
 		visit_buckets(search, queue, budget);
-		budget = probes * pfo_difficulty_factor(&queue->difficulty);
+		budget = probes * pfo_difficulty_factor(&queue->difficulty) *
+				 filter_factor(search, queue);
 	} while (!search->first_probes_only && queue->source.floor < INFINITY &&
 			 (double) queue->visited < budget);
 }

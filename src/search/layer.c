@@ -11,11 +11,16 @@
 /* Nodes opened before a level gives out its first member; then one for every two. */
 #define OPEN_AHEAD 4
 
-/* Under a filter a node counts by its live members, and for at least this. */
+/* Under a filter a node counts by the root of its live share, and for at least this. */
 #define LEAST_SHARE 0.125
 
-/* With no more matches than this for each probe, estimating them all is cheapest. */
+/*
+ * With few matches for each probe, estimating them all is cheapest. Matches so rare that
+ * most of the directory would be opened to find them may be several times as many.
+ */
 #define FEW_PER_PROBE 24
+#define RARE_PER_PROBE 128
+#define BUCKETS_PER_RARE_MATCH 12.0
 
 #define RANKED_AT_A_TIME 8
 
@@ -79,13 +84,16 @@ rank_some(PfoSearch *search, PfoLayer *layer, int level)
 static void
 match(PfoSearch *search, const PfoLayer *layer, PfoFittedSource *fitted)
 {
-	double share = fitted->base.snapshot->header->ranked / layer->entries;
+	const PfoSnapshotHeader *header = fitted->base.snapshot->header;
 	double first = pfo_layer_probes(layer, PFO_FIRST_DEPTH);
+	double probes =
+		pfo_search_budget(search, first, first) * header->ranked / layer->entries;
+	double few =
+		Min(Max(header->buckets / BUCKETS_PER_RARE_MATCH, FEW_PER_PROBE * probes),
+			RARE_PER_PROBE * probes);
 
 	fitted->matched = true;
-	if (pfo_source_match(search, &fitted->base) &&
-		fitted->base.matches.ranked <=
-			FEW_PER_PROBE * share * pfo_search_budget(search, first, first))
+	if (pfo_source_match(search, &fitted->base) && fitted->base.matches.ranked <= few)
 		pfo_offer_matches(search, fitted);
 }
 
@@ -119,7 +127,7 @@ open_ahead(PfoSearch *search, PfoLayer *layer, int level)
 {
 	PfoLevel *own = &layer->levels[level];
 
-	while (!own->all_open && (own->opened < OPEN_AHEAD + (double) (own->taken >> 1) ||
+	while (!own->all_open && (own->opened < OPEN_AHEAD + (double) own->taken / 2 ||
 							  own->coarse.count + own->fine.count == 0))
 	{
 		PfoOpening opening;
@@ -133,7 +141,7 @@ open_ahead(PfoSearch *search, PfoLayer *layer, int level)
 		if (batch)
 			pfo_batch_queue(&own->coarse, batch, 0);
 		own->opened +=
-			Max((double) opening.live / opening.ranked->node.count, LEAST_SHARE);
+			Max(sqrt((double) opening.live / opening.ranked->node.count), LEAST_SHARE);
 		pfree(opening.ranked);
 	}
 }
