@@ -79,7 +79,7 @@ def test_every_function_operator_type_and_class_is_named(db, extension):
 def test_the_manual_names_no_function_or_setting_that_is_gone(db):
     db.execute("LOAD 'pfo'")
     real = members(db, "pg_proc", "proname") | members(db, "pg_type", "typname")
-    real |= members(db, "pg_class", "relname")
+    real |= members(db, "pg_class", "relname") | members(db, "pg_opclass", "opcname")
     real |= {"pfo_vector", *column(db, "SELECT name FROM pg_settings")}
     for page in ("reference", "tuning", "operations", "scaling", "types"):
         names = named((ROOT / f"docs/{page}.md").read_text())
@@ -127,9 +127,10 @@ def test_every_view_column_is_listed(db):
 
 def test_the_signatures_have_the_real_arguments_and_defaults(db):
     arguments = "SELECT pg_get_function_arguments(%s::regproc)"
+    types = r"( |::)(regclass|integer|double precision|text)"
     for row in table_rows(section("Looking after an index")):
         name, listed = re.fullmatch(r"`(\w+)\((.*)\)`", row[0]).groups()
-        actual = re.sub(r" (regclass|integer|double precision)", "", value(db, arguments, [name]))
+        actual = re.sub(types, "", value(db, arguments, [name]))
         assert listed == actual.replace("DEFAULT", "=>")
 
 
