@@ -33,6 +33,13 @@ pfo_heap_least(const PfoHeap *heap)
 	return heap->count ? heap->items[0].key : INFINITY;
 }
 
+/* The bytes that the next thousand pushes may allocate, leaving small sizes aside. */
+static inline size_t
+pfo_heap_growth(const PfoHeap *heap)
+{
+	return heap->count + 1024 > heap->room ? 2 * heap->room * sizeof(PfoHeapItem) : 0;
+}
+
 static inline void
 pfo_heap_push(PfoHeap *heap, PfoHeapItem item)
 {

@@ -151,7 +151,7 @@ visit_buckets(PfoSearch *search, BucketQueue *queue, double budget)
 			search->counters.entries += visits[i].opening.live;
 			pfree(visits[i].opening.ranked);
 		}
-	} while (count == VISITS_AT_A_TIME);
+	} while (count == VISITS_AT_A_TIME && pfo_search_has_room(search, 0));
 }
 
 static double

@@ -91,7 +91,8 @@ read_page(PfoSearch *search, PfoJournalSource *journal, uint32 number)
 void
 pfo_journal_source_read(PfoSearch *search, PfoJournalSource *journal)
 {
-	while (journal->known < journal->page_count && !journal->source.dropped)
+	while (journal->known < journal->page_count && !journal->source.dropped &&
+		   pfo_search_has_room(search, 0))
 		read_page(search, journal, journal->known++);
 }
 

@@ -183,6 +183,9 @@ estimate_best(PfoSearch *search, Cursor *cursor, size_t wanted)
 	PfoHeap best = {0};
 	double least = -1;
 
+	if (!pfo_search_has_room(search, 3 * sizeof(PfoHeapItem) *
+										 Min(wanted, cursor->keyed.scores.count)))
+		return;
 	for (uint32 i = 0; i < cursor->keyed.scores.count; i++)
 	{
 		PfoScore *met = &cursor->keyed.scores.entries[i];

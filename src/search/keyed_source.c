@@ -96,7 +96,8 @@ pfo_keyed_take(PfoSearch *search, PfoKeyedSource *keyed, PfoPostings *postings,
 	int count = (int) Min(postings->end - postings->first, PFO_TERM_BUCKET);
 
 	CHECK_FOR_INTERRUPTS();
-	if (count == 0)
+	if (count == 0 ||
+		!pfo_search_has_room(search, pfo_scores_growth(&keyed->scores, count)))
 		return 0;
 	if (!pfo_keyed_read_postings(search->index, search->encoding, keyed->base.snapshot,
 								 postings->first, count, out))
@@ -144,6 +145,8 @@ pfo_keyed_estimate(PfoSearch *search, PfoKeyedSource *keyed, PfoScore *const *me
 	PfoSection extents[PFO_TERM_BUCKET];
 
 	CHECK_FOR_INTERRUPTS();
+	if (!pfo_search_has_room(search, 0))
+		return;
 	for (int i = 0; i < count; i++)
 		if (!find_extent(search, keyed, met[i]->row, &extents[i]))
 			return;
@@ -178,6 +181,8 @@ pfo_keyed_sweep(PfoSearch *search, PfoKeyedSource *keyed)
 	size_t size = 0;
 
 	CHECK_FOR_INTERRUPTS();
+	if (!pfo_search_has_room(search, 0))
+		return false;
 	keyed->swept = pfo_next_match(matches, keyed->swept, ranked);
 	for (; count < Min(ranked - keyed->swept, SWEEP_ROWS) &&
 		   pfo_matches_row(matches, keyed->swept + count);

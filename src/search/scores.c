@@ -22,7 +22,7 @@ pfo_scores_reserve(PfoScores *scores, uint64 more)
 	if (room > ROOM_MOST)
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("a scan has met too many entries of one snapshot"));
-	scores->entries = pfo_alloc(room * (sizeof(PfoScore) + 2 * sizeof(uint32)));
+	scores->entries = pfo_alloc(room * PFO_SCORE_BYTES);
 	scores->table = memset(scores->entries + room, 0, 2 * room * sizeof(uint32));
 	scores->room = room;
 	scores->shift = 63 - pg_leftmost_one_pos64(room);

@@ -13,6 +13,8 @@ typedef struct PfoScore
 	bool estimated;
 } PfoScore;
 
+#define PFO_SCORE_BYTES (sizeof(PfoScore) + 2 * sizeof(uint32))
+
 typedef struct PfoScores
 {
 	PfoScore *entries;
@@ -21,6 +23,15 @@ typedef struct PfoScores
 	uint32 *table; /* of twice the room: 0, or an entry's number plus 1 */
 	int shift;
 } PfoScores;
+
+/* The bytes that making room for that many more would allocate, past the first room. */
+static inline size_t
+pfo_scores_growth(const PfoScores *scores, uint64 more)
+{
+	return scores->count + more > scores->room
+			   ? 2 * (size_t) scores->room * PFO_SCORE_BYTES
+			   : 0;
+}
 
 /* Makes room for that many more entries. All zeros is a table with no room. */
 extern void pfo_scores_reserve(PfoScores *scores, uint64 more);

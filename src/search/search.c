@@ -4,6 +4,7 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "utils/memutils.h"
 
 #include "search/search.h"
 
@@ -20,6 +21,22 @@ pfo_search_lose(PfoSearch *search, PfoSource *source)
 {
 	source->dropped = true;
 	search->stale = true;
+	return false;
+}
+
+bool
+pfo_search_has_room(PfoSearch *search, size_t more)
+{
+	ListCell *cell;
+
+	more += pfo_heap_growth(&search->coarse) + pfo_heap_growth(&search->fine);
+	if (search->memory == 0 ||
+		(!search->too_large &&
+		 MemoryContextMemAllocated(CurrentMemoryContext, false) + more <= search->memory))
+		return true;
+	foreach (cell, search->sources)
+		pfo_search_lose(search, lfirst(cell));
+	search->too_large = search->stale = true;
 	return false;
 }
 
@@ -177,7 +194,7 @@ distrusts_codes(const PfoSearch *search)
 bool
 pfo_search_next(PfoSearch *search, double limit, PfoCandidate *candidate)
 {
-	while (!search->stale)
+	while (!search->stale && pfo_search_has_room(search, 0))
 	{
 		double coarse = pfo_heap_least(&search->coarse);
 		double fine = pfo_heap_least(&search->fine);

@@ -96,11 +96,13 @@ struct PfoSearch
 	double effort;
 	double code_deviations;
 	double sketch_deviations;
+	size_t memory; /* the most that the current memory context may hold, or 0 */
 
-	double depth; /* how many rows the visits so far are meant for */
-	double floor; /* the least of the sources' */
-	bool stale;	  /* a source was lost: take a new cut before going on */
-	uint32 tag;	  /* given to all that is handed in */
+	double depth;	/* how many rows the visits so far are meant for */
+	double floor;	/* the least of the sources' */
+	bool stale;		/* a source was lost: take a new cut before going on */
+	bool too_large; /* for its memory: it is stale, and cannot go on */
+	uint32 tag;		/* given to all that is handed in */
 	List *sources;
 	PfoSource *bucket_queue; /* shared by fitted snapshots */
 	PfoHeap coarse;			 /* of batches */
@@ -120,6 +122,12 @@ pfo_search_is_filtered(const PfoSearch *search)
 {
 	return search->filter || search->tids;
 }
+
+/*
+ * Whether the search may take that many more bytes. If not, it loses all its sources.
+ * Any loop that takes memory for each entry must ask, at least every thousand entries.
+ */
+extern bool pfo_search_has_room(PfoSearch *search, size_t more);
 
 /* For sources. */
 extern void pfo_search_add(PfoSearch *search, PfoSource *source);
