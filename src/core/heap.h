@@ -47,7 +47,8 @@ pfo_heap_push(PfoHeap *heap, PfoHeapItem item)
 
 	if (place == heap->room)
 	{
-		size_t room = place ? 2 * place : 128;
+		/* Most heaps of a small search stay tiny, and most others pass 64. */
+		size_t room = place == 0 ? 16 : place == 16 ? 128 : 2 * place;
 		PfoHeapItem *items = pfo_alloc(room * sizeof(PfoHeapItem));
 
 		if (place)

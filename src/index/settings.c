@@ -71,6 +71,12 @@ pfo_settings_define(void)
 							"Less than 1MB turns them off.", &pfo_cache_kilobytes,
 							pfo_cache_kilobytes, 0, MAX_KILOBYTES, PGC_SIGHUP,
 							GUC_UNIT_KB, NULL, NULL, NULL);
+#ifdef PFO_TEST_POINTS
+	DefineCustomIntVariable("pfo.test_scan_memory",
+							"Replaces the limit on a scan's memory.", NULL,
+							&pfo_test_scan_kilobytes, 0, 0, MAX_KILOBYTES, PGC_USERSET,
+							GUC_UNIT_KB | GUC_NO_SHOW_ALL, NULL, NULL, NULL);
+#endif
 	pfo_test_points_define();
 	MarkGUCPrefixReserved("pfo");
 }

@@ -3,9 +3,8 @@
  */
 #include "postgres.h"
 
-#include "utils/float.h"
+#include "utils/memutils.h"
 
-#include "core/random.h"
 #include "scan/cut.h"
 #include "scan/order.h"
 
@@ -14,52 +13,6 @@
 
 /* Rows that keep their detoasted value while they wait, for the executor to use. */
 #define VALUES_KEPT 64
-
-/* Up to 64 TIDs of one heap block. */
-typedef struct Met
-{
-	uint64 key;
-	uint64 offsets;
-	char status;
-} Met;
-
-#define SH_PREFIX met
-#define SH_ELEMENT_TYPE Met
-#define SH_KEY_TYPE uint64
-#define SH_KEY key
-#define SH_HASH_KEY(table, key) ((uint32) pfo_mix(key))
-#define SH_EQUAL(table, a, b) ((a) == (b))
-#define SH_SCOPE static inline
-#define SH_DECLARE
-#define SH_DEFINE
-#include "lib/simplehash.h"
-
-static uint64
-met_key(const ItemPointerData *tid)
-{
-	return (uint64) ItemPointerGetBlockNumberNoCheck(tid) << 16 | tid->ip_posid / 64;
-}
-
-void
-pfo_order_exclude(PfoOrder *order, const ItemPointerData *tid)
-{
-	bool found;
-	Met *met;
-
-	if (!order->met)
-		order->met = met_create(CurrentMemoryContext, 24, NULL);
-	met = met_insert(order->met, met_key(tid), &found);
-	met->offsets = (found ? met->offsets : 0) | UINT64CONST(1) << tid->ip_posid % 64;
-}
-
-/* A TID can come twice after a new cut. */
-static bool
-is_excluded(const PfoOrder *order, const ItemPointerData *tid)
-{
-	const Met *met = order->met ? met_lookup(order->met, met_key(tid)) : NULL;
-
-	return met && met->offsets >> tid->ip_posid % 64 & 1;
-}
 
 static int
 distance_count(const PfoOrder *order)
@@ -90,6 +43,12 @@ key_of(const PfoOrder *order, double rank)
 							   : search->encoding->family->key(&search->query, rank);
 }
 
+static bool
+is_late(const PfoOrder *order, double rank)
+{
+	return order->any_given && rank < order->last;
+}
+
 static void
 consider(PfoOrder *order, ItemPointerData tid)
 {
@@ -98,7 +57,8 @@ consider(PfoOrder *order, ItemPointerData tid)
 
 	if (tid.ip_posid != InvalidOffsetNumber)
 	{
-		if (is_excluded(order, &tid))
+		/* A TID can come twice after a new cut. */
+		if (pfo_met_has(order->met, &tid))
 			return;
 		item.pointer = pfo_rows_read(order->rows, tid,
 									 order->ready.count + order->late.count < VALUES_KEPT,
@@ -109,9 +69,9 @@ consider(PfoOrder *order, ItemPointerData tid)
 		order->used++;
 		return;
 	}
-	pfo_order_exclude(order, &tid);
+	pfo_met_add(order->met, &tid);
 	item.key = rank_of(order, item.pointer);
-	late = order->any_given && item.key < order->last;
+	late = is_late(order, item.key);
 	order->search.counters.late_rows += late;
 	if (!late || order->late_rows == PFO_LATE_NOW)
 	{
@@ -164,6 +124,16 @@ take_from_ahead(PfoOrder *order, double limit, PfoCandidate *candidate)
 	return false;
 }
 
+/* Leaves to the search what the order does not need itself. */
+static void
+share_memory(PfoOrder *order)
+{
+	size_t own = pfo_met_bytes(order->met) + pfo_heap_growth(&order->ready) +
+				 pfo_heap_growth(&order->late);
+
+	order->search.memory = order->memory - Min(own, order->memory - 1);
+}
+
 /* Reads a candidate with a bound under the limit. False if there is none. */
 static bool
 pull(PfoOrder *order, double limit)
@@ -171,8 +141,11 @@ pull(PfoOrder *order, double limit)
 	PfoSearch *search = &order->search;
 	PfoCandidate candidate;
 
-	while (search->stale)
+	share_memory(order);
+	while (search->stale && !search->too_large)
 		pfo_cut_renew(search);
+	if (search->too_large)
+		return false;
 	if (order->used >= search->depth && !search->first_probes_only)
 		pfo_search_deepen(search, (order->used + 1) * DEPTH_STEP);
 	read_ahead(order);
@@ -183,32 +156,80 @@ pull(PfoOrder *order, double limit)
 	return !order->rows->gave_up;
 }
 
-static int
-compare_rows(const void *a, const void *b, void *order)
+/* The rows that wait will be read again with all the others. */
+static void
+give_back(PfoOrder *order, PfoHeap *rows)
 {
-	const PfoRow *left = ((const PfoHeapItem *) a)->pointer;
-	const PfoRow *right = ((const PfoHeapItem *) b)->pointer;
-	int outcome = left->null - right->null;
-
-	for (int i = 0; outcome == 0 && i < distance_count(order); i++)
-		outcome = float8_cmp_internal(left->distances[i], right->distances[i]);
-	return outcome;
+	for (const PfoHeapItem *item = rows->items; item < rows->items + rows->count; item++)
+	{
+		pfo_met_remove(order->met, &((const PfoRow *) item->pointer)->tid);
+		order->search.counters.late_rows -= is_late(order, item->key);
+	}
+	*rows = (PfoHeap){0};
 }
 
-/* The planner avoids an ORDER BY on several distances, which takes a full sort. */
 static void
-sort_all(PfoOrder *order)
+add_to_sort(PfoOrder *order, const PfoRow *row)
 {
-	PfoHeap *ready = &order->ready;
+	double rank = rank_of(order, row);
+	bool late = is_late(order, rank);
+	PfoRowGroup group = PFO_GROUP_IN_TIME;
 
-	while (pull(order, order->cutoff))
-		continue;
+	order->search.counters.late_rows += late;
+	if (late && order->late_rows == PFO_LATE_SKIP)
+		return;
+	if (rank >= PFO_KEY_ZERO)
+		group = row->null ? PFO_GROUP_NULL : PFO_GROUP_NAN;
+	else if (late && order->late_rows == PFO_LATE_LAST)
+		group = PFO_GROUP_LATE;
+	pfo_row_sort_add(order->sort, row, group);
+}
+
+/* Drops the search, and sorts the rows that have not been given out. */
+static void
+sort_the_rest(PfoOrder *order)
+{
+	PfoSearch *search = &order->search;
+	ItemPointerData tid;
+
+	give_back(order, &order->ready);
+	give_back(order, &order->late);
+	MemoryContextReset(CurrentMemoryContext);
+
+	/* The set of TIDs has had room to double, so it takes two thirds at most. */
+	order->sort = pfo_row_sort_begin(distance_count(order), order->memory / 3);
+	pfo_met_drain(order->met, pfo_row_sort_bar_tid, order->sort);
+	pfo_walk_entries(search->index, search->filter, search->tids, pfo_row_sort_add_tid,
+					 order->sort);
+	while (!order->rows->gave_up && pfo_row_sort_next_tid(order->sort, &tid))
+	{
+		PfoRow *row = pfo_rows_read(order->rows, tid, false, &search->counters);
+
+		if (!row)
+			continue;
+		add_to_sort(order, row);
+		pfo_row_free(row);
+	}
 	order->finished = true;
-	if (ready->count > 0)
-		qsort_interruptible(ready->items, ready->count, sizeof(PfoHeapItem), compare_rows,
-							order);
-	for (size_t i = 0; i < ready->count; i++)
-		ready->items[i].key = (double) i;
+}
+
+/* Reads candidates until the best row that waits is due. */
+static void
+search_on(PfoOrder *order)
+{
+	const PfoHeap *ready = &order->ready;
+
+	while (distance_count(order) > 0 || ready->count == 0)
+	{
+		double limit = ready->count ? key_of(order, pfo_heap_least(ready)) : INFINITY;
+
+		if (!pull(order, Min(limit, order->cutoff)))
+			break;
+	}
+	if (order->search.too_large)
+		sort_the_rest(order);
+	else
+		order->finished = ready->count == 0;
 }
 
 PfoRow *
@@ -217,23 +238,18 @@ pfo_order_next(PfoOrder *order)
 	PfoHeap *ready = &order->ready;
 	PfoHeapItem item;
 
-	if (distance_count(order) > 1 && !order->finished)
-		sort_all(order);
-	while (!order->finished && (distance_count(order) > 0 || ready->count == 0))
-	{
-		double limit = ready->count ? key_of(order, pfo_heap_least(ready)) : INFINITY;
-
-		if (pull(order, Min(limit, order->cutoff)))
-			continue;
-		order->finished = ready->count == 0;
-		break;
-	}
-
 	if (order->rows->gave_up)
-	{
-		order->finished = true;
 		return NULL;
-	}
+
+	/* The planner avoids an ORDER BY on several distances, which no search can serve. */
+	if (!order->finished && distance_count(order) > 1)
+		sort_the_rest(order);
+	if (!order->finished)
+		search_on(order);
+	if (order->rows->gave_up)
+		return NULL;
+	if (order->sort)
+		return pfo_row_sort_next(order->sort);
 
 	/* Late rows come after all others that have a distance. */
 	if (order->late.count > 0 && pfo_heap_least(ready) >= PFO_KEY_ZERO)
@@ -245,4 +261,11 @@ pfo_order_next(PfoOrder *order)
 	order->any_given = true;
 	order->used++;
 	return item.pointer;
+}
+
+void
+pfo_order_end(PfoOrder *order)
+{
+	if (order->sort)
+		pfo_row_sort_end(order->sort);
 }

@@ -25,7 +25,7 @@ pfo_rows_begin(PfoRows *rows, IndexScanDesc scan)
 	rows->slot = table_slot_create(scan->heapRelation, NULL);
 	rows->toast.context = CurrentMemoryContext;
 	rows->row_context =
-		AllocSetContextCreate(CurrentMemoryContext, "pfo row", ALLOCSET_DEFAULT_SIZES);
+		AllocSetContextCreate(CurrentMemoryContext, "pfo row", ALLOCSET_SMALL_SIZES);
 	if (scan->indexRelation->rd_index->indkey.values[0] != InvalidAttrNumber)
 		return;
 	rows->state = CreateExecutorState();
@@ -193,8 +193,7 @@ pfo_rows_read(PfoRows *rows, ItemPointerData tid, bool keep_value, PfoCounters *
 	counters->heap_reads++;
 	if (!fetch(rows, tid) || (rows->test && !passes_test(rows, counters)))
 		return NULL;
-	row = palloc0(offsetof(PfoRow, distances) +
-				  rows->scan->numberOfOrderBys * sizeof(double));
+	row = pfo_row_create(rows->scan->numberOfOrderBys);
 	row->tid = tid;
 	if (rows->scan->numberOfOrderBys == 0 && rows->ball_count == 0)
 		return row;
@@ -209,6 +208,12 @@ pfo_rows_read(PfoRows *rows, ItemPointerData tid, bool keep_value, PfoCounters *
 		row->detoasted.value = NULL;
 	}
 	return row;
+}
+
+PfoRow *
+pfo_row_create(int distances)
+{
+	return palloc0(offsetof(PfoRow, distances) + distances * sizeof(double));
 }
 
 void

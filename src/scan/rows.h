@@ -62,6 +62,8 @@ extern void pfo_rows_prefetch(const PfoRows *rows, const ItemPointerData *tids,
 /* NULL if the row is not to be returned, and always once the test has given up. */
 extern PfoRow *pfo_rows_read(PfoRows *rows, ItemPointerData tid, bool keep_value,
 							 PfoCounters *counters);
+
+extern PfoRow *pfo_row_create(int distances);
 extern void pfo_row_free(PfoRow *row);
 
 /*

@@ -6,6 +6,7 @@
 
 #include "access/relscan.h"
 #include "executor/instrument.h"
+#include "miscadmin.h"
 #include "pgstat.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -25,12 +26,22 @@
 #define COLD_READS 8
 
 /* Holds a usual query. Getting it from the system each time would cost a tenth of one. */
-#define FIRST_BLOCK ((size_t) 256 * 1024)
+#define ROOMY_BLOCK ((size_t) 256 * 1024)
+
+/* A search overshoots its memory by a block at most. */
+#define LARGEST_BLOCK ((size_t) 512 * 1024)
+
+/*
+ * What a scan may take besides work_mem. Past that it reads every remaining row, which
+ * no query for a few thousand should come to.
+ */
+#define EXTRA_MEMORY ((size_t) 20 * 1024 * 1024)
 
 /* All that a rescan forgets. */
 typedef struct Progress
 {
-	bool started;
+	MemoryContext search_context; /* NULL until the scan starts */
+	bool roomy;
 	PfoOrder order;
 	PfoRow *returned;
 	int64 reads_before;
@@ -51,8 +62,12 @@ typedef struct PfoScan
 PfoCounters pfo_latest_counters;
 static bool cache_is_cold = false;
 
-/* The emptied memory context of a scan that has ended. */
-static MemoryContext spare_context;
+/*
+ * The process has one context with a roomy first block, which searches take in turn.
+ * Others that run beside it, as those of hundreds of partitions may, start small.
+ */
+static MemoryContext roomy_context; /* while no search has it */
+static bool roomy_is_taken;
 
 IndexScanDesc
 pfo_begin_scan(Relation rel, int keys, int orderbys)
@@ -62,35 +77,70 @@ pfo_begin_scan(Relation rel, int keys, int orderbys)
 
 	scan->index.rel = rel;
 	scan->own_context = CurrentMemoryContext;
-	scan->context = spare_context;
-	spare_context = NULL;
-	if (scan->context)
-		MemoryContextSetParent(scan->context, CurrentMemoryContext);
-	else
-		scan->context = AllocSetContextCreate(CurrentMemoryContext, "pfo scan", 0,
-											  FIRST_BLOCK, ALLOCSET_DEFAULT_MAXSIZE);
+	scan->context =
+		AllocSetContextCreate(CurrentMemoryContext, "pfo scan", ALLOCSET_SMALL_SIZES);
 	desc->xs_orderbyvals = palloc0(orderbys * sizeof(Datum));
 	desc->xs_orderbynulls = palloc0(orderbys * sizeof(bool));
 	desc->opaque = scan;
 	return desc;
 }
 
+/* Runs when the search's context is reset, or deleted after an error. */
 static void
-forget_returned(void *argument)
+search_is_gone(void *argument)
 {
 	Progress *progress = argument;
 
 	if (progress->returned)
 		pfo_detoast_forget(&progress->returned->detoasted);
+	if (progress->roomy)
+		roomy_is_taken = false;
 }
 
 static void
-clear_report(const PfoScan *scan)
+take_search_context(const PfoScan *scan)
 {
-	if (!scan->hints)
+	Progress *progress = scan->progress;
+
+	progress->roomy = !roomy_is_taken;
+	if (progress->roomy && roomy_context)
+	{
+		progress->search_context = roomy_context;
+		roomy_context = NULL;
+		MemoryContextSetParent(progress->search_context, scan->context);
+	}
+	else if (progress->roomy)
+		progress->search_context = AllocSetContextCreate(scan->context, "pfo search", 0,
+														 ROOMY_BLOCK, LARGEST_BLOCK);
+	else
+		progress->search_context =
+			AllocSetContextCreate(scan->context, "pfo search", ALLOCSET_SMALL_SIZES);
+	roomy_is_taken = true;
+	progress->on_reset = (MemoryContextCallback){search_is_gone, progress};
+	MemoryContextRegisterResetCallback(progress->search_context, &progress->on_reset);
+}
+
+static void
+forget_progress(PfoScan *scan)
+{
+	Progress *progress = scan->progress;
+
+	if (scan->hints)
+	{
+		scan->hints->counters = &pfo_no_counters;
+		scan->hints->gave_up = false;
+	}
+	if (!progress)
 		return;
-	scan->hints->counters = &pfo_no_counters;
-	scan->hints->gave_up = false;
+	pfo_order_end(&progress->order);
+	if (progress->roomy && !roomy_context)
+	{
+		MemoryContextReset(progress->search_context);
+		MemoryContextSetParent(progress->search_context, TopMemoryContext);
+		roomy_context = progress->search_context;
+	}
+	MemoryContextReset(scan->context);
+	scan->progress = NULL;
 }
 
 void
@@ -98,7 +148,7 @@ pfo_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey orderbys,
 		   int orderby_count)
 {
 	PfoScan *scan = desc->opaque;
-	Progress *progress;
+	MemoryContext caller = MemoryContextSwitchTo(scan->own_context);
 
 	if (keys && desc->numberOfKeys > 0)
 		memmove(desc->keyData, keys, desc->numberOfKeys * sizeof(ScanKeyData));
@@ -106,19 +156,14 @@ pfo_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey orderbys,
 		memmove(desc->orderByData, orderbys,
 				desc->numberOfOrderBys * sizeof(ScanKeyData));
 	if (!scan->rows.fetch)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(scan->own_context);
-
 		pfo_rows_begin(&scan->rows, desc);
-		MemoryContextSwitchTo(caller);
-	}
 	if (!scan->hints)
 		scan->hints = pfo_hints_find(orderbys);
-	clear_report(scan);
-	MemoryContextReset(scan->context);
-	progress = scan->progress = MemoryContextAllocZero(scan->context, sizeof(Progress));
-	progress->on_reset = (MemoryContextCallback){forget_returned, progress};
-	MemoryContextRegisterResetCallback(scan->context, &progress->on_reset);
+	forget_progress(scan);
+	MemoryContextSwitchTo(scan->context);
+	scan->progress = palloc0(sizeof(Progress));
+	scan->progress->order.met = pfo_met_create();
+	MemoryContextSwitchTo(caller);
 }
 
 void
@@ -126,13 +171,9 @@ pfo_end_scan(IndexScanDesc desc)
 {
 	PfoScan *scan = desc->opaque;
 
-	clear_report(scan);
+	forget_progress(scan);
 	pfo_rows_end(&scan->rows);
-	if (spare_context)
-		MemoryContextDelete(spare_context);
-	spare_context = scan->context;
-	MemoryContextReset(spare_context);
-	MemoryContextSetParent(spare_context, TopMemoryContext);
+	MemoryContextDelete(scan->context);
 	pfree(desc->xs_orderbyvals);
 	pfree(desc->xs_orderbynulls);
 	pfree(scan);
@@ -148,11 +189,9 @@ void
 pfo_scan_trial(IndexScanDesc desc, ItemPointer without, double effort)
 {
 	PfoScan *scan = desc->opaque;
-	MemoryContext caller = MemoryContextSwitchTo(scan->context);
 
-	pfo_order_exclude(&scan->progress->order, without);
+	pfo_met_add(scan->progress->order.met, without);
 	scan->progress->trial_effort = effort;
-	MemoryContextSwitchTo(caller);
 }
 
 static bool
@@ -230,6 +269,14 @@ choose_query(IndexScanDesc desc, const PfoScan *scan, PfoVector *query, double *
 	return true;
 }
 
+static size_t
+memory_limit(void)
+{
+	if (pfo_test_scan_kilobytes > 0)
+		return (size_t) pfo_test_scan_kilobytes * 1024;
+	return (size_t) work_mem * 1024 + EXTRA_MEMORY;
+}
+
 static void
 start(IndexScanDesc desc, PfoScan *scan)
 {
@@ -248,16 +295,18 @@ start(IndexScanDesc desc, PfoScan *scan)
 	scan->index.mvcc = desc->xs_snapshot;
 	pgstat_count_index_scan(scan->index.rel);
 	pfo_count_search(desc);
-	progress->started = true;
+	take_search_context(scan);
 	progress->reads_before = pgBufferUsage.shared_blks_read;
 	order->rows = &scan->rows;
 	order->late_rows = desc->numberOfOrderBys > 0 ? pfo_late_rows : PFO_LATE_NOW;
 	order->cutoff = INFINITY;
+	order->memory = search->memory = memory_limit();
 	if (scan->hints)
 		scan->hints->counters = &search->counters;
 	order->finished = !take_conditions(desc, scan);
 	if (order->finished)
 		return;
+	MemoryContextSwitchTo(progress->search_context);
 	has_query = choose_query(desc, scan, &query, &radius);
 
 	search->index = &scan->index;
@@ -317,6 +366,7 @@ pfo_get_tuple(IndexScanDesc desc, ScanDirection direction)
 	PfoScan *scan = desc->opaque;
 	Progress *progress = scan->progress;
 	MemoryContext caller = MemoryContextSwitchTo(scan->context);
+	bool first = !progress->search_context;
 
 	if (progress->returned)
 	{
@@ -324,14 +374,20 @@ pfo_get_tuple(IndexScanDesc desc, ScanDirection direction)
 		pfo_row_free(progress->returned);
 	}
 	progress->returned = NULL;
-	if (!progress->started)
+	if (first)
 		start(desc, scan);
+	MemoryContextSwitchTo(progress->search_context);
 	progress->returned = pfo_order_next(&progress->order);
 	if (progress->returned)
 		return_row(desc, scan, progress->returned);
 	if (scan->hints)
 		scan->hints->gave_up = scan->rows.gave_up;
-	pfo_toast_rest(&scan->rows.toast);
+
+	/* Of many partitions, most are asked for one row, and a B-tree scan is large. */
+	if (first && !progress->roomy)
+		pfo_toast_end(&scan->rows.toast);
+	else
+		pfo_toast_rest(&scan->rows.toast);
 	pfo_latest_counters = progress->order.search.counters;
 	cache_is_cold = pgBufferUsage.shared_blks_read - progress->reads_before > COLD_READS;
 	MemoryContextSwitchTo(caller);

@@ -7,5 +7,6 @@
 
 int pfo_probes = 0;
 int pfo_late_rows = PFO_LATE_LAST;
+int pfo_test_scan_kilobytes = 0;
 bool pfo_first_probes_only = false;
 bool pfo_bloom_filters = true;

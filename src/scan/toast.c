@@ -113,4 +113,5 @@ pfo_toast_end(PfoToast *toast)
 	index_endscan(toast->scan);
 	toast_close_indexes(toast->indexes, toast->index_count, AccessShareLock);
 	table_close(toast->table, AccessShareLock);
+	*toast = (PfoToast){toast->context};
 }

@@ -27,6 +27,7 @@ extern struct varlena *pfo_toast_read(PfoToast *toast, Relation heap,
 									  struct varlena *value);
 /* Drops its pins, which VACUUM would wait for while a cursor stands still. */
 extern void pfo_toast_rest(PfoToast *toast);
+/* Closes all that it has opened. It may be used again. */
 extern void pfo_toast_end(PfoToast *toast);
 
 #endif

@@ -33,6 +33,8 @@
 #define pfo_owns(relid) object_ownercheck(RelationRelationId, relid, GetUserId())
 #define pfo_extend_locked(rel, fork, strategy)                                           \
 	ExtendBufferedRel(BMR_REL(rel), fork, strategy, EB_LOCK_FIRST)
+#define pfo_tuplesort_getdatum(state, value, null)                                       \
+	tuplesort_getdatum(state, true, false, value, null, NULL)
 #else
 #define PFO_LOCATOR_OF(rel) ((rel)->rd_node)
 #define PFO_TABLESPACE_OF(rel) ((rel)->rd_node.spcNode)
@@ -41,6 +43,8 @@
 #define PFO_PLANNER_KNOWS_ANY_BOOLEAN_FAMILY false
 #define pfo_may_become(role) is_member_of_role(GetUserId(), role)
 #define pfo_owns(relid) pg_class_ownercheck(relid, GetUserId())
+#define pfo_tuplesort_getdatum(state, value, null)                                       \
+	tuplesort_getdatum(state, true, value, null, NULL)
 #define pfo_extend_locked(rel, fork, strategy)                                           \
 	({                                                                                   \
 		Buffer extended;                                                                 \
