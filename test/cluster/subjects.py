@@ -37,8 +37,7 @@ class Subject:
     def having(self, **changes):
         return replace(self, **changes)
 
-    def create(self, conn, rows=0, *, persistence="", index=True, autovacuum=False):
-        """The index comes first, so the rows go through its journal."""
+    def create_function(self, conn):
         element = "hashint8(n::int8 * 16384 + i) / 1e9::float8"
         if self.type == "pfosparse":
             element = f"CASE WHEN hashint4(n + i * 7919) % 8 = 0 THEN {element} ELSE 0 END"
@@ -47,6 +46,10 @@ class Subject:
             RETURN CASE WHEN n % 53 <> 0 THEN ARRAY(
                 SELECT CASE WHEN n % 59 = 0 THEN 0 ELSE {element} END::real
                 FROM generate_series(1, {self.dims}) i)::pfovec::{self.type} END""")
+
+    def create(self, conn, rows=0, *, persistence="", index=True, autovacuum=False):
+        """The index comes first, so the rows go through its journal."""
+        self.create_function(conn)
         conn.execute(f"""
             CREATE {persistence} TABLE {self.name} ({COLUMNS}, vec {self.type}({self.dims}))
             WITH (autovacuum_enabled = {autovacuum})""")
