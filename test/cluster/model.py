@@ -185,6 +185,7 @@ class Client:
 
     def cursor(self, subject):
         query = self.number()
+        subject = subject.narrowed(query)
         self.choose_search(self.reader)
         with self.reader.transaction():
             subject.begin_reading(self.reader)

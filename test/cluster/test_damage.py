@@ -10,7 +10,7 @@ import pytest
 from index_file import BLOCK, CONTENTS, STAMP, IndexFile, seal, spans
 from points import LONG_JOURNAL, QUIET, grow_forest
 from psycopg import errors
-from subjects import FITTED, KEYED, SPARSE
+from subjects import FILTERED, FITTED, KEYED, SPARSE
 from vectors import value
 
 # The server's own checksums would catch it all first, and many clusters have none.
@@ -106,6 +106,7 @@ def exercise(conn, subject):
     statements = [
         f"SET pfo.probes = 0; {subject.ordered()}",
         f"SET pfo.probes = 2; {subject.ordered()}",
+        *(subject.narrowed(number).ordered() for number in range(300, 304) if subject.filtered),
         f"SELECT pfo_check('{subject.index}')",
         f"SELECT * FROM pfo_snapshot_info('{subject.index}')",
         subject.insertion(20),
@@ -123,7 +124,7 @@ def exercise(conn, subject):
     return failed
 
 
-@KINDS
+@pytest.mark.parametrize("kind", [FITTED, KEYED, SPARSE, FILTERED], ids=lambda kind: kind.name)
 def test_nonsense_under_a_right_checksum_never_crashes_or_spins(cluster, kind):
     chance = random.Random(kind.name)
     copies = stopped_with_copies(cluster, kind, 30)
@@ -189,6 +190,27 @@ def test_the_check_finds_missing_doubled_and_stale_entries(cluster):
     problems = ["has no entry", "has more than one entry", "does not exist, and has an entry"]
     for (subject, _), problem in zip(copies, problems, strict=True):
         assert problem in failure_of(conn, subject.call, "pfo_check").diag.message_detail
+
+
+def test_the_check_finds_a_wrong_filter_key(cluster):
+    (young, journal), (old, snapshot) = stopped_with_copies(cluster, FILTERED, 2)
+    page = journal.pages[journal.blocks()["journal"][0]]
+    # An entry ends in the key of its last column.
+    page[spans(page)[0][1] - 1] ^= 0x10
+    seal(page)
+    journal.save()
+    # A snapshot names the least key of each column, here that of n = 1.
+    least = struct.pack("=Q", 2**31 + 3)
+    (page,) = [snapshot.pages[at] for at in snapshot.blocks()["snapshot"] if least in snapshot.pages[at]]
+    page[page.index(least)] += 1
+    seal(page)
+    snapshot.save()
+    conn = cluster.start().connect()
+    for subject, name in ((young, "text"), (old, "n")):
+        detail = failure_of(conn, subject.call, "pfo_check").diag.message_detail
+        assert f'differs from its entry in filter column "{name}"' in detail
+        conn.execute(f"REINDEX INDEX {subject.index}")
+        assert subject.verify(conn) == ROWS
 
 
 def test_a_worker_that_meets_damage_says_so_and_rests(cluster):

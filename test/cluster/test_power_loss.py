@@ -7,7 +7,7 @@ import psycopg
 import pytest
 from disk import FATES, Disk
 from points import QUIET, arm, hold, in_background, unplanned_problems, wait_for_lock
-from subjects import FITTED, KEYED, NEVER, SPARSE, Subject
+from subjects import FILTERED, FITTED, KEYED, NEVER, SPARSE, Subject
 from vectors import column
 
 from tools.harness import wait_until
@@ -24,7 +24,7 @@ DURABLE = {
 MINIMAL_WAL = {"wal_level": "minimal", "max_wal_senders": 0, "wal_skip_threshold": 0}
 
 UNLOGGED = Subject("not_logged")
-SUBJECTS = (FITTED, KEYED, SPARSE, UNLOGGED)
+SUBJECTS = (FITTED, KEYED, SPARSE, FILTERED, UNLOGGED)
 
 WORK = {
     "flush": "SELECT pfo_flush('{index}')",
