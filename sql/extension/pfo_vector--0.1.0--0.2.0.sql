@@ -2,3 +2,5 @@
 
 -- Brings the catalog of pfo_vector 0.1.0 to that of a fresh 0.2.0. The build replaces each
 -- line "\ir pfo_vector/PART.sql" with that part of the install script.
+
+\ir pfo_vector/20_mixed_types.sql

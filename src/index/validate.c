@@ -8,6 +8,7 @@
 #include "catalog/pg_amop.h"
 #include "catalog/pg_opclass.h"
 #include "catalog/pg_type.h"
+#include "parser/parse_coerce.h"
 #include "utils/catcache.h"
 #include "utils/lsyscache.h"
 #include "utils/regproc.h"
@@ -44,12 +45,22 @@ pfo_is_filter_class(Oid type)
 	return IsPolymorphicType(type) || type == JSONBOID || pfo_scalar_type(type) == type;
 }
 
+/* A scan reads the query as it reads the column's values. */
+static bool
+same_layout(Oid column, Oid query)
+{
+	Oid function;
+
+	return find_coercion_pathway(column, query, COERCION_ASSIGNMENT, &function) ==
+		   COERCION_PATH_RELABELTYPE;
+}
+
 static bool
 operator_fits(const FormData_pg_amop *member)
 {
 	if (member->amopstrategy == PFO_DISTANCE_STRATEGY)
 		return member->amoppurpose == AMOP_ORDER &&
-			   member->amoplefttype == member->amoprighttype &&
+			   same_layout(member->amoplefttype, member->amoprighttype) &&
 			   opfamily_can_sort_type(member->amopsortfamily, FLOAT8OID) &&
 			   check_amop_signature(member->amopopr, FLOAT8OID, member->amoplefttype,
 									member->amoprighttype);

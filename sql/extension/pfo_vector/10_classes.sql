@@ -8,6 +8,7 @@
 DO $script$
 DECLARE
 	here pg_catalog.name := pg_catalog.current_schema();
+	path pg_catalog.text := pg_catalog.current_setting('search_path');
 	pfo pg_catalog.name;
 	pgvector pg_catalog.name;
 	only_vector boolean;
@@ -19,7 +20,6 @@ DECLARE
 	symbol pg_catalog.text;
 	search_member pg_catalog.text;
 BEGIN
-	-- The server puts the path back when the script ends.
 	PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
 
 	SELECT nspname INTO STRICT pfo
@@ -100,5 +100,8 @@ BEGIN
 				theirs, pgvector, metric.distance, search_member);
 		END LOOP;
 	END LOOP;
+
+	-- The next part finds the extension's schema by it.
+	PERFORM set_config('search_path', path, true);
 END
 $script$;
