@@ -80,3 +80,8 @@ TRUNCATE sent;
 \copy (SELECT decode('00000005 00000003 00000000 00000004 00000002 00000000 3f800000 80000000 40000000', 'hex')) TO 'results/vectors.bin' (FORMAT binary)
 \copy sent (sparse) FROM 'results/vectors.bin' (FORMAT binary)
 SELECT sparse FROM sent;
+
+-- An array, which binary COPY does not convert.
+\copy (SELECT '{1,2,3}'::real[]) TO 'results/vectors.bin' (FORMAT binary)
+\copy sent (dense) FROM 'results/vectors.bin' (FORMAT binary)
+\copy sent (sparse) FROM 'results/vectors.bin' (FORMAT binary)

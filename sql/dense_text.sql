@@ -10,6 +10,10 @@ SELECT form::pfovec FROM (VALUES
 	(E'\xef\xbb\xbf[1,2.5,-0.03]'),
 	('{1,2.5,-0.03}'),
 	('{"1","2.5","-0.03"}'),
+	('"[1,2.5,-0.03]"'),
+	(' ""{1,2.5,-0.03}"" '),
+	($$'[1, 2.5, -0.03]'$$),
+	('"1","2.5","-0.03"'),
 	('(1, 2.5, -0.03)'),
 	('1,2.5,-0.03'),
 	('1 2.5 -0.03 '),
@@ -53,8 +57,13 @@ SELECT '[[1,2,3]]'::text::pfovec;
 SELECT '{{1,2},{3,4}}'::text::pfovec;
 SELECT '{1,NULL}'::text::pfovec;
 SELECT '[1, 2, None]'::text::pfovec;
-SELECT '[np.float32(0.1), np.float32(0.2)]'::text::pfovec;
 SELECT '{1:0.5}/3'::text::pfovec;
+
+-- Printed by Python.
+SELECT '[np.float32(0.1), np.float32(0.2)]'::text::pfovec;
+SELECT 'array([1., 2.5], dtype=float32)'::text::pfovec;
+SELECT 'tensor([1., 2.5])'::text::pfovec;
+SELECT '[tensor(1.), tensor(2.5)]'::text::pfovec;
 
 -- Broken syntax.
 SELECT ''::text::pfovec;
@@ -70,6 +79,9 @@ SELECT '[1.2.3]'::text::pfovec;
 SELECT '[1e]'::text::pfovec;
 SELECT '[0x10]'::text::pfovec;
 SELECT '["1,2]'::text::pfovec;
+SELECT '"[1,2]'::text::pfovec;
+SELECT '"[1,2]""'::text::pfovec;
+SELECT '"[1,2]","[3,4]"'::text::pfovec;
 
 -- Not finite.
 SELECT '[1,NaN]'::text::pfovec;

@@ -64,3 +64,7 @@ SELECT pfosparse(array_agg(i), array_agg(i), 20000) FROM generate_series(1, 1600
 SELECT pfo_indices(v), pfo_elements(v), pfo_nonzeros(v), pfo_dims(v),
 	pfosparse(pfo_indices(v), pfo_elements(v), pfo_dims(v)) = v
 FROM (VALUES ('{7:-2,1:0.1}/9'::pfosparse), ('{}/2')) AS vectors (v);
+
+-- Quoted once too often, and printed by Python.
+SELECT '"{1:0.5}/3"'::pfosparse;
+SELECT '{np.int64(1): np.float32(0.5)}/3'::text::pfosparse;

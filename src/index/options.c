@@ -95,9 +95,30 @@ check_options(const PfoOptions *options)
 		refuse("key_bits", options->key_bits, "more than \"tree_bits\"");
 }
 
+/* These come along when a CREATE INDEX for pgvector has only its method changed. */
+static void
+refuse_pgvector_options(Datum reloptions)
+{
+	static const char *const theirs[] = {"m", "ef_construction", "lists"};
+	ListCell *cell;
+
+	foreach (cell, untransformRelOptions(reloptions))
+		for (size_t i = 0; i < lengthof(theirs); i++)
+			if (strcmp(lfirst_node(DefElem, cell)->defname, theirs[i]) == 0)
+				ereport(
+					ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					errmsg("option \"%s\" is for pgvector's indexes", theirs[i]),
+					errdetail(
+						"A pfo index needs none of \"m\", \"ef_construction\" and \"lists\"."),
+					errhint("Leave them out. For a higher recall, call pfo_tune()."));
+}
+
 bytea *
 pfo_parse_options(Datum reloptions, bool validate)
 {
+	if (validate)
+		refuse_pgvector_options(reloptions);
+
 	PfoOptions *options = build_reloptions(reloptions, validate, kind, sizeof(PfoOptions),
 										   fields, lengthof(fields));
 

@@ -17,6 +17,8 @@
 #define DENSE_HEADER 4
 #define SPARSE_HEADER 12
 #define RADIUS_BYTES 8
+#define ARRAY_HEADER 12
+#define ARRAY_MAX_DIMS 6
 
 /* The bytes of a whole value, and where in them the vector starts. */
 typedef struct Message
@@ -49,6 +51,18 @@ static bool
 wrong_length(const Message *message, int64_t needed, PfoProblem *problem)
 {
 	return pfo_refuse(problem, PFO_WRONG_LENGTH, message->length, needed);
+}
+
+/*
+ * An SQL array starts with its number of dimensions, a flag for NULLs and the type of
+ * its elements. No vector does: it would lack dimensions, or misuse the zero field.
+ */
+static bool
+is_array(const uint8_t *bytes, size_t length)
+{
+	return length >= ARRAY_HEADER && load_word(bytes) >= 1 &&
+		   load_word(bytes) <= ARRAY_MAX_DIMS && load_word(bytes + WORD) <= 1 &&
+		   load_word(bytes + ARRAY_HEADER - WORD) != 0;
 }
 
 static bool
@@ -116,6 +130,8 @@ pfo_parse_binary(const uint8_t *bytes, size_t length, bool sparse, PfoVector *ve
 	Message message = {bytes, (int64_t) length, radius != NULL ? RADIUS_BYTES : 0};
 	int64_t headers = message.start + (sparse ? SPARSE_HEADER : DENSE_HEADER);
 
+	if (radius == NULL && is_array(bytes, length))
+		return pfo_refuse(problem, PFO_BINARY_ARRAY, 0, 0);
 	if (message.length < headers)
 		return wrong_length(&message, headers, problem);
 	if (radius != NULL)

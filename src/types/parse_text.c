@@ -5,7 +5,8 @@
  *   sparse  {index:number,...}/dimensions
  *   ball    <vector,radius>
  *
- * A number may stand in double quotes, which is how some drivers write a list.
+ * A number may stand in double quotes, which is how some drivers write a list. So
+ * may a whole vector in brackets, after a CSV or JSON writer has quoted it twice.
  * The work and the memory are bounded by the limits on a vector, however many
  * elements the text goes on to hold.
  */
@@ -51,12 +52,31 @@ looking_at(const char *text, const char *word)
 	return strncasecmp(text, word, strlen(word)) == 0;
 }
 
-/* An ellipsis is the likelier cause wherever it stands, so it is named first. */
+/* What str() and repr() make of the numbers and arrays of NumPy and its kin. */
+static bool
+looking_at_python(const char *text)
+{
+	static const char *const starts[] = {"np.",		"numpy.",	  "array(",	 "tensor(",
+										 "tf.tensor", "<tf.tensor", "decimal(", NULL};
+
+	for (const char *const *start = starts; *start != NULL; start++)
+		if (looking_at(text, *start))
+			return true;
+	return false;
+}
+
+/* These are the likelier causes wherever they stand, so they are named first. */
 static bool
 fail_expecting(Parser *parser, const char *expected)
 {
 	if (looking_at(parser->at, "..") || looking_at(parser->at, UTF8_ELLIPSIS))
 		return fail(parser, PFO_SHORTENED, 0, 0);
+	if (looking_at_python(parser->at))
+		return fail(parser, PFO_PYTHON_OBJECT, 0, 0);
+
+	/* Point at the typeset minus of an exponent, not at its "e". */
+	if (looking_at(parser->at, "e") && (unsigned char) parser->at[1] > 0x7f)
+		parser->at++;
 	fail(parser, PFO_UNEXPECTED, 0, 0);
 	parser->problem->expected = expected;
 	return false;
@@ -270,6 +290,24 @@ parse_sparse(Parser *parser, PfoVector *vector)
 	return fine;
 }
 
+/* Quotes count as the vector's, not its first number's, if a bracket follows them. */
+static bool
+parse_vector(Parser *parser, bool sparse, PfoVector *vector)
+{
+	const char *quotes = parser->at;
+	size_t count = strspn(quotes, "\"'");
+
+	if (strspn(quotes + count, "[{(") == 0)
+		count = 0;
+	parser->at += count;
+	if (!(sparse ? parse_sparse(parser, vector) : parse_dense(parser, vector)))
+		return false;
+	while (count > 0)
+		if (!accept(parser, quotes[--count]))
+			return fail_expecting(parser, "a closing quote");
+	return true;
+}
+
 static bool
 parse_radius(Parser *parser, double *radius)
 {
@@ -293,7 +331,7 @@ pfo_parse_text(const char *text, bool sparse, PfoVector *vector, double *radius,
 	skip_spaces(&parser);
 	if (radius != NULL && !expect(&parser, '<', "\"<\""))
 		return false;
-	if (!(sparse ? parse_sparse(&parser, vector) : parse_dense(&parser, vector)))
+	if (!parse_vector(&parser, sparse, vector))
 		return false;
 	if (radius != NULL &&
 		!(expect(&parser, ',', "\",\" and the radius") && parse_radius(&parser, radius) &&

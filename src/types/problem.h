@@ -19,6 +19,7 @@ typedef enum PfoProblemKind
 	PFO_MIXED_SEPARATORS,
 	PFO_SEMICOLON,
 	PFO_NESTED,
+	PFO_PYTHON_OBJECT,
 
 	/* In the element whose place, from 1, is "number". */
 	PFO_NULL_ELEMENT,
@@ -39,6 +40,7 @@ typedef enum PfoProblemKind
 	/* In a binary form. */
 	PFO_WRONG_LENGTH, /* "number" bytes where "limit" are needed */
 	PFO_RESERVED_FIELD,
+	PFO_BINARY_ARRAY,
 
 	PFO_NAN_RADIUS
 } PfoProblemKind;

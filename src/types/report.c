@@ -31,6 +31,47 @@ saying(int sqlstate, const char *cause)
 	return (Wording){sqlstate, cause, NULL};
 }
 
+/* Characters that text picks up from web pages, word processors and spreadsheets. */
+static const struct
+{
+	pg_wchar code;
+	const char *name;
+	char plain; /* what to write instead, if anything */
+} lookalikes[] = {{0x00a0, "a no-break space", ' '},
+				  {0x2009, "a thin space", ' '},
+				  {0x200b, "a zero-width space"},
+				  {0x2013, "an en dash", '-'},
+				  {0x201c, "a curly quote"},
+				  {0x202f, "a narrow no-break space", ' '},
+				  {0x2212, "a typeset minus sign", '-'},
+				  {0xfeff, "a byte-order mark"},
+				  {0xff0c, "a full-width comma", ','}};
+
+/* Zero if that would take a conversion, which could raise an error of its own. */
+static pg_wchar
+code_point(const char *at)
+{
+	if (GetDatabaseEncoding() == PG_UTF8 &&
+		pg_encoding_verifymbchar(PG_UTF8, at, (int) strnlen(at, MAX_MULTIBYTE_CHAR_LEN)) > 0)
+		return utf8_to_unicode((const unsigned char *) at);
+	return GetDatabaseEncoding() == PG_LATIN1 ? (unsigned char) *at : 0;
+}
+
+static Wording
+word_unexpected(const PfoProblem *problem)
+{
+	pg_wchar code = code_point(problem->at);
+
+	for (size_t i = 0; i < lengthof(lookalikes); i++)
+		if (lookalikes[i].code == code)
+			return bad_text(psprintf("expected %s, not %s (U+%04X)", problem->expected,
+									 lookalikes[i].name, code),
+							lookalikes[i].plain != '\0'
+								? psprintf("Replace it with \"%c\".", lookalikes[i].plain)
+								: "Remove it.");
+	return bad_text(psprintf("expected %s", problem->expected), NULL);
+}
+
 static Wording
 word_problem(const PfoProblem *problem)
 {
@@ -44,7 +85,7 @@ word_problem(const PfoProblem *problem)
 		case PFO_FINE:
 			break;
 		case PFO_UNEXPECTED:
-			return bad_text(psprintf("expected %s", problem->expected), NULL);
+			return word_unexpected(problem);
 		case PFO_SHORTENED:
 			return bad_text(
 				"the text was shortened when it was printed",
@@ -57,6 +98,10 @@ word_problem(const PfoProblem *problem)
 			return bad_text(
 				"the list is nested",
 				"A vector is a flat list. If this is a batch, send one of its rows.");
+		case PFO_PYTHON_OBJECT:
+			return bad_text(
+				"the text is the printed form of a Python object",
+				"Send plain numbers: call tolist() on an array or tensor, or float() on each element.");
 		case PFO_NULL_ELEMENT:
 			return saying(ERRCODE_NULL_VALUE_NOT_ALLOWED,
 						  psprintf("element %lld is NULL", number));
@@ -98,6 +143,10 @@ word_problem(const PfoProblem *problem)
 				ERRCODE_INVALID_BINARY_REPRESENTATION,
 				psprintf("the binary form has %lld in a field that must be zero",
 						 number));
+		case PFO_BINARY_ARRAY:
+			return (Wording){
+				ERRCODE_INVALID_BINARY_REPRESENTATION, "this is the binary form of an array",
+				"Binary COPY converts no types. Use text COPY or INSERT, or send the vector's own binary form."};
 		case PFO_NAN_RADIUS:
 			return saying(ERRCODE_INVALID_PARAMETER_VALUE, "the radius is NaN");
 	}
