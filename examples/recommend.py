@@ -138,3 +138,7 @@ if __name__ == "__main__":
         main()
     except DBAPIError as error:
         sys.exit(str(error.orig))
+    except UnicodeError as error:
+        sys.exit(f"A name does not fit the terminal's or the database's encoding: {error}")
+    except (KeyboardInterrupt, BrokenPipeError):
+        sys.exit(1)

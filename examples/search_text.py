@@ -1,4 +1,4 @@
-"""Semantic search over a folder of text files, with psycopg.
+"""Search a folder of text files by meaning and by words at once, with psycopg.
 
     pip install "psycopg[binary]" numpy onnxruntime tokenizers huggingface_hub
     python search_text.py index ~/notes
@@ -10,11 +10,13 @@ downloads all-MiniLM-L6-v2, a model from Sentence Transformers.
 
 import argparse
 import codecs
+import io
 import os
 import re
 import struct
 import sys
 import textwrap
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -38,17 +40,48 @@ CREATE EXTENSION IF NOT EXISTS pfo;
 CREATE TABLE IF NOT EXISTS passages (folder bytea, file text, body text, vec pfovec(384));
 ALTER TABLE passages ALTER vec SET STORAGE main;
 CREATE INDEX IF NOT EXISTS passages_vec ON passages USING pfo (vec);
+CREATE INDEX IF NOT EXISTS passages_words ON passages USING gin (to_tsvector('english', body));
 """
+
+# Reciprocal rank fusion: a passage scores by its place in each of two lists.
+SEARCH = """
+WITH by_meaning AS (
+    SELECT ctid, file, body, vec <~> %(vector)s AS distance FROM passages
+    ORDER BY distance LIMIT %(depth)s
+), by_words AS (
+    SELECT ctid, file, body, ts_rank_cd(to_tsvector('english', body), words) AS weight
+    FROM passages, websearch_to_tsquery('english', %(question)s) AS words
+    WHERE to_tsvector('english', body) @@ words
+    ORDER BY weight DESC LIMIT %(depth)s
+)
+SELECT sum(1.0 / (60 + place)) AS score, file, body
+FROM (
+    SELECT ctid, file, body, rank() OVER (ORDER BY distance) AS place FROM by_meaning
+    UNION ALL
+    SELECT ctid, file, body, rank() OVER (ORDER BY weight DESC) FROM by_words
+) AS places
+GROUP BY ctid, file, body ORDER BY score DESC, ctid LIMIT %(count)s
+"""
+
+# UTF-32's mark starts with UTF-16's, so it comes first.
+WIDE_ENCODINGS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 
 Vector = NDArray[np.float32]
 
 
 class Model:
     def __init__(self) -> None:
-        tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
+        try:
+            files = [hf_hub_download(MODEL, name) for name in ("tokenizer.json", "onnx/model.onnx")]
+        except OSError as error:
+            sys.exit(f"Could not download {MODEL}: {error}")
+        tokenizer = Tokenizer.from_file(files[0])
         tokenizer.padding = tokenizer.truncation = None
         self.encoder = tokenizer.compile()
-        self.session = onnxruntime.InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx"))
+        self.session = onnxruntime.InferenceSession(files[1])
 
     def embed(self, text: str) -> Vector:
         """The mean of the tokens' vectors. Its length does not matter to a cosine."""
@@ -80,7 +113,9 @@ def adapt_numpy(conn: psycopg.Connection[Any]) -> None:
 
 def printable(text: str) -> str:
     """Without what a server or a terminal would not take as text."""
-    return "".join(character if character.isprintable() else " " for character in text)
+    # Soft hyphens and the like stand inside words.
+    seen = (c for c in unicodedata.normalize("NFC", text) if unicodedata.category(c) != "Cf")
+    return "".join(character if character.isprintable() else " " for character in seen)
 
 
 def passages(path: Path) -> Iterator[str]:
@@ -88,18 +123,18 @@ def passages(path: Path) -> Iterator[str]:
     try:
         with path.open("rb") as file:
             data = file.read(4096)
-            wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            wide = [name for name, marks in WIDE_ENCODINGS.items() if data.startswith(marks)]
             if b"\0" in data and not wide:
-                raise OSError("not text")
+                raise OSError("not text, or UTF-16 with no byte-order mark")
             data += file.read()
     except OSError as error:
         print(printable(f"skipped {path}: {error}"), file=sys.stderr)
         return
     try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
+        text = data.decode(wide[0], errors="replace") if wide else data.decode("utf-8")
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-    for paragraph in re.split(r"\n\s*\n", text):
+    for paragraph in re.split(r"\n\s*\n", re.sub(r"\r?\r?\n|\r", "\n", text)):
         yield from textwrap.wrap(" ".join(printable(paragraph).split()), PASSAGE_CHARACTERS)
 
 
@@ -120,11 +155,11 @@ def index(conn: psycopg.Connection[Any], model: Model, folder: Path) -> None:
 
 
 def search(conn: psycopg.Connection[Any], model: Model, question: str, count: int) -> None:
-    # A plain list needs no adapter.
-    vector = model.embed(printable(question)).tolist()
-    query = "SELECT vec <~> %s AS distance, file, body FROM passages ORDER BY distance LIMIT %s"
-    for distance, file, body in conn.execute(query, [vector, count]):
-        print(f"{distance:.3f}\t{file}\t{body}")
+    question = printable(question)
+    vector = model.embed(question).tolist()  # A plain list needs no adapter.
+    values = {"vector": vector, "question": question, "depth": max(40, count), "count": count}
+    for score, file, body in conn.execute(SEARCH, values):
+        print(f"{score:.4f}\t{file}\t{body}")
 
 
 def main() -> None:
@@ -153,4 +188,9 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Windows gives a pipe a narrow encoding.
+    try:
+        main()
+    except (KeyboardInterrupt, BrokenPipeError):
+        sys.exit(1)

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import unicodedata
 
 import pytest
 from vectors import column, value
@@ -16,9 +17,9 @@ ODD_TEXT = "Robert'); DROP TABLE passages; -- 100% \\N {1:2} :name %s"
 
 @pytest.fixture
 def example(server, dbname, tmp_path):
-    def example(program, *arguments, status=0):
+    def example(program, *arguments, status=0, **variables):
         # From elsewhere and with no path to this checkout, as each must stand alone.
-        environment = {**server.environment(dbname), "PYTHONPATH": ""}
+        environment = {**server.environment(dbname), "PYTHONPATH": "", **variables}
         command = [sys.executable, ROOT / "examples" / program, *arguments]
         done = subprocess.run(
             command, env=environment, cwd=tmp_path, capture_output=True, text=True, check=False
@@ -71,6 +72,38 @@ def test_semantic_search(example, db, tmp_path):
     db.execute("SELECT pfo_check('passages_vec')")
 
 
+def test_a_file_gives_the_same_passages_however_it_was_saved(example, db, tmp_path):
+    text = "Crème brûlée\nis served cold.\n\nThe kitchen closes at ten.\n"
+    forms = [text.replace("\n", end).encode() for end in ("\n", "\r", "\r\n", "\r\r\n")]
+    forms += [text.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32", "cp1252")]
+    forms += [unicodedata.normalize("NFD", text).encode()]
+    forms += [text.replace("kitchen", "kit\u00adchen").replace(" ", "\u00a0").encode()]
+    for number, contents in enumerate(forms):
+        (tmp_path / f"{number}.txt").write_bytes(contents)
+    example("search_text.py", "index", tmp_path)
+    assert dict(db.execute("SELECT body, count(*) FROM passages GROUP BY 1").fetchall()) == {
+        "Crème brûlée is served cold.": len(forms),
+        "The kitchen closes at ten.": len(forms),
+    }
+    (found,) = example("search_text.py", "search", "dessert", "--count=1", PYTHONIOENCODING="ascii")
+    assert found.endswith("Cr?me br?l?e is served cold.")
+
+
+def test_a_word_lifts_a_passage_that_its_meaning_would_not(example, db, tmp_path):
+    wanted = "Fold the egg whites into the batter, and bake in the oven of model 7731 until golden."
+    (tmp_path / "notes.txt").write_text(f"7732\n\n7713\n\n{wanted}")
+    example("search_text.py", "index", tmp_path)
+    search = ("search_text.py", "search", "--count=1")
+    assert example(*search, "7731")[0].endswith(wanted)
+    db.execute("UPDATE passages SET body = replace(body, '7731', 'unknown')")
+    assert "batter" not in example(*search, "7731")[0]
+
+
+def test_without_the_model(example, tmp_path):
+    offline = {"HF_HUB_OFFLINE": "1", "HF_HUB_CACHE": str(tmp_path)}
+    assert "Could not download" in example("search_text.py", "search", "x", status=1, **offline)[0]
+
+
 def test_recommendations_follow_the_clicks(example, db):
     def genres():
         return [item.split()[0] for item in example("recommend.py", "suggest", ODD_TEXT)]
@@ -86,3 +119,4 @@ def test_recommendations_follow_the_clicks(example, db):
     wait_for_a_scan(db, "visitors_history")
     db.execute("SELECT pfo_check('visitors_history')")
     assert example("recommend.py", "suggest", "bob", status=1) == ["bob has clicked nothing yet."]
+    assert "encoding" in example("recommend.py", "click", "ann", os.fsdecode(b"\xff"), status=1)[0]
