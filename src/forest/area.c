@@ -3,7 +3,9 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "utils/memutils.h"
+#include "utils/resowner.h"
 #include "utils/timestamp.h"
 
 #include "forest/area.h"
@@ -16,7 +18,16 @@
 #define IN_USE_FOR (2 * USECS_PER_SEC)
 #define FORGOTTEN_AFTER (600 * USECS_PER_SEC)
 
+/*
+ * The segments of a lost area keep their places in a table that parallel queries need
+ * too, so it is replaced only so often.
+ */
+#define AREAS_MAX 8
+
+#define NO_AREA DSM_HANDLE_INVALID
+
 static dsa_area *area;
+static dsa_handle refused = NO_AREA;
 
 static size_t
 cap(void)
@@ -40,44 +51,78 @@ pfo_forest_bytes_max(void)
 	return cap() < 2 * FIRST_SEGMENT ? cap() / 2 : usable(cap() - FIRST_SEGMENT);
 }
 
-static void
-attach(bool create)
-{
-	PfoRegistry *registry = pfo_registry();
-	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
-	dsa_area *attached = NULL;
+/* These three map the area into this process, which holds an LWLock. */
 
-	if (pg_atomic_read_u32(&registry->has_area))
+static void
+adopt(dsa_area *mapped)
+{
+	dsa_area *lost = area;
+
+	dsa_pin_mapping(mapped);
+	area = mapped;
+	if (lost)
+		dsa_detach(lost);
+}
+
+/* Segments that were removed, as by systemd's RemoveIPC, are lost to every newcomer. */
+static void
+refuse(dsa_handle handle, const ErrorData *cause)
+{
+	refused = handle;
+	if (cause->sqlerrcode == ERRCODE_UNDEFINED_FILE)
+		pg_atomic_compare_exchange_u32(&pfo_registry()->area, &handle, NO_AREA);
+	ereport(LOG, errmsg("pfo cannot use its shared memory, and reads journals instead"),
+			errdetail_internal("%s", cause->message), errhidestmt(true));
+}
+
+/*
+ * Maps the area, and the segment that a pointer is in. False if there is no area, or it
+ * cannot be mapped. The server keeps a segment that failed half attached, so a process
+ * tries each area only once.
+ */
+static bool
+reach(dsa_pointer pointer)
+{
+	dsa_handle handle = pg_atomic_read_u32(&pfo_registry()->area);
+	MemoryContext caller = CurrentMemoryContext;
+	ResourceOwner owner = CurrentResourceOwner;
+	uint32 holdoff = InterruptHoldoffCount;
+
+	if (handle == NO_AREA || handle == refused)
+		return false;
+	MemoryContextSwitchTo(TopMemoryContext);
+	CurrentResourceOwner = NULL;
+	PG_TRY();
 	{
-		pg_read_barrier();
-		attached = dsa_attach(registry->area);
+		if (!area || dsa_get_handle(area) != handle)
+			adopt(dsa_attach(handle));
+		(void) dsa_get_address(area, pointer);
 	}
-	else if (create)
+	PG_CATCH();
 	{
-		attached = dsa_create(registry->tranche);
-		dsa_pin(attached);
-		registry->area = dsa_get_handle(attached);
-		pg_write_barrier();
-		pg_atomic_write_u32(&registry->has_area, 1);
+		ErrorData *cause;
+
+		MemoryContextSwitchTo(caller);
+		cause = CopyErrorData();
+		FlushErrorState();
+		InterruptHoldoffCount = holdoff;
+		refuse(handle, cause);
+		FreeErrorData(cause);
 	}
-	if (attached)
-		dsa_pin_mapping(attached);
-	area = attached;
+	PG_END_TRY();
+	CurrentResourceOwner = owner;
 	MemoryContextSwitchTo(caller);
+	return handle != refused;
 }
 
 PfoForest *
 pfo_forest_lock(PfoStation *station, bool wait)
 {
-	if (!area)
-		attach(false);
-	if (!area)
-		return NULL;
 	if (wait)
 		LWLockAcquire(&station->forest_lock, LW_SHARED);
 	else if (!LWLockConditionalAcquire(&station->forest_lock, LW_SHARED))
 		return NULL;
-	if (DsaPointerIsValid(station->forest))
+	if (DsaPointerIsValid(station->forest) && reach(station->forest))
 		return dsa_get_address(area, station->forest);
 	pfo_forest_unlock(station);
 	return NULL;
@@ -106,8 +151,8 @@ pfo_forest_unlock(PfoStation *station)
 
 /* These all run under memory_lock. */
 
-static void
-evict(PfoStation *station)
+static dsa_pointer
+take_away(PfoStation *station)
 {
 	dsa_pointer forest;
 
@@ -116,8 +161,40 @@ evict(PfoStation *station)
 	station->forest = InvalidDsaPointer;
 	station->forest_bytes = 0;
 	LWLockRelease(&station->forest_lock);
+	return forest;
+}
+
+static void
+evict(PfoStation *station)
+{
+	dsa_pointer forest = take_away(station);
+
 	if (DsaPointerIsValid(forest))
 		dsa_free(area, forest);
+}
+
+/* No station points into a lost area by the time that the next is announced. */
+static bool
+reach_or_create(void)
+{
+	PfoRegistry *registry = pfo_registry();
+	MemoryContext caller;
+
+	if (reach(InvalidDsaPointer))
+		return true;
+	if (pg_atomic_read_u32(&registry->area) != NO_AREA ||
+		registry->areas_made == AREAS_MAX)
+		return false;
+	for (int i = 0; i < PFO_STATIONS; i++)
+		take_away(&registry->stations[i]);
+	caller = MemoryContextSwitchTo(TopMemoryContext);
+	adopt(dsa_create(registry->tranche));
+	dsa_pin(area);
+	MemoryContextSwitchTo(caller);
+	registry->areas_made++;
+	registry->area_limit = 0;
+	pg_atomic_write_u32(&registry->area, dsa_get_handle(area));
+	return true;
 }
 
 /* Evicts the forest that was used longest ago, if that was before a time. */
@@ -188,8 +265,6 @@ allocate(size_t bytes)
 {
 	dsa_pointer memory;
 
-	if (!area)
-		attach(true);
 	if (!keep_to_cap(bytes))
 		return InvalidDsaPointer;
 	dsa_set_size_limit(area, Max(pfo_registry()->area_limit, FIRST_SEGMENT));
@@ -209,16 +284,18 @@ pfo_forest_replace(PfoStation *station, uint64 serial, const PfoEncoding *encodi
 	size_t bytes = pfo_forest_size(encoding, room);
 	dsa_pointer memory;
 	PfoForest *forest;
+	bool overtaken;
 
 	pfo_test_point("forest-allocate");
 	LWLockAcquire(&registry->memory_lock, LW_EXCLUSIVE);
 	forest = pfo_forest_lock(station, true);
 	if (forest)
 		pfo_forest_unlock(station);
-	if (forest && forest->serial != serial)
+	overtaken = forest && forest->serial != serial;
+	if (overtaken || !reach_or_create())
 	{
 		LWLockRelease(&registry->memory_lock);
-		return true;
+		return overtaken;
 	}
 
 	/* Reusing the block spares every reader the mapping of a new segment. */
@@ -248,13 +325,12 @@ pfo_area_trim(void)
 {
 	PfoRegistry *registry = pfo_registry();
 
-	if (!area)
-		attach(false);
-	if (!area)
-		return;
 	LWLockAcquire(&registry->memory_lock, LW_EXCLUSIVE);
-	keep_to_cap(0);
-	while (evict_oldest(GetCurrentTimestamp() - FORGOTTEN_AFTER))
-		continue;
+	if (reach(InvalidDsaPointer))
+	{
+		keep_to_cap(0);
+		while (evict_oldest(GetCurrentTimestamp() - FORGOTTEN_AFTER))
+			continue;
+	}
 	LWLockRelease(&registry->memory_lock);
 }

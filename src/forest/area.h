@@ -1,6 +1,7 @@
 /*
  * The one dynamic shared area that holds all forests, within pfo.cache_size.
- * Only workers allocate from it, so a shortage never fails a user's statement.
+ * Only workers allocate from it, so a shortage never fails a user's statement. Nor
+ * does an area that cannot be mapped: it holds no forests, and a worker makes another.
  */
 #ifndef PFO_FOREST_AREA_H
 #define PFO_FOREST_AREA_H

@@ -3,8 +3,11 @@
  */
 #include "postgres.h"
 
+#include "access/htup_details.h"
+#include "catalog/pg_database.h"
 #include "miscadmin.h"
 #include "postmaster/bgworker.h"
+#include "utils/syscache.h"
 #include "utils/timestamp.h"
 
 #include "forest/area.h"
@@ -13,8 +16,23 @@
 /* A worker that has not shown up by then never will: its fork failed. */
 #define START_TIMEOUT (10 * USECS_PER_SEC)
 
+Oid
+pfo_worker_role(void)
+{
+	HeapTuple tuple = SearchSysCache1(DATABASEOID, ObjectIdGetDatum(MyDatabaseId));
+	Oid owner;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for database %u", MyDatabaseId);
+	owner = ((Form_pg_database) GETSTRUCT(tuple))->datdba;
+	ReleaseSysCache(tuple);
+
+	/* A superuser's process would be out of the reach of pg_signal_backend. */
+	return superuser_arg(owner) ? InvalidOid : owner;
+}
+
 static bool
-launch(const PfoLaunch *details)
+launch(PfoLaunch *details)
 {
 	BackgroundWorker worker = {.bgw_flags = BGWORKER_SHMEM_ACCESS |
 											BGWORKER_BACKEND_DATABASE_CONNECTION,
@@ -26,6 +44,7 @@ launch(const PfoLaunch *details)
 							   .bgw_function_name = "pfo_worker_main"};
 	PfoRegistry *registry = pfo_registry();
 
+	details->role = pfo_worker_role();
 	memcpy(worker.bgw_extra, details, sizeof(PfoLaunch));
 	if (RegisterDynamicBackgroundWorker(&worker, NULL))
 		return true;

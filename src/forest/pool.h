@@ -15,6 +15,7 @@ typedef struct PfoLaunch
 	int place; /* in the registry */
 	Oid database;
 	TimestampTz launched_at;
+	Oid role; /* see pfo_worker_role() */
 } PfoLaunch;
 
 /* Asks for all the work that an index needs. True if a worker is likely to come soon. */
@@ -22,5 +23,12 @@ extern bool pfo_pool_request(const PfoIndex *index, const PfoMeta *meta);
 
 /* The same for a reader, unless the index can have no forest just now. */
 extern void pfo_pool_request_forest(const PfoIndex *index, const PfoMeta *meta);
+
+/*
+ * The role whose process a worker of this database counts as, for those who would
+ * terminate it. That gives it no rights, but lets the database's owner run DROP DATABASE
+ * WITH (FORCE). Call it in a transaction.
+ */
+extern Oid pfo_worker_role(void);
 
 #endif

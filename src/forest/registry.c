@@ -11,7 +11,7 @@
 #include "types/compat.h"
 
 /* A library with another layout of shared memory must use another name. */
-#define REGISTRY_NAME "pfo registry 1"
+#define REGISTRY_NAME "pfo registry 2"
 
 /* How many stations, in a row, an index can be in. */
 #define WAYS 8
@@ -29,7 +29,7 @@ initialise(PfoRegistry *fresh)
 	fresh->tranche = LWLockNewTrancheId();
 	LWLockInitialize(&fresh->lock, fresh->tranche);
 	LWLockInitialize(&fresh->memory_lock, fresh->tranche);
-	pg_atomic_init_u32(&fresh->has_area, 0);
+	pg_atomic_init_u32(&fresh->area, DSM_HANDLE_INVALID);
 	for (int i = 0; i < PFO_STATIONS; i++)
 	{
 		LWLockInitialize(&fresh->stations[i].forest_lock, fresh->tranche);

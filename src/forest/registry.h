@@ -79,8 +79,8 @@ typedef struct PfoRegistry
 	PfoWorker workers[PFO_WORKERS_MAX];
 
 	LWLock memory_lock;
-	dsa_handle area; /* set once */
-	pg_atomic_uint32 has_area;
+	pg_atomic_uint32 area; /* its handle, which any process clears if it finds it lost */
+	int areas_made;
 	size_t area_limit; /* the largest cap that the area has grown to */
 	uint64 forests_made;
 

@@ -13,13 +13,14 @@
 #include "access/xact.h"
 #include "catalog/pg_database.h"
 #include "miscadmin.h"
-
 #include "storage/lmgr.h"
+#include "storage/proc.h"
 #include "utils/inval.h"
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
 #include "forest/actors.h"
+#include "forest/pool.h"
 #include "forest/task.h"
 #include "pages/meta.h"
 #include "types/compat.h"
@@ -61,6 +62,7 @@ take_hold(void)
 	pfo_meta_read(&held, &meta);
 	identity = pfo_identity(&held, &meta);
 	look_at = GetCurrentTimestamp() + GIVE_WAY_EVERY;
+	MyProc->roleId = pfo_worker_role();
 	InvalidateCatalogSnapshot();
 	return pfo_same_identity(&identity, &wanted->identity);
 }

@@ -256,6 +256,15 @@ another_starves(TimestampTz now)
 	return false;
 }
 
+/* The database may have changed hands. A task sees to this by itself. */
+static void
+follow_owner(void)
+{
+	StartTransactionCommand();
+	MyProc->roleId = pfo_worker_role();
+	CommitTransactionCommand();
+}
+
 /* Takes a job, naps, or gives up its place; false in the last case. */
 static bool
 work_once(TimestampTz *busy_at)
@@ -290,6 +299,7 @@ work_once(TimestampTz *busy_at)
 		(void) WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
 						 NAP_MILLISECONDS, PG_WAIT_EXTENSION);
 		ResetLatch(MyLatch);
+		follow_owner();
 	}
 	return state != PFO_WORKER_NONE;
 }
@@ -332,6 +342,7 @@ pfo_worker_main(Datum argument)
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
 	pqsignal(SIGTERM, die);
 	BackgroundWorkerUnblockSignals();
+	MyProc->roleId = launch.role;
 	BackgroundWorkerInitializeConnectionByOid(launch.database, InvalidOid,
 											  BGWORKER_BYPASS_ALLOWCONN);
 	override_settings();

@@ -23,6 +23,7 @@
  *   centre-written    the centre's pages are written and not yet listed
  *   page-reuse *      a free page is locked and not yet overwritten
  *   page-extend *     the file is about to grow
+ *   sort-pass         a sort of postings is about to make one more pass over memory
  *   stream-begun      a snapshot has its id and no page
  *   stream-page       one more page of a snapshot is written
  *   list-written      a long list of snapshots is written and not yet in use

@@ -9,6 +9,7 @@
 
 #include "core/memory.h"
 #include "pages/spool.h"
+#include "pages/test_points.h"
 #include "snapshots/pair_sort.h"
 
 #define ROOM_FIRST 1024
@@ -68,6 +69,7 @@ sort_in_memory(PfoPairSort *sort)
 
 		if ((uint8) (differing >> shift) == 0)
 			continue;
+		pfo_test_point("sort-pass");
 		pfo_poll();
 		for (size_t i = 0; i < sort->count; i++)
 			starts[(uint8) (from[i].order >> shift) + 1]++;

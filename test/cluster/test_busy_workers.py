@@ -12,6 +12,7 @@ from points import (
     summon,
     unplanned_problems,
 )
+from psycopg import errors
 from subjects import FITTED, KEYED, SPARSE
 from vectors import value
 
@@ -30,6 +31,19 @@ def pause_a_worker(cluster, conn, subject, points):
     cluster.configure({"pfo.max_workers": 1, "pfo.test_points": points})
     summon(conn, subject, lambda: blocked_by(conn), "a worker to pause")
     return blocked_by(conn)[0]
+
+
+def run_beside_a_paused_worker(cluster, holder, ddl, statement):
+    """Lets the worker go on once the statement waits for it."""
+    running = in_background(ddl.execute, statement)
+    # A worker looks up from its work every 100 ms.
+    waiting = f"""SELECT count(*) FROM pg_stat_activity a JOIN pg_locks l USING (pid)
+        WHERE pid = {ddl.info.backend_pid} AND now() > a.query_start + '150ms'
+        AND (NOT granted OR classid = 'pg_database'::regclass AND mode = 'AccessExclusiveLock')"""
+    with cluster.connect() as observer:
+        wait_until(lambda: running.done() or value(observer, waiting), "the DDL to wait")
+    holder.close()
+    running.result()
 
 
 @pytest.mark.test_points
@@ -55,15 +69,44 @@ def test_a_merging_worker_gives_way(cluster, statement):
     assert doing.fetchone() == (f"merging index {subject.index}", None)
 
     ddl = cluster.connect("postgres" if "DATABASE" in statement else "busy")
-    running = in_background(ddl.execute, statement)
-    # A worker looks up from its work every 100 ms.
-    waiting = f"""SELECT count(*) FROM pg_stat_activity a JOIN pg_locks l USING (pid)
-        WHERE pid = {ddl.info.backend_pid} AND now() > a.query_start + '150ms'
-        AND (NOT granted OR classid = 'pg_database'::regclass AND mode = 'AccessExclusiveLock')"""
-    wait_until(lambda: running.done() or value(observer, waiting), "the DDL to wait")
-    conn.close()
-    running.result()
+    run_beside_a_paused_worker(cluster, conn, ddl, statement)
     assert '"merge-written": error' not in cluster.log()
+    assert not unplanned_problems(cluster)
+
+
+@pytest.mark.test_points
+@pytest.mark.parametrize("kind", [KEYED, SPARSE], ids=lambda kind: kind.name)
+def test_a_sorting_worker_gives_way_before_its_next_pass(cluster, kind):
+    conn = cluster.connect()
+    subject = kind.create(conn).pile_up(conn, [200, 200, 200], LONG_JOURNAL)
+    pause_a_worker(cluster, conn, subject, "sort-pass=pause@1,sort-pass=error,stream-page=error")
+    run_beside_a_paused_worker(cluster, conn, cluster.connect(), f"DROP INDEX {subject.index}")
+    assert "pfo worker: ERROR" not in cluster.log()
+
+
+@pytest.mark.test_points
+@pytest.mark.parametrize("handed_over", [False, True])
+def test_an_owner_drops_a_database_by_force(cluster, handed_over):
+    admin = cluster.connect()
+    admin.execute("CREATE ROLE ann LOGIN; CREATE ROLE bob LOGIN")
+    admin.execute(f"CREATE DATABASE busy OWNER {'bob' if handed_over else 'ann'}")
+    conn = cluster.connect("busy")
+    conn.execute("CREATE EXTENSION pfo")
+    subject = FITTED.create(conn).pile_up(conn, [200, 200, 200], LONG_JOURNAL)
+    holder = cluster.connect("busy", user="ann")
+    hold(holder, "merge-written")
+    worker = pause_a_worker(cluster, conn, subject, "merge-locked=pause,merge-written=pause")
+    admin.execute("ALTER DATABASE busy OWNER TO ann")
+    # It learns of a new owner when it looks up from its work.
+    waited = f"SELECT now() > query_start + '150ms' {WORKERS} AND pid = {worker}"
+    wait_until(lambda: value(admin, waited), "the worker's time to look up")
+    conn.close()
+    others = "SELECT count(*) FROM pg_stat_activity WHERE datname = 'busy'"
+    wait_until(lambda: blocked_by(holder) and value(admin, others) == 2, "the next pause")
+
+    with pytest.raises(errors.InsufficientPrivilege):
+        cluster.connect(user="bob").execute(f"SELECT pg_terminate_backend({worker})")
+    cluster.connect(user="ann").execute("DROP DATABASE busy WITH (FORCE)")
     assert not unplanned_problems(cluster)
 
 

@@ -117,6 +117,40 @@ def test_a_full_dev_shm_fails_no_statement(make_cluster, forest_before):
     assert subject.verify(conn) == 10500
 
 
+@pytest.mark.parametrize("removed", ["all", "all but the first"])
+def test_removed_shared_memory_fails_no_statement(make_cluster, removed):
+    """As systemd's RemoveIPC does, but to pfo's segments alone: the server needs its own."""
+    cluster = make_cluster({**QUIET, "dynamic_shared_memory_type": "mmap"})
+    folder = cluster.data / "pg_dynshmem"
+    conn = cluster.connect()
+    subject = FITTED.having(dims=400).create(conn).pile_up(conn, [], 3000)
+    subject.verify(conn)
+    conn.execute("SELECT pg_stat_force_next_flush()")
+    conn.execute("SELECT")
+    servers = set(folder.iterdir())
+    cluster.configure({"pfo.max_workers": 1})
+    grow_forest(conn, subject)
+    dismiss_workers(cluster, conn)
+    segments = sorted(set(folder.iterdir()) - servers, key=lambda path: path.stat().st_size)
+    assert len(segments) == 2
+    for segment in segments[removed != "all" :]:
+        segment.unlink()
+
+    newcomer = cluster.connect()
+    assert subject.verify(newcomer) == 3000
+    assert value(newcomer, "SELECT forest_entries FROM pfo_last_scan()") == 0
+    assert cluster.log().count("pfo cannot use its shared memory") == 1
+    subject.insert(newcomer, 100)
+
+    # A worker makes new segments, and both connections move to them.
+    cluster.configure({"pfo.max_workers": 1})
+    for each in (newcomer, conn):
+        grow_forest(each, subject)
+        assert subject.verify(each) == 3100
+        assert value(each, "SELECT forest_entries FROM pfo_last_scan()") > 0
+    assert not unplanned_problems(cluster)
+
+
 @pytest.mark.test_points
 @pytest.mark.parametrize("point", ["stream-page", "flush-written", "merge-written"])
 def test_statement_timeout_in_the_middle_of_a_flush(make_cluster, point):
