@@ -34,6 +34,8 @@ note_entry(const PfoEntry *entry, uint32 row, BlockNumber block, void *argument)
 	Check *check = argument;
 
 	pfo_entry_check(&check->target.index, check->encoding, entry, block);
+	if (pfo_entry_dead(entry))
+		return;
 	pfo_comparison_add(check->comparison, entry);
 	check->entries++;
 }

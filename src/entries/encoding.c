@@ -243,7 +243,7 @@ void
 pfo_entry_check(const PfoIndex *index, const PfoEncoding *encoding, const PfoEntry *entry,
 				BlockNumber block)
 {
-	if (!entry || entry->tid.ip_posid == InvalidOffsetNumber ||
+	if (!entry ||
 		(pfo_entry_ranked(entry) &&
 		 !encoding->family->valid(encoding, entry->sketch, entry->sketch_size)) ||
 		(entry->has_keys && !pfo_entry_keys_valid(entry, encoding->columns)))

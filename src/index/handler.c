@@ -40,8 +40,7 @@ pfo_handler(PG_FUNCTION_ARGS)
 	routine->amsearchnulls = true;
 	routine->amcaninclude = true; /* only so that pfo_check_columns() can explain */
 	routine->amusemaintenanceworkmem = true;
-	routine->amparallelvacuumoptions =
-		VACUUM_OPTION_PARALLEL_BULKDEL | VACUUM_OPTION_PARALLEL_COND_CLEANUP;
+	routine->amparallelvacuumoptions = VACUUM_OPTION_PARALLEL_BULKDEL;
 	routine->ambuild = pfo_build;
 	routine->ambuildempty = pfo_build_empty;
 	routine->ambuildphasename = pfo_build_phase_name;

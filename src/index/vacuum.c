@@ -2,6 +2,9 @@
  * VACUUM. It flushes the journal, so that every entry it must see is in a
  * snapshot, and then marks the dead ones there. Merges leave those behind.
  *
+ * A table is frozen only if VACUUM finishes. So the marks, which need no new page and no
+ * temporary file, are all that it insists on. The rest it only attempts.
+ *
  * Each pass has a number, which it notes in the list for each snapshot that it has
  * marked. A merge's results inherit the lowest of its inputs', and a flush's has the
  * latest. So a pass is over once no snapshot has a lower number.
@@ -10,6 +13,7 @@
 
 #include "commands/vacuum.h"
 #include "miscadmin.h"
+#include "storage/proc.h"
 #include "utils/memutils.h"
 
 #include "forest/pool.h"
@@ -18,7 +22,7 @@
 #include "pages/locks.h"
 #include "pages/test_points.h"
 #include "snapshots/snapshot.h"
-#include "types/compat.h"
+#include "upkeep/attempt.h"
 #include "upkeep/flush.h"
 #include "upkeep/merge.h"
 #include "upkeep/reclaim.h"
@@ -31,7 +35,56 @@ typedef struct Vacuum
 	IndexBulkDeleteResult *stats;
 	uint64 pass;
 	uint32 dead; /* in the snapshot in hand */
+
+	/* Snapshots that are marked, as the list would have them if there had been room. */
+	PfoList unnoted;
+	MemoryContext context;
 } Vacuum;
+
+static void
+mark_journal_page(Vacuum *vacuum, PfoJournalReader *reader)
+{
+	const PfoIndex *index = &vacuum->index;
+	bool dead[PFO_PAYLOAD / sizeof(PfoEntry)];
+	int marked = 0;
+
+	if (!pfo_journal_read(index, reader) || reader->count > (int) lengthof(dead))
+		pfo_corrupt(index, reader->next.block, "The journal moved under the flush lock.");
+	for (int i = 0; i < reader->count; i++)
+	{
+		const PfoEntry *entry = pfo_page_entry(reader->copy.data, i);
+		ItemPointerData tid = entry->tid;
+
+		dead[i] = !pfo_entry_dead(entry) && vacuum->is_dead(&tid, vacuum->state);
+		marked += dead[i];
+	}
+	if (marked > 0)
+		pfo_journal_mark_dead(index, reader, dead);
+	vacuum->stats->tuples_removed += marked;
+}
+
+/* It keeps flushes off for a page at a time. What they take between is in a snapshot. */
+static void
+mark_journal(Vacuum *vacuum)
+{
+	const PfoIndex *index = &vacuum->index;
+	PfoJournalReader reader;
+	PfoMeta meta;
+
+	pfo_meta_read(index, &meta);
+	reader.next = meta.head;
+	for (uint64 last = meta.tail.page; reader.next.page <= last;)
+	{
+		pfo_poll();
+		pfo_lock(index, PFO_JOURNAL_OWNER, true);
+		pfo_meta_read(index, &meta);
+		if (reader.next.page < meta.head.page)
+			reader.next = meta.head;
+		mark_journal_page(vacuum, &reader);
+		pfo_unlock(index, PFO_JOURNAL_OWNER);
+		pfo_test_point("vacuum-journal");
+	}
+}
 
 /* Marks the TIDs in a range of one page of a locked snapshot. */
 static void
@@ -70,6 +123,24 @@ mark_page(Vacuum *vacuum, PfoStream *stream, uint64 offset, size_t size)
 }
 
 static void
+note_marks(const PfoIndex *index, void *listed)
+{
+	pfo_list_update(index, listed);
+}
+
+static void
+keep_unnoted(Vacuum *vacuum, const PfoListed *listed)
+{
+	MemoryContext caller = MemoryContextSwitchTo(vacuum->context);
+	PfoList before = vacuum->unnoted;
+
+	vacuum->unnoted = pfo_list_apply(before, (PfoList){1, listed});
+	if (before.count > 0)
+		pfree(unconstify(PfoListed *, before.snapshots));
+	MemoryContextSwitchTo(caller);
+}
+
+static void
 mark_snapshot(Vacuum *vacuum, PfoListed *listed)
 {
 	PfoSnapshot *snapshot = pfo_snapshot_open(&vacuum->index, listed);
@@ -81,14 +152,17 @@ mark_snapshot(Vacuum *vacuum, PfoListed *listed)
 	{
 		size_t size = Min(end - offset, PFO_PAYLOAD - offset % PFO_PAYLOAD);
 
-		pfo_vacuum_delay();
+		pfo_poll();
 		mark_page(vacuum, snapshot->stream, offset, size);
 		pfo_test_point("vacuum-page");
 		offset += size;
 	}
 	listed->dead = vacuum->dead;
 	listed->vacuumed = vacuum->pass;
-	pfo_list_update(&vacuum->index, listed);
+	if (vacuum->unnoted.count > 0 ||
+		!pfo_attempt(&vacuum->index, "updated with its count of dead entries", note_marks,
+					 listed))
+		keep_unnoted(vacuum, listed);
 }
 
 static void
@@ -120,7 +194,8 @@ mark_list(Vacuum *vacuum)
 
 	/* Newest first: those are the soonest to be merged into others. */
 	for (uint32 i = list.count; i-- > 0;)
-		if (list.snapshots[i].vacuumed < vacuum->pass)
+		if (list.snapshots[i].vacuumed < vacuum->pass &&
+			!pfo_list_find(&vacuum->unnoted, list.snapshots[i].id))
 		{
 			mark_if_listed(vacuum, list.snapshots[i].id);
 			any = true;
@@ -140,46 +215,89 @@ begin_pass(const PfoIndex *index)
 }
 
 static void
+count_in_journal(const PfoEntry *entry, BlockNumber block, void *count)
+{
+	*(double *) count += !pfo_entry_dead(entry);
+}
+
+static void
 count_entries(const PfoIndex *index, IndexBulkDeleteResult *stats)
 {
 	PfoMeta meta;
-	PfoList list = pfo_list_read(index, &meta);
+	uint64 used;
 
-	stats->num_index_tuples = (double) (pfo_journal_end(index, &meta) -
-										meta.head.position + pfo_list_entries(&list));
+	do
+	{
+		PfoList list = pfo_list_read(index, &meta);
+
+		stats->num_index_tuples = (double) pfo_list_entries(&list);
+		used = pfo_pages_in_use(&meta, &list);
+	} while (!pfo_journal_visit(index, meta.head, meta.tail.page + 1, count_in_journal,
+								&stats->num_index_tuples));
 	stats->num_pages = RelationGetNumberOfBlocks(index->rel);
+	stats->pages_deleted = stats->pages_free =
+		stats->num_pages - Min(used, stats->num_pages);
+}
+
+static void
+flush(const PfoIndex *index, void *argument)
+{
+	pfo_flush_now(index);
 }
 
 IndexBulkDeleteResult *
 pfo_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 				IndexBulkDeleteCallback callback, void *state)
 {
-	Vacuum vacuum = {
-		{info->index}, callback, state, stats ? stats : palloc0(sizeof(*stats))};
+	Vacuum vacuum = {.index = {info->index},
+					 .is_dead = callback,
+					 .state = state,
+					 .stats = stats ? stats : palloc0(sizeof(*stats)),
+					 .context = CurrentMemoryContext};
 	const PfoIndex *index = &vacuum.index;
 
-	pfo_flush_now(index);
+	if (!pfo_attempt(index, "flushed", flush, NULL))
+		mark_journal(&vacuum);
 	vacuum.pass = begin_pass(index);
 	pfo_test_point("vacuum-flushed");
 	while (mark_list(&vacuum))
 		CHECK_FOR_INTERRUPTS();
-	count_entries(index, vacuum.stats);
 	return vacuum.stats;
 }
 
-/* Any lock request cancels autovacuum, so it leaves long merges to a worker if it can. */
 static void
-tidy(const PfoIndex *index)
+reclaim(const PfoIndex *index, void *strategy)
+{
+	pfo_reclaim_pages(index, strategy);
+}
+
+/* Writers could keep this going for ever, so it stops at what today's list can need. */
+static void
+merge(const PfoIndex *index, void *argument)
 {
 	PfoMergePolicy policy = {PFO_TIDY_RATIO, PFO_ANY_PAGES};
 	PfoMeta meta;
-	PfoList list = pfo_list_read(index, &meta);
 
-	if (!pfo_merge_due(&meta, &list, policy))
-		return;
-	if (MyBackendType == B_AUTOVAC_WORKER && pfo_pool_request(index, &meta))
-		policy.most_pages = PFO_SHORT_MERGE_PAGES;
-	pfo_merge_some(index, policy);
+	for (uint64 steps = 4 * (uint64) pfo_list_read(index, &meta).count + 4;
+		 steps > 0 && pfo_merge_some(index, policy); steps--)
+		continue;
+}
+
+/*
+ * Any lock request cancels autovacuum, and one against wraparound holds up all DDL
+ * instead. So on a large index it leaves long work to a worker.
+ */
+static bool
+is_left_to_worker(const PfoIndex *index)
+{
+	PfoMeta meta;
+
+	if (MyBackendType != B_AUTOVAC_WORKER ||
+		RelationGetNumberOfBlocks(index->rel) <= PFO_SHORT_MERGE_PAGES)
+		return false;
+	pfo_meta_read(index, &meta);
+	return pfo_pool_request(index, &meta) ||
+		   (MyProc->statusFlags & PROC_VACUUM_FOR_WRAPAROUND) != 0;
 }
 
 IndexBulkDeleteResult *
@@ -192,10 +310,10 @@ pfo_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 	if (!stats)
 		stats = palloc0(sizeof(*stats));
 
-	/* First, so that the merge can use what a crash or a cancel left behind. */
-	stats->pages_free = pfo_reclaim_pages(&index, info->strategy);
-	stats->pages_deleted = stats->pages_free;
-	tidy(&index);
+	/* First, so that the merges can use what a crash or a cancel left behind. */
+	pfo_attempt(&index, "searched for free pages", reclaim, info->strategy);
+	if (!is_left_to_worker(&index))
+		pfo_attempt(&index, "merged", merge, NULL);
 	count_entries(&index, stats);
 	return stats;
 }

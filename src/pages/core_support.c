@@ -1,12 +1,15 @@
 /*
- * Gives the core the server's memory contexts and interrupts.
+ * Gives the core the server's memory contexts, interrupts and cost delay.
  */
 #include "postgres.h"
 
+#include "commands/vacuum.h"
 #include "miscadmin.h"
+#include "postmaster/autovacuum.h"
 
 #include "core/memory.h"
 #include "pages/page.h"
+#include "types/compat.h"
 
 void (*pfo_poll_hook)(void) = NULL;
 
@@ -22,10 +25,22 @@ pfo_free(void *memory)
 	pfree(memory);
 }
 
+size_t
+pfo_upkeep_memory(void)
+{
+	bool own = MyBackendType == B_AUTOVAC_WORKER && autovacuum_work_mem != -1;
+
+	return (size_t) (own ? autovacuum_work_mem : maintenance_work_mem) * 1024;
+}
+
 void
 pfo_poll(void)
 {
 	CHECK_FOR_INTERRUPTS();
+
+	/* Interrupts are held off under a lightweight lock, and so is sleep. */
+	if (VacuumCostActive && InterruptHoldoffCount == 0)
+		pfo_vacuum_delay();
 	if (pfo_poll_hook)
 		pfo_poll_hook();
 }

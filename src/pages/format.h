@@ -297,6 +297,13 @@ pfo_entry_ranked(const PfoEntry *entry)
 	return entry->sketch_size > PFO_ENTRY_ZERO;
 }
 
+/* VACUUM marks an entry in the journal only if it could not flush it. */
+static inline bool
+pfo_entry_dead(const PfoEntry *entry)
+{
+	return entry->tid.ip_posid == InvalidOffsetNumber;
+}
+
 /* All of an entry but its filter keys. */
 static inline size_t
 pfo_entry_bare_size(const PfoEntry *entry)

@@ -196,6 +196,25 @@ pfo_journal_read(const PfoIndex *index, PfoJournalReader *reader)
 	return true;
 }
 
+void
+pfo_journal_mark_dead(const PfoIndex *index, const PfoJournalReader *reader,
+					  const bool *dead)
+{
+	GenericXLogState *record = GenericXLogStart(index->rel);
+	Buffer buffer = pfo_read_block(index, reader->mark.block, BUFFER_LOCK_EXCLUSIVE);
+	Page page;
+
+	/* A new checksum must not cover up damage. */
+	pfo_verify_buffer(index, buffer);
+	page = GenericXLogRegisterBuffer(record, buffer, 0);
+	for (int i = 0; i < reader->count; i++)
+		if (dead[i])
+			pfo_page_mark_dead(page, i);
+	pfo_page_seal_entries(page);
+	GenericXLogFinish(record);
+	UnlockReleaseBuffer(buffer);
+}
+
 bool
 pfo_journal_visit(const PfoIndex *index, PfoMark from, uint64 end_page,
 				  PfoEntryVisitor visitor, void *argument)

@@ -1,6 +1,6 @@
 /*
  * The journal: a chain of pages that takes each new entry, and holds it until a
- * flush. Only the tail page changes.
+ * flush. Only the tail page changes, but for VACUUM's marks on dead entries.
  *
  * The index's size and its centre are each set together with a new tail page.
  * So a copy of the metapage can decode every entry up to the end of its tail.
@@ -45,6 +45,13 @@ typedef struct PfoJournalReader
 
 /* Reads the page at reader->next. False if a flush has freed it. */
 extern bool pfo_journal_read(const PfoIndex *index, PfoJournalReader *reader);
+
+/*
+ * Marks the entries of the page in hand for which "dead" is set. The caller has held the
+ * flush lock since it read that page.
+ */
+extern void pfo_journal_mark_dead(const PfoIndex *index, const PfoJournalReader *reader,
+								  const bool *dead);
 
 /* Calls back for each entry from one mark up to a page. False as above. */
 typedef void (*PfoEntryVisitor)(const PfoEntry *entry, BlockNumber block, void *argument);

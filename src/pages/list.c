@@ -125,6 +125,13 @@ pfo_list_pages(const PfoList *list)
 }
 
 uint64
+pfo_pages_in_use(const PfoMeta *meta, const PfoList *list)
+{
+	return 1 + (meta->tail.page - meta->head.page + 1) + meta->centre.pages +
+		   meta->list.pages + pfo_list_pages(list);
+}
+
+uint64
 pfo_list_entries(const PfoList *list)
 {
 	uint64 entries = 0;

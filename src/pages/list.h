@@ -33,6 +33,9 @@ extern uint64 pfo_list_entries(const PfoList *list);
 
 extern uint64 pfo_list_pages(const PfoList *list);
 
+/* Of the whole file: all that a cut names. */
+extern uint64 pfo_pages_in_use(const PfoMeta *meta, const PfoList *list);
+
 /* Whether a snapshot is listed now. If so, fills "listed". It keeps no memory. */
 extern bool pfo_list_look_up(const PfoIndex *index, uint64 id, PfoListed *listed);
 

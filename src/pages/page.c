@@ -99,6 +99,40 @@ pfo_page_entry(Page page, int number)
 	return pfo_entry_size(entry) == item->lp_len ? entry : NULL;
 }
 
+/*
+ * The journal's checksum grows with each entry, so an append reads no others. False if
+ * an entry is malformed.
+ */
+static bool
+entries_crc(Page page, pg_crc32c *result)
+{
+	pg_crc32c crc = start_crc(page);
+
+	for (int i = 0; i < (int) PageGetMaxOffsetNumber(page); i++)
+	{
+		const PfoEntry *entry = pfo_page_entry(page, i);
+
+		if (!entry)
+			return false;
+		COMP_CRC32C(crc, entry, pfo_entry_size(entry));
+	}
+	*result = crc;
+	return true;
+}
+
+void
+pfo_page_mark_dead(Page page, int number)
+{
+	unconstify(PfoEntry *, pfo_page_entry(page, number))->tid.ip_posid =
+		InvalidOffsetNumber;
+}
+
+void
+pfo_page_seal_entries(Page page)
+{
+	entries_crc(page, &pfo_stamp(page)->crc);
+}
+
 bool
 pfo_page_intact(Page page)
 {
@@ -108,18 +142,7 @@ pfo_page_intact(Page page)
 		return false;
 	if (pfo_stamp(page)->owner != PFO_JOURNAL_OWNER)
 		return pfo_stamp(page)->crc == payload_crc(page);
-
-	/* The journal's checksum grows with each entry, so an append reads no others. */
-	crc = start_crc(page);
-	for (int i = 0; i < (int) PageGetMaxOffsetNumber(page); i++)
-	{
-		const PfoEntry *entry = pfo_page_entry(page, i);
-
-		if (!entry)
-			return false;
-		COMP_CRC32C(crc, entry, pfo_entry_size(entry));
-	}
-	return pfo_stamp(page)->crc == crc;
+	return entries_crc(page, &crc) && pfo_stamp(page)->crc == crc;
 }
 
 bool

@@ -38,6 +38,9 @@ extern PfoIdentity pfo_identity(const PfoIndex *index, const PfoMeta *meta);
 /* Runs inside pfo_poll(), if set. */
 extern void (*pfo_poll_hook)(void);
 
+/* In bytes, for a flush or a step of merging in this process. */
+extern size_t pfo_upkeep_memory(void);
+
 static inline PfoStamp *
 pfo_stamp(Page page)
 {
@@ -68,6 +71,10 @@ extern bool pfo_page_sound(Page page);
 /* Both need a journal page that is sound, and adding needs room. */
 extern bool pfo_page_has_room(Page page, const PfoEntry *entry);
 extern ItemId pfo_page_add_entry(Page page, const PfoEntry *entry);
+
+/* Clears the offset number in an entry's TID. Seal the page after the last. */
+extern void pfo_page_mark_dead(Page page, int number);
+extern void pfo_page_seal_entries(Page page);
 
 /* Entries on a journal page count from 0. NULL if the page has no such entry. */
 extern const PfoEntry *pfo_page_entry(Page page, int number);

@@ -3,6 +3,7 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "utils/memutils.h"
 
 #include "pages/spool.h"
@@ -38,7 +39,13 @@ pfo_spool_write(PfoSpool *spool, const void *data, size_t size)
 	if (!spool->file && needed > spool->limit)
 		spill(spool);
 	if (spool->file)
+	{
 		BufFileWrite(spool->file, unconstify(void *, data), size);
+
+		/* The server's cost accounting sees only its buffers. */
+		if (VacuumCostActive && needed / BLCKSZ > spool->size / BLCKSZ)
+			VacuumCostBalance += VacuumCostPageMiss;
+	}
 	else
 	{
 		if (needed > spool->room)

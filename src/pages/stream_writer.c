@@ -72,10 +72,12 @@ write_page(PfoStreamWriter *writer, size_t payload_size)
 {
 	Buffer buffer;
 	BlockNumber block;
+	int balance;
 
 	pfo_page_seal(writer->page.data, payload_size);
 	buffer = pfo_claim_page(writer->index, &writer->claimer);
 	block = BufferGetBlockNumber(buffer);
+	balance = VacuumCostBalance;
 	START_CRIT_SECTION();
 	memcpy(BufferGetPage(buffer), writer->page.data, BLCKSZ);
 	MarkBufferDirty(buffer);
@@ -83,6 +85,10 @@ write_page(PfoStreamWriter *writer, size_t payload_size)
 		log_newpage_buffer(buffer, true);
 	END_CRIT_SECTION();
 	UnlockReleaseBuffer(buffer);
+
+	/* The server charges nothing for a buffer that was dirty, but all of it is logged. */
+	if (VacuumCostActive)
+		VacuumCostBalance = balance + VacuumCostPageDirty;
 	pfo_test_point("stream-page");
 	pfo_poll();
 	return block;

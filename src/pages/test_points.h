@@ -34,7 +34,8 @@
  *   merge-locked      a merge has locked its inputs
  *   merge-written     its snapshot is written and not yet listed
  *   merge-published   its snapshot is listed; the inputs' pages are not yet freed
- *   vacuum-flushed    VACUUM has flushed the journal
+ *   vacuum-journal    VACUUM could not flush, and has marked one more page of the journal
+ *   vacuum-flushed    it has done with the journal
  *   vacuum-locked     it has locked a snapshot
  *   vacuum-page       it has marked one more page of TIDs
  *   vacuum-marked     it has finished with a snapshot and unlocked it

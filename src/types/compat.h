@@ -76,6 +76,16 @@
 	TestForOldSnapshot(mvcc, rel, BufferGetPage(buffer))
 #endif
 
+/* After an error, ends what I/O its resource owner does not know of. */
+#if PG_VERSION_NUM >= 180000
+#include "storage/aio_subsys.h"
+#define pfo_abort_io() pgaio_error_cleanup()
+#elif PG_VERSION_NUM >= 160000
+#define pfo_abort_io() ((void) 0)
+#else
+#define pfo_abort_io() AbortBufferIO()
+#endif
+
 #if PG_VERSION_NUM >= 180000
 #define pfo_vacuum_delay() vacuum_delay_point(false)
 #define pfo_expand_generated(node, rel) expand_generated_columns_in_expr(node, rel, 1)

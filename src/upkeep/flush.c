@@ -37,8 +37,7 @@ move_head(PfoMeta *meta, const void *mark)
 static void
 write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 {
-	PfoWriter *writer =
-		pfo_writer_begin(index, meta, (size_t) maintenance_work_mem * 1024);
+	PfoWriter *writer = pfo_writer_begin(index, meta, pfo_upkeep_memory());
 	uint64 pages = meta->tail.page - meta->head.page;
 	BlockNumber *blocks = palloc(pages * sizeof(BlockNumber));
 	PfoJournalReader reader;
@@ -56,7 +55,8 @@ write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 			const PfoEntry *entry = pfo_page_entry(reader.copy.data, i);
 
 			pfo_entry_check(index, writer->encoding, entry, reader.mark.block);
-			pfo_writer_add(writer, entry, 0);
+			if (!pfo_entry_dead(entry))
+				pfo_writer_add(writer, entry, 0);
 		}
 	}
 	if (reader.next.position != meta->tail.position ||

@@ -34,18 +34,12 @@ typedef struct Step
 	uint32 group;
 } Step;
 
-static size_t
-step_memory(void)
-{
-	return (size_t) maintenance_work_mem * 1024;
-}
-
 bool
 pfo_merge_due(const PfoMeta *meta, const PfoList *list, PfoMergePolicy policy)
 {
 	PfoMergePlan plan;
 
-	return pfo_plan_merge(meta, list, &(PfoList){0}, policy, step_memory(), &plan);
+	return pfo_plan_merge(meta, list, &(PfoList){0}, policy, pfo_upkeep_memory(), &plan);
 }
 
 static void
@@ -172,7 +166,7 @@ take_step(const PfoIndex *index, const PfoMergePlan *plan)
 
 	pfo_test_point("merge-locked");
 	step.list = pfo_list_read(index, &meta);
-	step.writer = pfo_writer_begin(index, &meta, step_memory());
+	step.writer = pfo_writer_begin(index, &meta, pfo_upkeep_memory());
 	write_results(&step);
 	pfo_test_point("merge-written");
 
@@ -225,7 +219,7 @@ plan_and_step(const PfoIndex *index, PfoMergePolicy policy, PfoList busy, bool w
 		const PfoListed *taken;
 
 		pfo_poll();
-		due = pfo_plan_merge(&meta, &list, &busy, policy, step_memory(), &plan);
+		due = pfo_plan_merge(&meta, &list, &busy, policy, pfo_upkeep_memory(), &plan);
 		taken = due ? lock_inputs(index, &plan) : NULL;
 		if (!taken)
 			break;

@@ -3,7 +3,6 @@
  */
 #include "postgres.h"
 
-#include "commands/vacuum.h"
 #include "storage/freespace.h"
 #include "utils/memutils.h"
 
@@ -13,7 +12,6 @@
 #include "pages/space.h"
 #include "pages/stream.h"
 #include "pages/test_points.h"
-#include "types/compat.h"
 #include "upkeep/reclaim.h"
 
 typedef struct BlockSet
@@ -106,7 +104,6 @@ pfo_reclaim_pages(const PfoIndex *index, BufferAccessStrategy strategy)
 			free++;
 			continue;
 		}
-		pfo_vacuum_delay();
 		buffer =
 			ReadBufferExtended(index->rel, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
 		is_free = pfo_lock_if_free(index, &claimer, buffer);

@@ -59,10 +59,10 @@ def in_background(function, *arguments):
 
 
 @contextmanager
-def paused(holder, conn, point, statement, nth=1):
+def paused(holder, conn, point, statement, nth=1, also=""):
     """Runs a statement up to a point, and lets it go on after the block. Yields its future."""
     hold(holder, point)
-    arm(conn, f"{point}=pause@{nth}")
+    arm(conn, f"{point}=pause@{nth},{also}".rstrip(","))
     running = in_background(conn.execute, statement)
     try:
         wait_for_lock(holder, conn, running)

@@ -25,6 +25,7 @@ from points import (
 )
 from psycopg import errors
 from subjects import FITTED, KEYED, SPARSE
+from test_vacuum import verbose
 
 from tools.harness import wait_until
 
@@ -42,6 +43,12 @@ STATEMENT_AT = {
     **dict.fromkeys(starting("scan-"), "select"),
 }
 WORKER_POINTS = WRITING + starting("forest-", "apply-", "reclaim-", "append-new-page")
+
+# What must go wrong before a point is reached.
+FIRST = {"vacuum-journal": "flush-sealed=error"}
+
+# VACUUM only warns of an error here.
+OPTIONAL = starting("reclaim-")
 
 RAISES = {
     "error": errors.InternalError_,
@@ -123,14 +130,18 @@ def test_in_a_backend(cluster, point, action, kind):
             "select": subject.ordered(),
         }[STATEMENT_AT[point]]
         conn.execute(f"SET enable_seqscan = off; SET {CHECKED} = generic")
+        also = FIRST.get(point, "")
         if action == "pause":
-            with paused(other, conn, point, statement) as running:
+            with paused(other, conn, point, statement, also=also) as running:
                 assert subject.verify(other) == rows
                 subject.insert(other, 1)
                 assert subject.verify(other) == rows + 1
             rows += 1 + (running.result().rowcount if STATEMENT_AT[point] == "insert" else 0)
+        elif action == "error" and point in OPTIONAL:
+            arm(conn, f"{point}=error")
+            assert f'at test point "{point}"' in verbose(conn, statement)
         else:
-            arm(conn, f"{point}={action}")
+            arm(conn, f"{point}={action},{also}".rstrip(","))
             with pytest.raises(RAISES[action]):
                 conn.execute(statement)
         if action in ("error", "cancel"):

@@ -79,9 +79,9 @@ def test_a_full_disk(make_cluster, sandbox, workers):
                 while True:
                     subject.insert(conn, 100)
                     rows += 100
+            conn.execute(f"VACUUM {subject.name}")
             for statement in (
                 f"SELECT pfo_merge('{subject.index}')",
-                f"VACUUM {subject.name}",
                 f"REINDEX INDEX {subject.index}",
             ):
                 with suppress(errors.DiskFull):
