@@ -1,16 +1,19 @@
 """Measures pfo beside exact search and, if the server has it, pgvector 0.8 or later.
 
 Prints Markdown tables and the targets, and saves JSON and plots. Runs with the same --output add
-up, so sections can be run one at a time. A missed target does not change the exit status.
+up, so sections can be run one at a time. A section that fails does not stop the others, and sets
+the exit status; a missed target does not.
 """
 
 import argparse
 import shlex
 import signal
 import sys
-from collections.abc import Callable, Collection
+import traceback
+from collections.abc import Callable, Collection, Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import get_args
 
@@ -19,7 +22,8 @@ import psycopg
 from bench import datasets, plots, sections, tables
 from bench.datasets import DatasetError
 from bench.results import Results
-from bench.server import BenchError, Server, open_server
+from bench.search import Row
+from bench.server import DURABLE_SETTINGS, BenchError, Server, open_server
 from bench.session import FULL, QUICK, Session, progress
 from bench.subject import CONTENDERS, EXACT, PFO, Contender
 from tools.harness import ROOT, HarnessError
@@ -57,9 +61,12 @@ def parse_arguments() -> argparse.Namespace:
         "--sections",
         type=_list_of(sections.ALL),
         help=f"on each set: {','.join(sections.PER_DATASET)}; on sets of their own: "
-        f"{','.join(sections.STANDALONE)} (default: all but spin; with --datasets, the first kind)",
+        f"{','.join(sections.STANDALONE)} (default: all but {','.join(sections.ON_REQUEST)}; "
+        "with --datasets, the first kind)",
     )
     add("--indexes", type=_list_of(CONTENDERS), help=f"any of {','.join(CONTENDERS)}")
+    add("--against", metavar="COMMIT", help="compare queries and inserts with this commit's build")
+    add("--prepare", action="store_true", help="measure nothing: cache what the run would compute")
     add("--rows", type=int, help="take at most this many rows of a set")
     add("--storage", choices=("external", "plain"), default="external", help="of every column")
     add("--output", type=Path, help="the JSON file (default: under build/bench/)")
@@ -87,12 +94,16 @@ def parse_arguments() -> argparse.Namespace:
         arguments.indexes = ["pfo"]
         arguments.datasets = arguments.datasets or ["fashion"]
         arguments.sections = arguments.sections or ["build", "query"]
+    if arguments.against:
+        if arguments.server:
+            parser.error("--against starts servers of its own, so it cannot go with --server")
+        arguments.sections = [*(arguments.sections or []), "against"]
     if arguments.sections is None:
         arguments.sections = [
             name
             for name in sections.DEFAULT
             if name in sections.PER_DATASET or not arguments.datasets
-        ]
+        ] + ["large"] * (arguments.quick and not arguments.datasets)
     name = "quick" if arguments.quick else "no-peers" if arguments.no_peers else "full"
     arguments.output = arguments.output or ROOT / "build/bench" / f"{name}.json"
     arguments.indexes = arguments.indexes or list(CONTENDERS)
@@ -111,8 +122,34 @@ def _contenders(server: Server, names: list[str]) -> list[Contender]:
     return chosen
 
 
+def _prepare(session: Session, arguments: argparse.Namespace) -> None:
+    for name in (
+        session.size.datasets if set(arguments.sections) & set(sections.PER_DATASET) else ()
+    ):
+        progress(f"preparing {name}")
+        with session.lineup(session.dataset(name, arguments.metric)) as lineup:
+            sections.prepare_set(lineup, arguments.sections)
+    sections.prepare_standalone(session, arguments.sections)
+    progress(f"all is ready, in {datasets.CACHE}")
+
+
 def _measure(session: Session, arguments: argparse.Namespace, results: Results) -> None:
+    failed = []
+
+    def run(name: str, label: str, section: Callable[[], Iterable[Row]]) -> None:
+        progress(f"{label}: {name}")
+        rows: list[Row] = []
+        try:
+            found = section()
+            for some in [found] if isinstance(found, list) else ([row] for row in found):
+                rows += some
+                results.record(name, label, rows, machine)
+        except Exception:
+            traceback.print_exc()
+            failed.append(f"{name} on {label}")
+
     machine = {**session.server.describe(), "storage": session.storage, **dict(arguments.set)}
+    machine |= {"against": arguments.against} if arguments.against else {}
     wanted = {name: f for name, f in sections.PER_DATASET.items() if name in arguments.sections}
     # A set that cannot be read should fail now, and not after the others' turn.
     sets = [session.dataset(name, arguments.metric) for name in session.size.datasets if wanted]
@@ -122,21 +159,21 @@ def _measure(session: Session, arguments: argparse.Namespace, results: Results) 
             with ExitStack() as stack:
                 lineup = (kept if arguments.keep else stack).enter_context(session.lineup(data))
                 for name, section in wanted.items():
-                    progress(f"{label}: {name}")
-                    results.record(name, label, section(lineup), machine)
-                for subject in lineup.subjects if arguments.keep else []:
+                    run(name, label, partial(section, lineup))
+                for subject in lineup.made.values() if arguments.keep else []:
                     psql = str(session.server.bindir / "psql")
                     command = shlex.join([psql, session.server.conninfo(subject.database)])
                     progress(f"{label}, {subject.name}, tables items and queries: {command}")
         for name, (dataset, standalone) in sections.STANDALONE.items():
             if name in arguments.sections and PFO in session.contenders:
-                progress(name)
-                results.record(name, dataset, standalone(session), machine)
+                run(name, dataset, partial(standalone, session))
         _report(results, arguments.output.with_suffix(""))
         if arguments.keep:
             progress("Ctrl-C ends the run and removes its databases")
             with suppress(KeyboardInterrupt):
                 signal.pause()
+    if failed:
+        raise BenchError(f"these sections failed: {', '.join(failed)}")
 
 
 def _report(results: Results, directory: Path) -> None:
@@ -159,13 +196,23 @@ def main() -> None:
     size = replace(
         size, datasets=tuple(arguments.datasets or size.datasets), rows=arguments.rows or size.rows
     )
-    settings = {"shared_buffers": "512MB"} if arguments.quick else {}
+    settings = ({"shared_buffers": "512MB"} if arguments.quick else DURABLE_SETTINGS) | dict(
+        arguments.set
+    )
     progress("starting the server")
-    with open_server(
-        arguments.server, settings | dict(arguments.set), "pfo" in arguments.indexes
-    ) as server:
-        contenders = _contenders(server, arguments.indexes)
-        _measure(Session(server, size, contenders, arguments.storage), arguments, results)
+    with ExitStack() as stack:
+        pfo = "pfo" in arguments.indexes
+        server = stack.enter_context(open_server(arguments.server, settings, pfo))
+        session = Session(server, size, _contenders(server, arguments.indexes), arguments.storage)
+        session.labelled = bool(set(arguments.sections) & set(sections.FILTERS))
+        if arguments.against:
+            session.earlier = stack.enter_context(
+                open_server(None, settings, pfo, arguments.against)
+            )
+        if arguments.prepare:
+            _prepare(session, arguments)
+        else:
+            _measure(session, arguments, results)
 
 
 if __name__ == "__main__":

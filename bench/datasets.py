@@ -1,6 +1,6 @@
 """The sets of vectors that the benchmark runs on, each with queries that are not among its rows.
 
-Whatever is slow to compute is cached under $XDG_CACHE_HOME/pfo (~/.cache/pfo).
+Whatever is slow to compute is cached under build/datasets.
 """
 
 import os
@@ -13,14 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse  # type: ignore[import-untyped, unused-ignore]
 
-from bench import sources
+from bench import models, sources
+from tools.commands import BUILD
 
-Matrix: TypeAlias = sources.Dense | sparse.csr_matrix
+Matrix: TypeAlias = sources.Dense | sources.Bytes | sparse.csr_matrix
 Metric = Literal["cosine", "l2", "ip"]
 
 QUERIES = 1000
+WIDE_ROWS = 20_000
 PATCHES = 1_000_000
-PATCH_SIDE = 16
+STRIPS = 2_000_000
+SHAPES = {"patches": (16, 16), "strips": (8, 16)}
+CACHE = BUILD / "datasets"
 
 
 class DatasetError(ValueError):
@@ -35,8 +39,10 @@ class Dataset:
     metric: Metric
     base: Matrix
     queries: Matrix
-    labels: NDArray[np.uint8] | None = None
-    query_labels: NDArray[np.uint8] | None = None
+    labels: sources.Bytes | None = None
+    query_labels: sources.Bytes | None = None
+    more: Matrix | None = None
+    """Further rows of the same kind, for writers."""
 
     @property
     def rows(self) -> int:
@@ -61,12 +67,19 @@ class Dataset:
             queries=self.queries[:queries],
             labels=None if self.labels is None else self.labels[:rows],
             query_labels=None if self.query_labels is None else self.query_labels[:queries],
+            more=self.base[rows:] if rows and rows < self.rows else self.more,
         )
+
+    def new_rows(self, count: int) -> Matrix:
+        """Rows that are not in the set: further real ones if there are enough, else jittered."""
+        if self.more is not None and self.more.shape[0] >= count:
+            return self.more[:count]
+        return jittered(self.base[:count])
 
 
 def cached(name: str, compute: Callable[[], Matrix]) -> Matrix:
     """Returns the matrix in the cache's file `name` (.npy if dense, else .npz), made if absent."""
-    path = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pfo" / name
+    path = CACHE / name
     dense = path.suffix == ".npy"
     if not path.exists():
         matrix = compute()
@@ -78,14 +91,24 @@ def cached(name: str, compute: Callable[[], Matrix]) -> Matrix:
         else:
             sparse.save_npz(partial, matrix, compressed=False)
         partial.replace(path)
-    return np.load(path) if dense else sparse.csr_matrix(sparse.load_npz(path))
+    # Mapped, so that the rows which a run leaves out cost it nothing.
+    return np.asarray(np.load(path, "c")) if dense else sparse.csr_matrix(sparse.load_npz(path))
 
 
-def hold_out(name: str, metric: Metric, vectors: Matrix, held: int = 0) -> Dataset:
+def hold_out(
+    name: str, metric: Metric, vectors: Matrix, held: int = 0, labels: sources.Bytes | None = None
+) -> Dataset:
     """Keeps that many rows out as queries: by default a tenth, up to QUERIES."""
-    order = np.random.default_rng(0).permutation(vectors.shape[0])
-    held = held or min(QUERIES, len(order) // 10)
-    return Dataset(name, metric, vectors[order[held:]], vectors[order[:held]])
+    order = _shuffle(vectors.shape[0])
+    queries, rows = np.split(order, [held or min(QUERIES, len(order) // 10)])
+    data = Dataset(name, metric, vectors[rows], vectors[queries])
+    if labels is None:
+        return data
+    return replace(data, labels=labels[rows], query_labels=labels[queries])
+
+
+def _shuffle(count: int) -> NDArray[np.int64]:
+    return np.random.default_rng(0).permutation(count)
 
 
 def fashion_mnist() -> Dataset:
@@ -102,8 +125,30 @@ def fashion_mnist() -> Dataset:
 
 def text_embeddings() -> Dataset:
     """WordNet's 117,000 glosses as all-MiniLM-L6-v2 embeds them, in 384 dimensions."""
-    vectors = cached("wordnet-minilm.npy", lambda: sources.embed(sources.wordnet_glosses()))
-    return hold_out("text", "cosine", vectors)
+    vectors = cached("wordnet-minilm.npy", lambda: models.minilm(sources.wordnet_glosses()))
+    return hold_out("text", "cosine", vectors, labels=sources.wordnet_labels())
+
+
+def questions() -> Dataset:
+    """The same rows, with queries that are unlike them: questions that the first rows answer."""
+
+    def embed() -> Matrix:
+        asked = sources.wordnet_questions()
+        return models.minilm([asked[row] for row in _shuffle(len(asked))[QUERIES : 2 * QUERIES]])
+
+    return replace(text_embeddings(), name="questions", queries=cached("questions.npy", embed))
+
+
+def wide_embeddings() -> Dataset:
+    """20,000 of WordNet's definitions as all-mpnet-base-v2 embeds them, in 768 dimensions."""
+    labels = sources.wordnet_labels()
+    chosen = _shuffle(len(labels))[: WIDE_ROWS + QUERIES]
+
+    def embed() -> Matrix:
+        glosses = sources.wordnet_glosses()
+        return models.mpnet([glosses[row].partition('; "')[0] for row in chosen])
+
+    return hold_out("wide", "cosine", cached("wordnet-mpnet.npy", embed), labels=labels[chosen])
 
 
 def sparse_glosses() -> Dataset:
@@ -118,11 +163,16 @@ def sparse_entries() -> Dataset:
     return hold_out("gcide", "cosine", vectors)
 
 
-def image_patches(rows: int = PATCHES) -> Dataset:
-    """Up to 9 million patches of 16 by 16 pixels. Queries are cut from other images."""
-    base = sources.image_patches(sources.fashion_images("train"), rows, PATCH_SIDE)
-    queries = sources.image_patches(sources.fashion_images("t10k"), QUERIES, PATCH_SIDE)
-    return Dataset("patches", "l2", base, queries)
+def image_patches(rows: int = PATCHES, name: str = "patches") -> Dataset:
+    """Pixels as bytes, with their images' classes. Queries are cut from other images.
+
+    There are 9 million "patches", of 16 by 16 pixels, and 15 million "strips", of 8 by 16.
+    """
+    shape = SHAPES[name]
+    base = cached(f"{name}-{rows}.npy", lambda: sources.image_patches("train", rows, shape))
+    queries = sources.image_patches("t10k", QUERIES, shape)
+    labels, query_labels = (np.array(each[:, -1], np.uint8) for each in (base, queries))
+    return Dataset(name, "l2", base[:, :-1], queries[:, :-1], labels, query_labels)
 
 
 def unequal_lengths(data: Dataset) -> Dataset:
@@ -134,7 +184,7 @@ def unequal_lengths(data: Dataset) -> Dataset:
 
 def jittered(vectors: Matrix) -> Matrix:
     """New rows like the given ones, but no duplicates: each value is off by about a tenth."""
-    result = vectors.copy()
+    result = vectors.astype(np.float32)
     values = result if isinstance(result, np.ndarray) else result.data
     values *= 1 + np.random.default_rng(2).standard_normal(values.shape, np.float32) / 10
     return result
@@ -196,9 +246,12 @@ def from_file(path: Path, metric: Metric | None = None) -> Dataset:
 NAMED: dict[str, Callable[[], Dataset]] = {
     "fashion": fashion_mnist,
     "text": text_embeddings,
+    "questions": questions,
+    "wide": wide_embeddings,
     "glosses": sparse_glosses,
     "gcide": sparse_entries,
     "patches": image_patches,
+    "strips": lambda: image_patches(STRIPS + STRIPS // 4, "strips").head(STRIPS),
     "fashion-unequal": lambda: unequal_lengths(fashion_mnist()),
     "text-unequal": lambda: unequal_lengths(text_embeddings()),
     "glosses-unequal": lambda: unequal_lengths(sparse_glosses()),

@@ -1,7 +1,7 @@
 """Sends vectors to the server by binary COPY, in the forms that pfo and pgvector share."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,11 @@ TRAILER = b"\xff\xff"
 ROWS_PER_WRITE = 2048
 FLOAT4_OID = 700
 
+# Given ids, a record for each, with a field in COPY's form for each of the table's other columns.
+Fields = Callable[[NDArray[np.int64]], NDArray[np.void]]
 
-def _dense_rows(ids: NDArray[np.int64], vectors: NDArray[np.float32]) -> bytes:
+
+def _dense_rows(ids: NDArray[np.int64], vectors: NDArray[Any]) -> NDArray[np.void]:
     dimensions = vectors.shape[1]
     # The count of fields, the id's size, the id, the vector's size, its dimensions and a zero.
     layout = [("head", ">i2,>i4,>i4,>i4,>i2,>i2"), ("values", ">f4", (dimensions,))]
@@ -26,10 +29,20 @@ def _dense_rows(ids: NDArray[np.int64], vectors: NDArray[np.float32]) -> bytes:
     rows["head"] = (2, 4, 0, 4 + 4 * dimensions, dimensions, 0)
     rows["head"]["f2"] = ids
     rows["values"] = vectors
-    return rows.tobytes()
+    return rows
 
 
-def _array_rows(ids: NDArray[np.int64], vectors: NDArray[np.float32]) -> bytes:
+def _labelled_rows(
+    ids: NDArray[np.int64], vectors: NDArray[Any], fields: NDArray[np.void]
+) -> bytes:
+    rows = _dense_rows(ids, vectors)
+    rows["head"]["f0"] += len(fields.dtype.names or ())
+    return np.hstack(
+        [part.view(np.uint8).reshape(len(ids), -1) for part in (rows, fields)]
+    ).tobytes()
+
+
+def _array_rows(ids: NDArray[np.int64], vectors: NDArray[Any]) -> bytes:
     dimensions = vectors.shape[1]
     # As above up to the size; then the array's rank, NULL flag, element type, length and origin.
     layout = [("head", ">i2" + ",>i4" * 8), ("values", ">i4,>f4", (dimensions,))]
@@ -53,12 +66,18 @@ def _sparse_rows(ids: NDArray[np.int64], vectors: csr_matrix) -> bytes:
     return b"".join(parts)
 
 
-def _chunks(ids: NDArray[np.int64], vectors: Matrix, arrays: bool) -> Iterator[bytes]:
-    dense = _array_rows if arrays else _dense_rows
-    encode = dense if isinstance(vectors, np.ndarray) else _sparse_rows
+def _chunks(
+    ids: NDArray[np.int64], vectors: Matrix, arrays: bool, fields: Fields | None
+) -> Iterator[bytes]:
     yield HEADER
     for first in range(0, len(ids), ROWS_PER_WRITE):
-        yield encode(ids[first : first + ROWS_PER_WRITE], vectors[first : first + ROWS_PER_WRITE])
+        some, rows = ids[first : first + ROWS_PER_WRITE], vectors[first : first + ROWS_PER_WRITE]
+        if not isinstance(rows, np.ndarray):
+            yield _sparse_rows(some, rows)
+        elif fields:
+            yield _labelled_rows(some, rows, fields(some))
+        else:
+            yield _array_rows(some, rows) if arrays else _dense_rows(some, rows).tobytes()
     yield TRAILER
 
 
@@ -69,14 +88,17 @@ def copy_vectors(
     ids: NDArray[np.int64] | None = None,
     *,
     arrays: bool = False,
+    fields: Fields | None = None,
+    freeze: bool = False,
 ) -> None:
     """Appends rows to the table's columns `id integer` and `vec`, a real[] if `arrays` is set.
 
-    Ids count from 0 unless they are given.
+    Ids count from 0 unless they are given. With `fields`, dense rows fill the other columns too.
     """
-    statement = sql.SQL("COPY {} (id, vec) FROM STDIN (FORMAT binary)").format(
-        sql.Identifier(table)
+    ids = np.arange(vectors.shape[0]) if ids is None else ids
+    statement = sql.SQL("COPY {} {} FROM STDIN (FORMAT binary, FREEZE {})").format(
+        sql.Identifier(table), sql.SQL("" if fields else "(id, vec)"), freeze
     )
     with connection.cursor() as cursor, cursor.copy(statement) as copy:
-        for chunk in _chunks(np.arange(vectors.shape[0]) if ids is None else ids, vectors, arrays):
+        for chunk in _chunks(ids, vectors, arrays, fields):
             copy.write(chunk)

@@ -36,7 +36,7 @@ class Log:
 def query_script(subject: Subject) -> str:
     """A top-ten search for one of the set's queries, drawn at random."""
     query = "(SELECT vec FROM queries WHERE id = :n)"
-    statement = NEAREST.format(where="", operator=subject.operator, query=query)
+    statement = NEAREST.format(operator=subject.operator, query=query)
     return f"\\set n random(0, {subject.data.queries.shape[0] - 1})\n{statement}"
 
 

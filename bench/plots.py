@@ -17,6 +17,8 @@ TITLES = {
     "text": "Text embeddings",
     "glosses": "Sparse text",
     "gcide": "Long sparse text",
+    "patches": "Patches",
+    "strips": "Strips",
 }
 
 
@@ -40,14 +42,14 @@ BAR_CHARTS = {
     "latency": [
         QUERY,
         Bars(f"Query at recall {HIGH_RECALL}\nms", "query", "ms", {"aim": HIGH_RECALL}),
-        Bars(f"Filtered, at recall {RECALL}\nms", "filter", "ms", {"aim": RECALL}),
-        Bars(f"Filtered, at recall {HIGH_RECALL}\nms", "filter", "ms", {"aim": HIGH_RECALL}),
+        Bars(f"Top 100 at recall {RECALL}\nms", "limit", "ms", {"aim": RECALL, "limit": 100}),
+        Bars(f"Top 1,000 at recall {RECALL}\nms", "limit", "ms", {"aim": RECALL, "limit": 1000}),
     ],
     "clients": [
         Bars("One client\nqueries/s", "clients", "queries/s in the server", {"clients": 1}),
         Bars("Two clients\nqueries/s", "clients", "queries/s in the server", {"clients": 2}),
         Bars("pgbench, one client\np99 ms", "clients", "pgbench p99 ms", {"clients": 1}),
-        Bars("Two writers\nrows/s", "insert", "rows/s", {"writers": 2}),
+        Bars("Two writers\nrows/s", "writers", "rows/s", {"writers": 2}),
     ],
     "cold": [
         Bars("Small shared_buffers\nms", "cold", "ms", {"system cache": "warm"}),
@@ -105,12 +107,12 @@ def _bar_chart(results: Results, panels: list[Bars], baseline: bool) -> Figure |
     return figure
 
 
-def _curves(results: Results, section: str) -> Figure | None:
-    curves = dict(results.tables(section, "curve"))
+def _curves(results: Results) -> Figure | None:
+    curves = dict(results.tables("query", "curve"))
     if not curves:
         return None
     figure, (line,) = _grid(1, len(curves), 4, 3.2)
-    for (dataset, rows), axes in zip(results.tables(section), line, strict=True):
+    for (dataset, rows), axes in zip(results.tables("query"), line, strict=True):
         for name, colour in COLOURS.items():
             if points := select(curves[dataset], index=name):
                 recalls, rates = [p["recall"] for p in points], [1000 / p["ms"] for p in points]
@@ -122,6 +124,38 @@ def _curves(results: Results, section: str) -> Figure | None:
         axes.grid(alpha=0.25)
     line[0].set_ylabel("queries/s on one core")
     line[0].legend(fontsize=8, loc="lower left")
+    return figure
+
+
+def _filters(results: Results) -> Figure | None:
+    """A line for each filter, with a mark for each way to serve it."""
+    ours = dict(results.tables("filter"))
+    if not ours:
+        return None
+    names = list(dict.fromkeys(row["filter"] for rows in ours.values() for row in rows))
+    figure, (line,) = _grid(1, len(ours), 4.4, 0.24 * len(names) + 0.8)
+    for (dataset, rows), axes in zip(ours.items(), line, strict=True):
+        others, peers = (
+            dict(results.tables(s)).get(dataset, []) for s in ("filter-indexes", "filter-peers")
+        )
+        for label, found, colour, marker in (
+            ("pfo, filter columns", rows, COLOURS["pfo"], "o"),
+            ("pfo, B-tree and GIN", others, COLOURS["pfo"], "x"),
+            *(
+                (name, select(peers, index=name), COLOURS[name], "s")
+                for name in ("HNSW", "IVFFlat")
+            ),
+        ):
+            if found := [row for row in found if row["filter"] in names]:
+                places = [names.index(row["filter"]) for row in found]
+                axes.plot([row["ms"] for row in found], places, marker, color=colour, label=label)
+        axes.set(title=f"{_title(dataset)}, {rows[0]['rows']:,} rows", xscale="log")
+        axes.set(xlabel="ms, less is better", ylim=(len(names) - 0.5, -0.5))
+        axes.set_yticks(range(len(names)), names if axes is line[0] else [""] * len(names))
+        axes.grid(alpha=0.25)
+    figure.legend(
+        *line[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, fontsize=8
+    )
     return figure
 
 
@@ -177,13 +211,14 @@ def _churn(results: Results) -> Figure | None:
 def draw(results: Results, directory: Path) -> Iterator[Path]:
     """Writes each picture as bench-NAME.png, and yields its path."""
     others: dict[str, Callable[[Results], Figure | None]] = {
+        "query": _curves,
+        "filter": _filters,
         "mixed": _mixed,
         "scale": _scale,
         "churn": _churn,
     }
     figures = {
         **{n: _bar_chart(results, panels, n == "clients") for n, panels in BAR_CHARTS.items()},
-        **{section: _curves(results, section) for section in ("query", "filter")},
         **{name: function(results) for name, function in others.items()},
     }
     directory.mkdir(parents=True, exist_ok=True)

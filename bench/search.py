@@ -1,13 +1,16 @@
 """Times queries inside the server, tunes an index to a recall, and interleaves rivals."""
 
+import re
 import statistics
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
+from psycopg import sql
 
+from bench.filters import Filter
 from bench.server import BenchError, set_session, value
 from bench.subject import Subject
 from bench.truth import K, Truth
@@ -16,7 +19,15 @@ Row = dict[str, Any]
 Key = TypeVar("Key")
 Outcome = TypeVar("Outcome")
 
-NEAREST = f"SELECT id FROM items {{where}} ORDER BY vec {{operator}} {{query}} LIMIT {K}"
+# Each argument's name, its type, and its value for each query.
+Arguments = Mapping[str, tuple[str, Sequence[Any]]]
+
+
+def nearest(where: str = "", limit: int = K) -> str:
+    return f"SELECT id FROM items {where} ORDER BY vec {{operator}} {{query}} LIMIT {limit}"
+
+
+NEAREST = nearest()
 # What no index can beat: fetching ten rows that are already known, and ordering them.
 FLOOR = "SELECT id FROM items WHERE id = ANY({known}) ORDER BY (vec {operator} {query}) + 0"
 
@@ -25,10 +36,9 @@ LOOP = """
 CREATE FUNCTION pg_temp.timed(first int, count int) RETURNS TABLE (ms float8, ids int[])
 LANGUAGE plpgsql AS $$
 DECLARE
-    q {type}; q_known int[]; q_radius float8; started timestamptz; stopped timestamptz;
+    {declarations} started timestamptz; stopped timestamptz;
 BEGIN
-    FOR q, q_known, q_radius IN
-        SELECT {detoasted}, known, radius FROM queries WHERE id >= first ORDER BY id LIMIT count
+    FOR {variables} IN SELECT {values} FROM {source} WHERE id >= first ORDER BY id LIMIT count
     LOOP
         started := clock_timestamp();
         ids := ARRAY({statement});
@@ -39,6 +49,9 @@ BEGIN
 END $$
 """
 
+# The index by its name, or a plan node of pfo's, which may stand in place of the index's scan.
+USES_INDEX = re.compile(r" (using|on) nearest |Custom Scan \(pfo", re.IGNORECASE)
+
 # Tuning gives up on a recall once a query takes this long.
 HOPELESS_MS = 40
 # It ends when the knob, or the share of misses, is this near to the best.
@@ -46,6 +59,7 @@ PRECISION = 0.93
 # A setting that is slow is first judged on a few queries.
 SLOW_MS = 2
 TRIAL_QUERIES = 100
+FEWEST_QUERIES = 3
 
 
 @dataclass(frozen=True)
@@ -64,34 +78,61 @@ class Search:
     """One statement, prepared in a connection of its own, to be run for query after query."""
 
     def __init__(
-        self, subject: Subject, statement: str = NEAREST, stride: int = 1, queries: int = 0
+        self,
+        subject: Subject,
+        statement: str = NEAREST,
+        arguments: Arguments | None = None,
+        queries: Sequence[int] = (),
+        *,
+        insist: bool = True,
     ) -> None:
-        """With a stride, only the rows whose id is a multiple of it pass the statement's filter."""
+        """Runs these of the set's queries, or all. If it must not insist, any plan will do."""
         self.subject = subject
-        self.queries = queries or subject.data.queries.shape[0]
+        self.numbers = list(queries or range(subject.data.queries.shape[0]))
+        self.queries = len(self.numbers)
         self.connection = subject.connect()
         self.curve: dict[int, Row] = {}
         self.forced = False
-        where = f"WHERE id % {stride} = 0" if stride > 1 else ""
-        if where:
-            set_session(self.connection, subject.contender.under_filter)
-
-        def text(query: str, known: str, radius: str) -> str:
-            return statement.format(
-                where=where, operator=subject.operator, query=query, known=known, radius=radius
-            )
-
         self._indexed = subject.contender.method is not None and statement != FLOOR
+        self._insist = insist
+
+        arguments = arguments or {}
+        types = {"query": subject.type, **{name: kind for name, (kind, _) in arguments.items()}}
+        self._source = self._store(arguments) if arguments or queries else "queries"
+        self._values = ", ".join(["vec[:]" if subject.arrays else "(ARRAY[vec])[1]", *arguments])
+        variables = {name: f"q_{name}" for name in types}
+        parameters = {name: f"${place}" for place, name in enumerate(types, 1)}
         self.connection.execute(
-            f"PREPARE search({subject.type}, int[], float8) AS {text('$1', '$2', '$3')}"
+            f"PREPARE search({', '.join(types.values())}) AS "
+            + statement.format(operator=subject.operator, **parameters)
         )
         self.connection.execute(
             LOOP.format(
-                type=subject.type,
-                detoasted="vec[:]" if subject.arrays else "(ARRAY[vec])[1]",
-                statement=text("q", "q_known", "q_radius"),
+                declarations=" ".join(f"{variables[name]} {kind};" for name, kind in types.items()),
+                variables=", ".join(variables.values()),
+                values=self._values,
+                source=self._source,
+                statement=statement.format(operator=subject.operator, **variables),
             )
         )
+        self._texts = ", ".join(f"{name}::text" for name in ("vec", *arguments))
+
+    @classmethod
+    def under(cls, subject: Subject, filter_: Filter, queries: Sequence[int] = ()) -> "Search":
+        """pfo is left to the planner, as a user would leave it. A peer must use its index."""
+        ours = subject.contender.method == "pfo"
+        search = cls(subject, nearest(filter_.where), filter_.arguments, queries, insist=not ours)
+        set_session(search.connection, subject.contender.under_filter)
+        return search
+
+    def _store(self, arguments: Arguments) -> str:
+        """Saves the queries' arguments, numbered from 0 again. Returns where to read them."""
+        columns = "".join(f", {name} {kind}" for name, (kind, _) in arguments.items())
+        self.connection.execute(f"CREATE TEMP TABLE asked (id int, query int{columns})")
+        with self.connection.cursor().copy("COPY asked FROM STDIN") as copy:
+            for place, query in enumerate(self.numbers):
+                copy.write_row([place, query, *(values[query] for _, values in arguments.values())])
+        return "(SELECT asked.*, vec FROM asked JOIN queries ON queries.id = query) joined"
 
     def __enter__(self) -> "Search":
         return self
@@ -99,10 +140,17 @@ class Search:
     def __exit__(self, *_: object) -> None:
         self.connection.close()
 
-    def _uses_index(self) -> bool:
+    def plan(self) -> str:
+        """The plan for the first query."""
+        first = self.connection.execute(f"SELECT {self._texts} FROM {self._source} WHERE id = 0")
+        explain = sql.SQL("EXPLAIN EXECUTE search({})").format(
+            sql.SQL(",").join(first.fetchall()[0])
+        )
         self.connection.execute("DISCARD PLANS")
-        plan = self.connection.execute("EXPLAIN EXECUTE search(NULL, NULL, NULL)").fetchall()
-        return any(" using nearest " in line or " on nearest " in line for (line,) in plan)
+        return "\n".join(line for (line,) in self.connection.execute(explain))
+
+    def _uses_index(self) -> bool:
+        return bool(USES_INDEX.search(self.plan()))
 
     def choose(self, knob: int | None) -> None:
         """Sets the knob (None: its default), and makes sure that the plan uses the index."""
@@ -111,6 +159,8 @@ class Search:
         self.connection.execute(
             f"SET {self.subject.contender.knob} = {'DEFAULT' if knob is None else knob}"
         )
+        if not self._insist:
+            return
         self.connection.execute("RESET enable_seqscan")
         self.forced = not self._uses_index()
         if self.forced:
@@ -131,22 +181,33 @@ class Search:
         self.run(count=1)
         return self.run()
 
+    def shorten(self, seconds: float) -> "Search":
+        """Keeps only as many queries as take about this long, under the knob last chosen."""
+        ms = self.run(count=1).ms
+        if ms[0] < 1000 * seconds / FEWEST_QUERIES:
+            ms = self.run(count=min(FEWEST_QUERIES, self.queries)).ms
+        affordable = int(1000 * seconds / max(statistics.fmean(ms), 0.001))
+        self.queries = min(self.queries, max(FEWEST_QUERIES, affordable))
+        return self
+
     def _misses(self, truth: Truth, knob: int, hopeless: float) -> float:
         """The share of neighbours missed. A slow run stops early if it misses a hopeless share."""
         if knob not in self.curve:
             self.choose(knob)
             self.run(count=1)
             done = self.run(count=min(TRIAL_QUERIES, self.queries))
-            promising = done.mean < SLOW_MS or 1 - truth.recall(done.answers) < hopeless
+            promising = (
+                done.mean < SLOW_MS or 1 - truth.recall(done.answers, self.numbers) < hopeless
+            )
             if promising and len(done.ms) < self.queries:
                 rest = self.run(len(done.ms), self.queries - len(done.ms))
                 done = Pass(done.ms + rest.ms, done.answers + rest.answers)
-            self.curve[knob] = {"recall": truth.recall(done.answers), "ms": done.mean}
-        return float(1 - self.curve[knob]["recall"])
+            self.curve[knob] = {"recall": truth.recall(done.answers, self.numbers), "ms": done.mean}
+        return round(float(1 - self.curve[knob]["recall"]), 9)
 
     def tune(self, truth: Truth, aim: float) -> int:
         """A knob that just reaches the recall; failing that, the highest worth trying."""
-        allowed = 1 - aim
+        allowed = round(1 - aim, 9)
 
         def misses(knob: int) -> float:
             return self._misses(truth, knob, 2.5 * allowed)
@@ -156,7 +217,7 @@ class Search:
         while misses(high) > allowed:
             if high == most or self.curve[high]["ms"] > HOPELESS_MS:
                 return high
-            # Under a filter, HNSW's knob does nothing until it is large.
+            # In an iterative scan, HNSW's knob does nothing until it is large.
             stalled = low in self.curve and misses(high) > misses(low) * PRECISION
             low, high = high, min((8 if stalled else 2) * high, most)
         while high > max(low + 1, low / PRECISION) and misses(high) < allowed * PRECISION:
@@ -220,7 +281,11 @@ def race(entrants: list[Entrant], rounds: int, patience: float) -> list[Row]:
             {
                 **entrant.columns,
                 "knob": entrant.knob,
-                "recall": entrant.truth and entrant.truth.recall(last.answers),
+                **(
+                    entrant.truth.score(last.answers, entrant.search.numbers)
+                    if entrant.truth
+                    else {"recall": None}
+                ),
                 "ms": statistics.median(done.mean for done, _ in repeats),
                 "p99 ms": statistics.median(percentile(done.ms, 99) for done, _ in repeats),
                 "plan forced": forced or None,

@@ -14,19 +14,16 @@ import psycopg
 from psycopg import sql
 from psycopg.conninfo import make_conninfo
 
-from tools.harness import ROOT, Cluster, Connection, Sandbox, wait_until
+from tools.harness import ROOT, Cluster, Connection, Sandbox, history, wait_until
 from tools.pg_config import PgConfig
 
 CORES = os.cpu_count() or 1
 
-# WAL is written but not synced, and checkpoints and autovacuum do not strike at random:
-# the figures are to be the indexes' and not the disk's.
+# Checkpoints and autovacuum do not strike at random. Without DURABLE_SETTINGS, WAL is not synced.
 CLUSTER_SETTINGS = {
     "shared_buffers": "4GB",
     "fsync": "off",
     "wal_init_zero": "off",
-    # A run starts at a checkpoint, so its page images would weigh far more than in steady use,
-    # and most on the indexes that write all over their file.
     "full_page_writes": "off",
     "max_wal_size": "16GB",
     "checkpoint_timeout": "1h",
@@ -34,6 +31,8 @@ CLUSTER_SETTINGS = {
     "max_worker_processes": str(8 + CORES),
     "max_parallel_workers": str(CORES),
 }
+# As users have it. Segments are kept for reuse, as they are in a server that has run for a while.
+DURABLE_SETTINGS = {"fsync": "on", "full_page_writes": "on", "min_wal_size": "8GB"}
 # A query has one core. A build has them all, and room for an HNSW graph.
 SESSION_SETTINGS = {
     "maintenance_work_mem": "2GB",
@@ -131,15 +130,22 @@ class Server:
 
 
 @contextmanager
-def open_server(conninfo: str | None, settings: Mapping[str, str], pfo: bool) -> Iterator[Server]:
-    """The server at `conninfo`, or else a new one with these settings over ours."""
+def open_server(
+    conninfo: str | None, settings: Mapping[str, str], pfo: bool, commit: str | None = None
+) -> Iterator[Server]:
+    """The server at `conninfo`, or else a new one with these settings over ours.
+
+    Its pfo is this checkout's, or that of a commit in its history.
+    """
     if conninfo is not None:
         yield Server(conninfo, Path(PgConfig()["bindir"]), None)
         return
     with (
-        Sandbox("release" if pfo else None) as sandbox,
+        Sandbox("release" if pfo and not commit else None) as sandbox,
         sandbox.cluster({**CLUSTER_SETTINGS, **SESSION_SETTINGS, **settings}) as cluster,
     ):
+        if commit:
+            history.install(commit, sandbox)
         try:
             yield Server(cluster.conninfo(), sandbox.bindir, cluster)
         finally:

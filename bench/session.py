@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from bench import datasets
 from bench.datasets import Dataset, Metric
+from bench.filters import ALL_COLUMNS, Columns, Filter, filters
 from bench.search import Entrant, Row, Search, race
 from bench.server import Server
 from bench.subject import PFO, Contender, Subject, can_index
@@ -42,6 +43,11 @@ class Size:
     vacuum_seconds: float
     mixed_seconds: int
     patches: int
+    large: int
+    """The rows of the largest table."""
+    filter_queries: int
+    filter_stride: int
+    """Of the filters, the sections take one in so many."""
 
 
 FULL = Size(
@@ -55,6 +61,9 @@ FULL = Size(
     vacuum_seconds=25,
     mixed_seconds=120,
     patches=datasets.PATCHES,
+    large=10_000_000,
+    filter_queries=200,
+    filter_stride=1,
 )
 QUICK = Size(
     datasets=("fashion",),
@@ -67,6 +76,9 @@ QUICK = Size(
     vacuum_seconds=0.2,
     mixed_seconds=1,
     patches=30_000,
+    large=10_000,
+    filter_queries=6,
+    filter_stride=6,
 )
 
 
@@ -76,6 +88,10 @@ class Session:
     size: Size
     contenders: list[Contender]
     storage: str
+    labelled: bool = False
+    """Whether a lineup's tables have the columns that filters test."""
+    earlier: Server | None = None
+    """A second server, with an earlier build of pfo."""
 
     def dataset(self, name: str, metric: Metric | None = None) -> Dataset:
         return _load(name, metric).head(self.size.rows, self.size.queries)
@@ -84,45 +100,82 @@ class Session:
     def patches(self) -> Dataset:
         return datasets.image_patches(self.size.patches).head(queries=self.size.queries)
 
-    def subject(self, data: Dataset, contender: Contender = PFO, arrays: bool = False) -> Subject:
+    def subject(
+        self,
+        data: Dataset,
+        contender: Contender = PFO,
+        arrays: bool = False,
+        columns: Columns | None = None,
+    ) -> Subject:
         """A new database with an empty table."""
-        subject = Subject(self.server, contender, data, self.size.quiet_seconds, arrays)
+        subject = Subject(self.server, contender, data, self.size.quiet_seconds, arrays, columns)
         return subject.create(self.storage)
 
-    def race(self, entrants: list[Entrant]) -> list[Row]:
-        return race(entrants, self.size.rounds, self.size.patience)
+    def race(self, entrants: list[Entrant], share: float = 1) -> list[Row]:
+        """Where there are many entrants, each may get only a share of the usual patience."""
+        return race(entrants, self.size.rounds, share * self.size.patience)
 
     @contextmanager
     def lineup(self, data: Dataset) -> Iterator["Lineup"]:
-        """Loads and indexes the set once for each contender that can take it."""
-        lineup = Lineup(self, data)
         with ExitStack() as stack:
-            for contender in self.contenders:
-                if can_index(contender, data):
-                    progress(f"{data.name}: loading and building, {contender.name}")
-                    subject = stack.enter_context(self.subject(data, contender)).fill()
-                    lineup.subjects.append(subject)
-                    lineup.build_seconds[subject] = subject.build()
-            yield lineup
+            yield Lineup(self, data, stack)
 
 
 @dataclass
 class Lineup:
-    """The contenders over one set. A section leaves their tables' rows as it found them."""
+    """The contenders over one set, each loaded and indexed when a section first asks for it.
+
+    A section leaves their tables' rows as it found them.
+    """
 
     session: Session
     data: Dataset
-    subjects: list[Subject] = field(default_factory=list)
+    stack: ExitStack
+    made: dict[str, Subject] = field(default_factory=dict)
     build_seconds: dict[Subject, float] = field(default_factory=dict)
     knobs: dict[Subject, int] = field(default_factory=dict)
 
+    def of(self, *contenders: Contender) -> list[Subject]:
+        """The subjects of those among them that are in the run and can take the set."""
+        names = [contender.name for contender in contenders]
+        chosen = [c for c in self.session.contenders if c.name in names and can_index(c, self.data)]
+        for contender in chosen:
+            if contender.name not in self.made:
+                progress(f"{self.data.name}: loading and building, {contender.name}")
+                subject = self.session.subject(self.data, contender, columns=self.columns)
+                self.build_seconds[subject] = self.stack.enter_context(subject).fill().build()
+                self.made[contender.name] = subject
+        return [self.made[contender.name] for contender in chosen]
+
+    @property
+    def subjects(self) -> list[Subject]:
+        return self.of(*self.session.contenders)
+
     @property
     def indexed(self) -> list[Subject]:
-        return [subject for subject in self.subjects if subject.contender.method]
+        return self.of(*(contender for contender in self.session.contenders if contender.method))
 
     @property
     def pfo(self) -> Subject | None:
-        return next((subject for subject in self.subjects if subject.contender is PFO), None)
+        return next(iter(self.of(PFO)), None)
+
+    @functools.cached_property
+    def columns(self) -> Columns | None:
+        return Columns(self.data) if self.session.labelled and not self.data.sparse else None
+
+    @functools.cached_property
+    def filters(self) -> list[Filter]:
+        size = self.session.size
+        data = self.data.head(queries=size.filter_queries)
+        return filters(data, self.columns)[:: size.filter_stride] if self.columns else []
+
+    @functools.cached_property
+    def filtered(self) -> Subject:
+        """A copy of pfo's subject whose index has the filter columns."""
+        copy = self.stack.enter_context(self.of(PFO)[0].clone())
+        copy.build(ALL_COLUMNS)
+        copy.warm()
+        return copy
 
     @functools.cached_property
     def truth(self) -> Truth:
@@ -136,5 +189,5 @@ class Lineup:
         return self.knobs[subject]
 
     def warm(self) -> None:
-        for subject in self.subjects:
+        for subject in self.made.values():
             subject.warm()

@@ -1,15 +1,15 @@
 """Turns public data, as Debian packages it, into vectors.
 
-Fashion-MNIST is Zalando's, WordNet is Princeton's, GCIDE is the GNU project's, and
-all-MiniLM-L6-v2 is from Sentence Transformers. None of them is kept in this repository.
+Fashion-MNIST is Zalando's, WordNet is Princeton's, and GCIDE is the GNU project's. None of them is
+kept in this repository.
 """
 
 import gzip
 import os
 import re
 import string
-import sys
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +17,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_matrix  # type: ignore[import-untyped, unused-ignore]
 
 Dense = NDArray[np.float32]
+Bytes = NDArray[np.uint8]
 
-MODEL = "Xenova/all-MiniLM-L6-v2"
-MODEL_DIMENSIONS = 384
 IMAGE_SIDE = 28
 
 
@@ -47,26 +46,55 @@ def fashion_labels(part: str) -> NDArray[np.uint8]:
     return _idx_file(f"{part}-labels-idx1", 8)
 
 
-def image_patches(images: NDArray[np.uint8], count: int, side: int) -> Dense:
-    """Cuts `count` different square patches from the images, in random order, none blank."""
-    squares = images.reshape(-1, IMAGE_SIDE, IMAGE_SIDE)
-    windows = np.lib.stride_tricks.sliding_window_view(squares, (side, side), axis=(1, 2))
+def image_patches(part: str, count: int, shape: tuple[int, int]) -> Bytes:
+    """Cuts `count` different patches from the part's images, in random order, none blank.
+
+    Each row is a patch's pixels, and then its image's class. A smaller count gives the first rows
+    of a larger.
+    """
+    squares, labels = fashion_images(part).reshape(-1, IMAGE_SIDE, IMAGE_SIDE), fashion_labels(part)
+    windows = np.lib.stride_tricks.sliding_window_view(squares, shape, axis=(1, 2))
     places = windows.shape[:3]
-    drawn = np.random.default_rng(0).choice(np.prod(places), count + count // 10, replace=False)
-    patches = windows[np.unravel_index(drawn, places)].reshape(-1, side * side)
-    kept: Dense = patches[patches.any(axis=1)][:count].astype(np.float32)
-    return kept
+    # Every image gives one patch in a turn, from a position that it has not given before.
+    random = np.random.default_rng(0)
+    shuffle, starts = (
+        random.permutation(places[1] * places[2]),
+        random.integers(999, size=places[0]),
+    )
+    rows = np.empty((count, shape[0] * shape[1] + 1), np.uint8)
+    done = 0
+    for turn in range(len(shuffle)):
+        images = random.permutation(places[0])
+        positions = np.unravel_index(shuffle[(starts[images] + turn) % len(shuffle)], places[1:])
+        patches = windows[images, positions[0], positions[1]].reshape(len(images), -1)
+        kept = np.column_stack([patches, labels[images]])[patches.any(axis=1)][: count - done]
+        rows[done : done + len(kept)] = kept
+        if (done := done + len(kept)) == count:
+            return rows
+    raise ValueError(f"the images have only {done:,} patches of that shape")
+
+
+def _synsets() -> Iterator[str]:
+    for part in ("noun", "verb", "adj", "adv"):
+        path = packaged(f"/usr/share/wordnet/data.{part}", "wordnet-base")
+        # The licence is indented.
+        yield from (line for line in path.read_text("latin-1").splitlines() if line[0] != " ")
 
 
 def wordnet_glosses() -> list[str]:
     """The definition and examples of every WordNet synset."""
-    glosses = []
-    for part in ("noun", "verb", "adj", "adv"):
-        path = packaged(f"/usr/share/wordnet/data.{part}", "wordnet-base")
-        for line in path.read_text(encoding="latin-1").splitlines():
-            if not line.startswith(" "):  # The licence is indented.
-                glosses.append(line.partition("|")[2].strip())
-    return glosses
+    return [line.partition("|")[2].strip() for line in _synsets()]
+
+
+def wordnet_labels() -> Bytes:
+    """Each synset's lexical file, 0 to 44: a topic, such as animals or verbs of motion."""
+    return np.array([int(line.split(" ", 2)[1]) for line in _synsets()], np.uint8)
+
+
+def wordnet_questions() -> list[str]:
+    """For each synset, a question that its gloss answers."""
+    words = (re.sub(r"\(.*", "", line.split(" ", 5)[4]).replace("_", " ") for line in _synsets())
+    return [f"What does {word} mean?" for word in words]
 
 
 def gcide_entries() -> list[str]:
@@ -101,39 +129,3 @@ def tf_idf(documents: list[str]) -> csr_matrix:
     matrix = csr_matrix((weights.astype(np.float32), columns, starts))
     matrix.sort_indices()
     return matrix
-
-
-def embed(texts: list[str]) -> Dense:
-    """Mean-pooled embeddings of unit length. Downloads the model on first use."""
-    # Imported here so that nothing else needs these packages.
-    import onnxruntime  # type: ignore[import-untyped, unused-ignore]
-    from huggingface_hub import hf_hub_download
-    from tokenizers import Tokenizer
-
-    tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
-    tokenizer.padding = None
-    options = onnxruntime.SessionOptions()
-    # Threads that spin while they wait double the cost on a machine that has other work.
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    session = onnxruntime.InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx"), options)
-    encoder = tokenizer.compile()
-    tokens = [encoder.encode(text).ids for text in texts]
-    lengths = np.array([len(ids) for ids in tokens])
-    vectors = np.empty((len(texts), MODEL_DIMENSIONS), np.float32)
-    done = 0
-    # A batch of texts of one length needs no padding.
-    for length in np.unique(lengths):
-        alike = np.flatnonzero(lengths == length)
-        for batch in np.array_split(alike, 1 + len(alike) * length // 512):
-            ids = np.array([tokens[row] for row in batch], np.int64)
-            inputs = {
-                "input_ids": ids,
-                "attention_mask": np.ones_like(ids),
-                "token_type_ids": np.zeros_like(ids),
-            }
-            vectors[batch] = session.run(None, inputs)[0].mean(axis=1)
-        done += int(len(alike) * length)
-        print(f"\rembedding: {done / lengths.sum():.0%}", end="", file=sys.stderr, flush=True)
-    print(file=sys.stderr)
-    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
-    return vectors

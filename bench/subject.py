@@ -8,13 +8,14 @@ import itertools
 import math
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bench.datasets import Dataset, Matrix
+from bench.filters import COLUMNS, Columns
 from bench.load import copy_vectors
 from bench.server import CORES, Server, value
 from tools.harness import Connection
@@ -61,8 +62,6 @@ CONTENDERS = {"pfo": PFO, "hnsw": HNSW, "ivfflat": IVFFLAT, "exact": EXACT}
 HNSW_NON_ZEROS = 1000
 PGVECTOR_DIMENSIONS = 2000
 
-# The filter passes the rows whose id is a multiple of this, and the planner knows its share.
-FILTER_STRIDE = 100
 POLL_SECONDS = 0.01
 
 _numbers = itertools.count(1)
@@ -86,6 +85,8 @@ class Subject:
     quiet_seconds: float
     """For how long workers must rest to count as done: they tidy up a while after the writes."""
     arrays: bool = False
+    columns: Columns | None = None
+    """If given, `items` has the columns that filters test."""
     database: str = field(init=False)
     _connection: Connection | None = field(init=False, default=None)
 
@@ -139,55 +140,77 @@ class Subject:
         for extension in (self.contender.extension, "pg_prewarm"):
             self.connection.execute(f"CREATE EXTENSION {extension}")
         # The server would give a table no parallel workers for vectors that are in TOAST.
-        self._create_table("items", storage, f"parallel_workers = {CORES - 1}")
-        self.connection.execute(f"CREATE STATISTICS filter ON (id % {FILTER_STRIDE}) FROM items")
+        self._create_table("items", storage, f"parallel_workers = {CORES - 1}", bool(self.columns))
         self.add_table("queries", self.data.queries)
-        self.connection.execute("ALTER TABLE queries ADD known int[], ADD radius float8")
         return self
 
-    def _create_table(self, table: str, storage: str, options: str) -> None:
+    def _create_table(self, table: str, storage: str, options: str, labelled: bool) -> None:
         column = self.type if self.arrays else f"{self.type}({self.data.dimensions})"
+        others = f", {COLUMNS}" if labelled else ""
         self.connection.execute(
-            f"CREATE TABLE {table} (id int PRIMARY KEY, vec {column}) WITH ({options});"
-            f"ALTER TABLE {table} ALTER vec SET STORAGE {storage}"
+            f"CREATE TABLE {table} (id int CONSTRAINT {table}_id PRIMARY KEY, vec {column}{others})"
+            f"WITH ({options}); ALTER TABLE {table} ALTER vec SET STORAGE {storage}"
         )
 
-    def add_table(self, table: str, vectors: Matrix) -> None:
-        """Makes a table to draw vectors from. They stay out of TOAST if they fit a page."""
-        self._create_table(table, "external", "toast_tuple_target = 8160")
-        copy_vectors(self.connection, table, vectors, arrays=self.arrays)
+    def add_table(
+        self, table: str, vectors: Matrix, first: int = 0, labelled: bool = False
+    ) -> None:
+        """Makes a table to draw rows from. Vectors stay out of TOAST if they fit a page."""
+        self._create_table(table, "external", "toast_tuple_target = 8160", labelled)
+        fields = self.columns.fields if self.columns and labelled else None
+        ids = first + np.arange(vectors.shape[0])
+        copy_vectors(self.connection, table, vectors, ids, arrays=self.arrays, fields=fields)
         self.connection.execute(f"VACUUM (FREEZE, ANALYZE) {table}")
+
+    def append(
+        self, vectors: Matrix, ids: NDArray[np.int64], table: str = "items", freeze: bool = False
+    ) -> None:
+        fields = self.columns.fields if self.columns else None
+        copy_vectors(
+            self.connection, table, vectors, ids, arrays=self.arrays, fields=fields, freeze=freeze
+        )
 
     def load(self, ids: NDArray[np.int64] | None = None) -> None:
         """Copies the set's rows with these ids, or all of them, into `items`."""
-        vectors = self.data.base if ids is None else self.data.base[ids]
-        copy_vectors(self.connection, "items", vectors, ids, arrays=self.arrays)
+        if ids is None:
+            self.append(self.data.base, np.arange(self.data.rows))
+        else:
+            self.append(self.data.base[ids], ids)
 
-    def fill(self) -> "Subject":
-        """Loads every row, and leaves no upkeep for the first reader to pay."""
-        self.load()
+    def fill(self, rows: int | None = None) -> "Subject":
+        """Loads the first rows, or all, and leaves no upkeep for the first reader or writer."""
+        vectors = self.data.base[:rows]
+        # Frozen rows and a key that is added last have each page written once.
+        with self.connection.transaction():
+            self.connection.execute("ALTER TABLE items DROP CONSTRAINT items_id; TRUNCATE items")
+            self.append(vectors, np.arange(vectors.shape[0]), freeze=True)
+            self.connection.execute("ALTER TABLE items ADD CONSTRAINT items_id PRIMARY KEY (id)")
         self.connection.execute("VACUUM (FREEZE, ANALYZE) items")
+        self.connection.execute("CHECKPOINT")
         return self
 
-    def build(self) -> float:
+    def build(self, columns: Sequence[str] = (), where: str = "") -> float:
         """Builds the index, in place of any earlier one. Returns the seconds that it took."""
         if self.contender.method is None:
             return 0
         prefix = "pfoarray" if self.arrays else self.type
         lists = f"WITH (lists = {math.isqrt(self.data.rows)})" if self.contender is IVFFLAT else ""
+        keys = ", ".join([f"vec {prefix}_{self.data.metric}_ops", *columns])
         self.connection.execute("DROP INDEX IF EXISTS nearest")
         return self.timed(
-            f"CREATE INDEX nearest ON items USING {self.contender.method} "
-            f"(vec {prefix}_{self.data.metric}_ops) {lists}"
+            f"CREATE INDEX nearest ON items USING {self.contender.method} ({keys}) {lists} {where}"
         )
 
-    def stream(self) -> float:
-        """Indexes the empty table, then loads it. Returns the seconds, the workers' included."""
-        self.build()
-        started = time.perf_counter()
-        self.load()
-        loading = time.perf_counter() - started
-        return loading + self.settle()
+    def rewrite(self, first: int, count: int) -> None:
+        """Gives these rows new versions with the same values, so that exact answers still hold.
+
+        An UPDATE that changes nothing may leave the indexes alone. To them, this is one that does not.
+        """
+        self.connection.execute(
+            "WITH old AS (DELETE FROM items WHERE id >= %s AND id < %s RETURNING *) "
+            "INSERT INTO items SELECT * FROM old",
+            [first, first + count],
+        )
 
     def clone(self) -> "Subject":
         """A copy that is already in shared buffers. Nobody else may be connected to this one."""
@@ -239,6 +262,16 @@ class Subject:
         started = time.perf_counter()
         connection.execute(statement)
         return time.perf_counter() - started
+
+    def wal_bytes(self) -> int:
+        """All that the server has logged so far."""
+        return int(value(self.connection, "SELECT pg_current_wal_insert_lsn() - '0/0'"))
+
+    def twin(self) -> "Subject":
+        """The same database by another connection, for another thread. It is not to be entered."""
+        twin = replace(self)
+        twin.database = self.database
+        return twin
 
     def index_megabytes(self) -> float:
         return float(value(self.connection, "SELECT pg_relation_size('nearest')")) / 2**20

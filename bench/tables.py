@@ -5,7 +5,7 @@ import inspect
 from bench import sections
 from bench.results import Results
 from bench.search import Row
-from bench.targets import verdicts
+from bench.targets import TOPICS, verdicts
 
 
 def _cell(column: str, figure: object) -> str:
@@ -14,7 +14,7 @@ def _cell(column: str, figure: object) -> str:
     if isinstance(figure, bool):
         return "yes" if figure else "no"
     if isinstance(figure, int | float):
-        if "recall" in column:
+        if "recall" in column and "ms" not in column:
             return f"{figure:.3f}"
         return f"{figure:,.0f}" if abs(figure) >= 100 else f"{figure:.3g}"
     return str(figure).replace("|", "\\|")
@@ -42,13 +42,16 @@ def markdown(results: Results) -> str:
         ]
         if rows:
             parts += [f"## {name}", inspect.getdoc(function) or "", table(rows)]
+        parts += [table(found) for _, found in results.tables(name, "filters") if found]
     machines = dict.fromkeys(
         ", ".join(f"{name}: {setting}" for name, setting in cell["machine"].items())
         for cells in results.sections.values()
         for cell in cells.values()
     )
     parts += ["## Measured on", *machines]
-    if rows := verdicts(results):
-        missed = sum(row["verdict"] == "MISSED" for row in rows)
-        parts += ["## Targets", table(rows), f"{missed} of {len(rows)} targets missed."]
+    judged = {topic: verdicts(results, checks) for topic, checks in TOPICS.items()}
+    for topic, rows in judged.items():
+        parts += [f"## Targets: {topic}", table(rows)] if rows else []
+    if outcomes := [row["verdict"] for rows in judged.values() for row in rows]:
+        parts.append(f"{outcomes.count('MISSED')} of {len(outcomes)} targets missed.")
     return "\n\n".join(parts) + "\n"

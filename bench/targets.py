@@ -1,15 +1,24 @@
 """What pfo aims for, and whether the results meet it. A target without figures is left out."""
 
+import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from bench.results import Results, select
 from bench.search import Row
 from bench.session import HIGH_RECALL, RECALL
+from bench.truth import K
 
 PEERS = ("HNSW", "IVFFlat")
 # Times faster than the faster peer. A set with no figure of its own is held to the lowest.
 QUERY_GAIN = {"fashion": 2.5, "text": 5, "glosses": 5}
+# Inserts as a share of those with no index, from so many dimensions on.
+INSERT_SHARE = {768: 0.5, 256: 0.25}
+# The targets for filters are looser above the first count of rows; those for the file's size
+# hold from the second on.
+MIDDLING_ROWS, MANY_ROWS = 250_000, 1_000_000
+# A filter that passes up to this percentage is strict: 1, and what chance adds to it.
+STRICT_PERCENT = 1.1
 
 
 @dataclass(frozen=True)
@@ -62,8 +71,80 @@ def _query(dataset: str, rows: list[Row]) -> Iterator[Target]:
             yield Target(work, exact["ms"] / ours["ms"], 5, flaw=_short_of(RECALL, ours))
 
 
-def _filter(_dataset: str, rows: list[Row]) -> Iterator[Target]:
-    return _against_peers(rows, "Filtered query", 2)
+def _lowest_recall(work: str, rows: list[Row]) -> Target:
+    worst = min(rows, key=lambda row: row["recall"])
+    return Target(f"{work}: recall, at its lowest", worst["recall"], RECALL, note=worst["filter"])
+
+
+def _filters(work: str, middling: float, larger: float) -> "Check":
+    def check(_dataset: str, rows: list[Row]) -> Iterator[Target]:
+        worst = max(rows, key=lambda row: row["times none"])
+        bound = middling if worst["rows"] <= MIDDLING_ROWS else larger
+        note = f"{worst['filter']}, on {worst['rows']:,} rows"
+        yield Target(f"{work}: the worst over none", worst["times none"], at_most=bound, note=note)
+        yield _lowest_recall(work, rows)
+
+    return check
+
+
+def _large_filters(_dataset: str, rows: list[Row]) -> Iterator[Target]:
+    if rows:
+        yield _lowest_recall(f"Filters on {rows[0]['rows']:,} rows", rows)
+
+
+def _filter_peers(_dataset: str, rows: list[Row]) -> Iterator[Target]:
+    if strict := [row for row in rows if row["passes %"] <= STRICT_PERCENT]:
+        # A peer that fell short of the recall counts all the same, which flatters it.
+        least = min(strict, key=lambda row: row["times pfo"])
+        note = f"{least['filter']}: {least['index']}, at recall {least['recall']:.3f}"
+        work = "At 1% and below: times faster than pgvector, at the least"
+        yield Target(work, least["times pfo"], 10, note=note)
+
+
+def _filter_cost(_dataset: str, rows: list[Row]) -> Iterator[Target]:
+    for plain, wide in zip(rows[:1], rows[1:], strict=False):
+        ratios = {
+            "size": wide["MB"] / plain["MB"],
+            "inserts": plain["rows/s"] / wide["rows/s"],
+            "builds": wide["build seconds"] / plain["build seconds"],
+        }
+        for name, ratio in ratios.items():
+            work = f"Three scalar filter columns: % more on {name}"
+            yield Target(
+                work, 100 * (ratio - 1), at_most=15, note=f"{wide['dimensions']} dimensions"
+            )
+
+
+def _against(_dataset: str, rows: list[Row]) -> Iterator[Target]:
+    for row in rows:
+        note = f"{row['least']:.2f} to {row['most']:.2f} in {row['turns']} turns"
+        yield Target(f"{row['work']}: over before", row["times earlier"], at_most=1, note=note)
+
+
+def _leads(rows: list[Row]) -> Iterator[tuple[Row, Row]]:
+    """Each of pfo's rows, with that of the fastest library for the same work."""
+    for ours in select(rows, index="pfo"):
+        if others := [
+            r for r in select(rows, limit=ours["limit"], aim=ours["aim"]) if r is not ours
+        ]:
+            yield ours, min(others, key=lambda row: row["ms"])
+
+
+def _libraries(_dataset: str, rows: list[Row]) -> Iterator[Target]:
+    for ours, best in _leads(rows):
+        work = f"Top {ours['limit']} at recall {ours['aim']}: times faster than the better library"
+        flaw = _short_of(ours["aim"], ours)
+        yield Target(work, best["ms"] / ours["ms"], 1, note=best["index"], flaw=flaw)
+
+
+def _median_set(results: Results) -> Iterator[Target]:
+    pairs = [
+        pair for _, rows in results.tables("libraries") for pair in _leads(select(rows, limit=K))
+    ]
+    for aim in (RECALL, HIGH_RECALL):
+        if leads := [best["ms"] / ours["ms"] for ours, best in pairs if ours["aim"] == aim]:
+            work = f"Top {K} at recall {aim}: the same on the median set"
+            yield Target(work, statistics.median(leads), 1.5, note=f"of {len(leads)}")
 
 
 def _pairs(rows: list[Row], peer: str) -> Iterator[tuple[Row, Row]]:
@@ -71,21 +152,50 @@ def _pairs(rows: list[Row], peer: str) -> Iterator[tuple[Row, Row]]:
 
 
 def _insert(_dataset: str, rows: list[Row]) -> Iterator[Target]:
-    for peer, gain in zip(PEERS, (25, 1.5), strict=True):
+    for peer, gain in zip(PEERS, (25, 3), strict=True):
         for ours, theirs in _pairs(select(rows, writers=1), peer):
             yield Target(f"Inserts: times {peer}'s", ours["rows/s"] / theirs["rows/s"], gain)
+    for ours, bare in _pairs(rows, "no index"):
+        aims = [share for least, share in INSERT_SHARE.items() if ours["dimensions"] >= least]
+        for aim in aims[:1]:
+            note = f"{ours['dimensions']} dimensions"
+            yield Target(
+                "Inserts: share of no index's", ours["rows/s"] / bare["rows/s"], aim, note=note
+            )
+
+
+def _writers(_dataset: str, rows: list[Row]) -> Iterator[Target]:
     if pairs := list(_pairs(rows, "no index")):
         gains = [two["rows/s"] / one["rows/s"] for one, two in zip(*pairs, strict=True)]
         yield Target("Two writers against one", gains[0], gains[1], note="the gain with no index")
 
 
 def _build(_dataset: str, rows: list[Row]) -> Iterator[Target]:
-    for peer, gain in zip(PEERS, (15, 3), strict=True):
+    for peer, gain in zip(PEERS, (15, 5), strict=True):
         for ours, theirs in _pairs(rows, peer):
             work = f"CREATE INDEX: times faster than {peer}"
             yield Target(work, theirs["seconds"] / ours["seconds"], gain)
     for ours, theirs in _pairs(rows, "HNSW"):
         yield Target("Size: times smaller than HNSW", theirs["MB"] / ours["MB"], 5)
+
+
+def _cores(_dataset: str, rows: list[Row]) -> Iterator[Target]:
+    one, many = rows[0], rows[-1]
+    work = f"A build on {many['cores']} cores, over one"
+    yield Target(work, one["seconds"] / many["seconds"], 1.6, note=f"{one['rows']:,} rows")
+
+
+def _stages(_dataset: str, rows: list[Row]) -> Iterator[Target]:
+    for row in rows:
+        note = f"{row['rows']:,} rows"
+        if "times logged" in row:
+            yield Target("Times that an entry is logged", row["times logged"], at_most=7, note=note)
+        if row["stage"] not in ("growth", "churn"):
+            work = f"The file after {row['stage']}, over a fresh build's"
+            yield Target(work, row["times fresh"], at_most=2, note=note)
+        elif row["rows"] >= MANY_ROWS:
+            work = f"The file's peak under {row['stage']}, over a fresh build's"
+            yield Target(work, row["times fresh"], at_most=1.4, note=note)
 
 
 def _vacuum(_dataset: str, rows: list[Row]) -> Iterator[Target]:
@@ -121,10 +231,22 @@ def _scale(_dataset: str, rows: list[Row]) -> Iterator[Target]:
         work = f"Ten times the rows, {how}"
         flaw = _short_of(RECALL, few, many)
         yield Target(f"{work}: times the query time", many["ms"] / few["ms"], at_most=3, flaw=flaw)
-        yield Target(f"{work}: times the build time", many["seconds"] / few["seconds"], at_most=15)
+        bound = 15 if how == "built" else 12
+        yield Target(f"{work}: times the time", many["seconds"] / few["seconds"], at_most=bound)
         default = select(rows, index=how, aim="default")[-1]
         yield Target(f"{work}: default recall", default["recall"], RECALL)
-    yield from _within_memory(select(rows, index="built", aim=RECALL)[-1])
+    built, streamed = (select(rows, index=how, aim=RECALL)[-1] for how in ("built", "streamed"))
+    yield from _within_memory(built)
+    if built["rows"] >= MANY_ROWS:
+        work = "The file's peak under growth from empty, over a fresh build's"
+        yield Target(work, streamed["peak file MB"] / built["MB"], at_most=1.4)
+
+
+def _large(_dataset: str, rows: list[Row]) -> Iterator[Target]:
+    for row in select(rows, stage="build"):
+        yield from _within_memory(row)
+    for row in select(rows, aim="default"):
+        yield Target(f"{row['rows']:,} rows: default recall", row["recall"], RECALL)
 
 
 def _recall(_dataset: str, rows: list[Row]) -> Iterator[Target]:
@@ -136,10 +258,10 @@ def _recall(_dataset: str, rows: list[Row]) -> Iterator[Target]:
 
 
 def _aged(_dataset: str, rows: list[Row]) -> Iterator[Target]:
-    aged, fresh = rows
-    work = aged["index"].capitalize()
-    yield Target(f"{work}: default recall", aged["recall"], RECALL)
-    yield Target(f"{work}: times a fresh build's query time", aged["ms"] / fresh["ms"], at_most=2)
+    for aim in ("default", RECALL):
+        aged, fresh = select(rows, aim=aim)
+        work = f"{aged['index'].capitalize()}: query time at {aim} recall, over a fresh build's"
+        yield Target(work, aged["ms"] / fresh["ms"], at_most=1.15, flaw=_short_of(RECALL, aged))
 
 
 def _growth(_dataset: str, rows: list[Row]) -> Iterator[Target]:
@@ -168,28 +290,57 @@ def _forest(_dataset: str, rows: list[Row]) -> Iterator[Target]:
     yield Target(work, off["ms"] / on["ms"], 1, flaw=unused or _short_of(RECALL, on))
 
 
+Check = Callable[[str, list[Row]], Iterator[Target]]
 # A section, the series of its rows, and what is asked of them.
-CHECKS: list[tuple[str, str | None, Callable[[str, list[Row]], Iterator[Target]]]] = [
-    ("query", None, _query),
-    ("filter", None, _filter),
-    ("insert", None, _insert),
-    ("build", None, _build),
-    ("vacuum", None, _vacuum),
-    ("clients", None, _clients),
-    ("memory", None, _memory),
-    ("scale", None, _scale),
-    ("recall", None, _recall),
-    ("drift", None, _aged),
-    ("churn", None, _aged),
-    ("churn", "size", _growth),
-    ("interrupt", None, _interrupt),
-    ("mixed", None, _mixed),
-    ("forest", None, _forest),
-]
+Checks = list[tuple[str, str | None, Check]]
+TOPICS: dict[str, Checks] = {
+    "filter columns": [
+        ("filter", None, _filters("Filters", 3, 5)),
+        ("filter-updates", None, _filters("With updates in flight", 4, 5)),
+        ("large", "filters", _large_filters),
+        ("filter-peers", None, _filter_peers),
+        ("filter-cost", None, _filter_cost),
+    ],
+    "the planner": [
+        ("filter-indexes", None, _filters("Filters by B-tree and GIN", 10, 10)),
+        ("against", None, _against),
+    ],
+    "writes, merges and builds": [
+        ("insert", None, _insert),
+        ("scale", None, _scale),
+        ("growth", None, _stages),
+        ("cores", None, _cores),
+        ("build", None, _build),
+        ("churn", None, _aged),
+        ("drift", None, _aged),
+        ("large", None, _large),
+    ],
+    "libraries": [("libraries", None, _libraries)],
+    "the rest": [
+        ("query", None, _query),
+        ("writers", None, _writers),
+        ("vacuum", None, _vacuum),
+        ("clients", None, _clients),
+        ("memory", None, _memory),
+        ("recall", None, _recall),
+        ("churn", "size", _growth),
+        ("interrupt", None, _interrupt),
+        ("mixed", None, _mixed),
+        ("forest", None, _forest),
+    ],
+}
 
 
-def verdicts(results: Results) -> list[Row]:
-    """A row for each target that the results speak to."""
+def verdicts(results: Results, checks: Checks) -> list[Row]:
+    """A row for each of these targets that the results speak to."""
+    targets = [
+        (dataset, target)
+        for section, series, check in checks
+        for dataset, rows in results.tables(section, series)
+        for target in check(dataset, rows)
+    ]
+    if checks is TOPICS["libraries"]:
+        targets += [("all", target) for target in _median_set(results)]
     return [
         {
             "work": target.work,
@@ -201,7 +352,5 @@ def verdicts(results: Results) -> list[Row]:
             "verdict": "met" if target.met else "MISSED",
             "note": target.flaw or target.note or None,
         }
-        for section, series, check in CHECKS
-        for dataset, rows in results.tables(section, series)
-        for target in check(dataset, rows)
+        for dataset, target in targets
     ]

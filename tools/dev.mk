@@ -15,7 +15,7 @@ test:
 	$(WITH) test -- python -m tools.suite --variant $(VARIANT) $(SUITES) -- $(PYTEST_ARGS)
 
 bench:
-	$(WITH) bench -- python -m bench $(BENCH_ARGS)
+	$(WITH) bench $(LIBRARIES) -- python -m bench $(BENCH_ARGS)
 
 bench-paper:
 	$(WITH) bench -- python -m bench.paper $(BENCH_ARGS)

@@ -41,13 +41,10 @@ def _radius(subject: Subject, truth: Truth) -> Row:
     # Each radius holds about 20 rows, and stops short of where the known neighbours end.
     between = truth.nearest[:, ROWS_INSIDE - 1 : ROWS_INSIDE + 1].mean(axis=1)
     radii = np.maximum(np.minimum(between, 0.999 * truth.nearest[:, -1]), 0).tolist()
-    subject.connection.cursor().executemany(
-        "UPDATE queries SET radius = %s WHERE id = %s", [(r, n) for n, r in enumerate(radii)]
-    )
     statement = (
         f"SELECT id FROM items WHERE {WITHIN[subject.data.metric]}(vec, {{query}}, {{radius}})"
     )
-    with Search(subject, statement) as search:
+    with Search(subject, statement, {"radius": ("float8", radii)}) as search:
         done = search.run_at(None)
     inside = found = outside = 0
     for query, (radius, ids) in enumerate(zip(radii, done.answers, strict=True)):
@@ -81,7 +78,9 @@ def recall(session: Session) -> list[Row]:
         progress(f"recall: {data.name}, {data.metric}")
         truth = Truth(data)
         with session.subject(data, arrays=arrays) as subject:
-            subject.stream()
+            subject.build()
+            subject.load()
+            subject.settle()
             subject.connection.execute("ANALYZE items")
             rows.append(_measure(subject, truth, "streamed"))
             subject.build()

@@ -3,23 +3,27 @@
 import os
 import re
 import statistics
+import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
 
+from bench.datasets import Dataset
 from bench.search import Entrant, Row, Search, percentile
 from bench.server import set_session, value
 from bench.session import RECALL, Lineup, Session, progress
 from bench.subject import Subject
 from bench.truth import Truth
+from bench.watch import watching
 
 COLD_QUERIES = 30
 # The least that leaves the server itself room to work.
 LEAST_BUFFERS_KB = 1024
 LEAST_WORK_MEM_MB = 8
-SCALE_WORK_MEM_MB = 64
+STOCK_WORK_MEM_MB = 64
 
 
 def _evict(files: list[Path]) -> None:
@@ -81,7 +85,7 @@ def cold(lineup: Lineup) -> list[Row]:
     tenth = min(subject.index_megabytes() for subject in knobs) * 1024 / 10
 
     def restart(shared_buffers: str) -> None:
-        for subject in lineup.subjects:
+        for subject in lineup.made.values():
             subject.disconnect()
         cluster.settings["shared_buffers"] = shared_buffers
         cluster.restart()
@@ -101,7 +105,7 @@ def _private_megabytes(pid: int) -> float:
     return 0
 
 
-def _watched_build(subject: Subject, work_mem: int) -> Row:
+def watched_build(subject: Subject, work_mem: int, columns: Sequence[str] = ()) -> Row:
     """Builds in a new backend, and samples the private memory that it and its workers gain."""
     subject.disconnect()
     set_session(subject.connection, {"maintenance_work_mem": f"{work_mem}MB"})
@@ -109,7 +113,7 @@ def _watched_build(subject: Subject, work_mem: int) -> Row:
     team = "SELECT array_agg(pid) FROM pg_stat_activity WHERE %s IN (pid, leader_pid)"
     idle, peak = _private_megabytes(leader), 0.0
     with subject.server.connect() as watcher, ThreadPoolExecutor() as pool:
-        building = pool.submit(subject.build)
+        building = pool.submit(subject.build, columns)
         while not wait([building], timeout=0.02).done:
             gains = [_private_megabytes(pid) - idle for pid in value(watcher, team, leader)]
             peak = max(peak, sum(gain for gain in gains if gain > 0))
@@ -122,30 +126,39 @@ def small_build(lineup: Lineup) -> list[Row]:
     if lineup.pfo is None:
         return []
     base = lineup.data.base
-    megabytes = (base.nbytes if isinstance(base, np.ndarray) else 8 * base.nnz) / 2**20
+    megabytes = (4 * base.size if isinstance(base, np.ndarray) else 8 * base.nnz) / 2**20
     limits = {"ample": 2048, "a tenth": max(int(megabytes / 10), LEAST_WORK_MEM_MB)}
     rows = []
     with lineup.pfo.clone() as copy:
         for name, limit in limits.items():
-            row = {"memory": name, "vectors MB": megabytes, **_watched_build(copy, limit)}
+            row = {"memory": name, "vectors MB": megabytes, **watched_build(copy, limit)}
             with Search(copy) as search:
                 rows.append({**row, "recall": lineup.truth.recall(search.run_at(None).answers)})
     return rows
+
+
+def tenth_and_all(session: Session) -> tuple[Dataset, Dataset]:
+    return session.patches.head(session.patches.rows // 10), session.patches
 
 
 def scale(session: Session) -> list[Row]:
     """All the patches against a tenth of them, built and streamed (by COPY, heap included)."""
     entrants = []
     with ExitStack() as stack:
-        for data in (session.patches.head(session.patches.rows // 10), session.patches):
+        for data in tenth_and_all(session):
             truth = Truth(data)
             for how in ("built", "streamed"):
                 progress(f"scale: {data.rows:,} rows, {how}")
                 subject = stack.enter_context(session.subject(data))
                 if how == "built":
-                    cost = _watched_build(subject.fill(), SCALE_WORK_MEM_MB)
+                    cost = watched_build(subject.fill(), STOCK_WORK_MEM_MB)
                 else:
-                    cost = {"seconds": subject.stream()}
+                    subject.build()
+                    with watching(subject) as watch:
+                        started = time.perf_counter()
+                        subject.load()
+                        cost = {"seconds": time.perf_counter() - started + subject.settle()}
+                    cost["peak file MB"] = max(watch.megabytes)
                     subject.connection.execute("ANALYZE items")
                 name = {"rows": data.rows, "index": how}
                 cost["MB"] = subject.index_megabytes()

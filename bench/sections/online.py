@@ -6,7 +6,7 @@ import numpy as np
 
 from bench.search import Entrant, Row, Search
 from bench.server import value
-from bench.session import Session, progress
+from bench.session import RECALL, Session, progress
 from bench.subject import Subject
 from bench.truth import Truth
 from tools.harness import wait_until
@@ -29,16 +29,16 @@ def _against_fresh(session: Session, subject: Subject, name: str) -> list[Row]:
         for each in (subject, fresh):
             each.warm()
         with Search(subject) as aged, Search(fresh) as new:
-            return session.race(
-                [
-                    Entrant({"index": label, "MB": s.subject.index_megabytes()}, s, truth=truth)
-                    for label, s in ((name, aged), ("fresh", new))
-                ]
-            )
+            entrants = []
+            for label, search in ((name, aged), ("fresh", new)):
+                row = {"index": label, "MB": search.subject.index_megabytes()}
+                for aim, knob in (("default", None), (RECALL, search.tune(truth, RECALL))):
+                    entrants.append(Entrant({**row, "aim": aim}, search, knob, truth))
+            return session.race(entrants)
 
 
 def drift(session: Session) -> list[Row]:
-    """An index made on an empty table and filled one class after another, at default settings."""
+    """An index made on an empty table and filled one class after another."""
     data = session.dataset("fashion")
     with session.subject(data) as subject:
         subject.build()

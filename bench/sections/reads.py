@@ -1,4 +1,4 @@
-"""Queries on a warm table that nobody writes to: plain, filtered, and from several clients."""
+"""Queries on a warm table that nobody writes to: the top 10, more rows, and several clients."""
 
 import statistics
 import time
@@ -9,13 +9,14 @@ from functools import partial
 import numpy as np
 
 from bench import pgbench
-from bench.search import FLOOR, Entrant, Row, Search, interleave, percentile
-from bench.server import value
+from bench.search import FLOOR, Entrant, Row, Search, interleave, nearest, percentile
+from bench.server import set_session, value
 from bench.session import HIGH_RECALL, RECALL, Lineup, progress
-from bench.subject import FILTER_STRIDE, PFO, Subject
+from bench.subject import PFO, Subject
 from bench.truth import K, Truth
 
-FILTER_QUERIES = 100
+LIMITS = (100, 1000)
+LIMIT_QUERIES = 60
 EXACT_QUERIES = 5
 SPIN_SECONDS = 30
 
@@ -24,36 +25,32 @@ def _floor(subject: Subject) -> Search:
     known = np.random.default_rng(0).integers(
         subject.data.rows, size=(subject.data.queries.shape[0], K)
     )
-    subject.connection.cursor().executemany(
-        "UPDATE queries SET known = %s WHERE id = %s",
-        [(ids, query) for query, ids in enumerate(known.tolist())],
-    )
-    return Search(subject, FLOOR)
+    return Search(subject, FLOOR, {"known": ("int[]", known.tolist())})
 
 
-def _compare(lineup: Lineup, truth: Truth, queries: int) -> list[Row]:
-    """Tunes each index to both recalls and races them. The points met on the way are its curve."""
+def query(lineup: Lineup) -> list[Row]:
+    """Top-10 queries, timed inside the server, with each index tuned to both recalls."""
     entrants: list[Entrant] = []
     curves: list[Row] = []
+    subjects, truth = lineup.subjects, lineup.truth
     lineup.warm()
     with ExitStack() as stack:
-        for subject in lineup.subjects:
+        for subject in subjects:
             name = {"index": subject.name}
-            count = queries if subject.contender.method else EXACT_QUERIES
-            search = stack.enter_context(Search(subject, stride=truth.stride, queries=count))
+            search = stack.enter_context(Search(subject))
             if subject.contender.method is None:
+                search.queries = EXACT_QUERIES
                 entrants.append(Entrant({**name, "aim": "exact"}, search, truth=truth))
                 continue
             for aim in (RECALL, HIGH_RECALL):
                 knob = search.tune(truth, aim)
                 entrants.append(Entrant({**name, "aim": aim}, search, knob, truth))
-                if aim == RECALL and truth.stride == 1:
-                    lineup.knobs[subject] = knob
+                lineup.knobs.setdefault(subject, knob)
             for knob, point in sorted(search.curve.items()):
                 curves.append({**name, "series": "curve", "knob": knob, **point})
             if subject.contender is PFO:
                 entrants.append(Entrant({**name, "aim": "default"}, search, truth=truth))
-        if lineup.pfo and truth.stride == 1:
+        if lineup.pfo:
             floor = stack.enter_context(_floor(lineup.pfo))
             entrants.append(Entrant({"index": "B-tree", "aim": "floor"}, floor))
         rows = lineup.session.race(entrants)
@@ -63,15 +60,28 @@ def _compare(lineup: Lineup, truth: Truth, queries: int) -> list[Row]:
     return rows + curves
 
 
-def query(lineup: Lineup) -> list[Row]:
-    """Top-10 queries, timed inside the server."""
-    return _compare(lineup, lineup.truth, lineup.session.size.queries)
+def limit_truth(lineup: Lineup, k: int) -> Truth:
+    return Truth(lineup.data.head(queries=LIMIT_QUERIES), k)
 
 
-def filtered(lineup: Lineup) -> list[Row]:
-    """Top-10 queries under a filter that passes 1 row in 100, timed inside the server."""
-    queries = min(FILTER_QUERIES, lineup.session.size.queries)
-    return _compare(lineup, Truth(lineup.data, FILTER_STRIDE), queries)
+def limit(lineup: Lineup) -> list[Row]:
+    """The top 100 and the top 1,000, beside the top 10. pgvector uses its iterative scans."""
+    entrants = []
+    subjects = lineup.indexed
+    lineup.warm()
+    with ExitStack() as stack:
+        for k in (K, *LIMITS):
+            truth = limit_truth(lineup, k)
+            for subject in subjects:
+                name = {"limit": k, "index": subject.name}
+                search = stack.enter_context(Search(subject, nearest(limit=k)))
+                search.queries = len(truth.nearest)
+                set_session(search.connection, subject.contender.under_filter)
+                knob = search.tune(truth, RECALL)
+                entrants.append(Entrant({**name, "aim": RECALL}, search, knob, truth))
+                if subject.contender is PFO:
+                    entrants.append(Entrant({**name, "aim": "default"}, search, truth=truth))
+        return lineup.session.race(entrants)
 
 
 def _loop(search: Search, seconds: float, first: int = 0) -> float:
@@ -118,8 +128,9 @@ def _clients(lineup: Lineup, subject: Subject) -> list[Row]:
 
 def clients(lineup: Lineup) -> list[Row]:
     """One client and two, at recall 0.95. pgbench itself takes a share of the cores."""
+    subjects = lineup.indexed
     lineup.warm()
-    return [row for subject in lineup.indexed for row in _clients(lineup, subject)]
+    return [row for subject in subjects for row in _clients(lineup, subject)]
 
 
 def spin(lineup: Lineup) -> list[Row]:

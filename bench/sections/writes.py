@@ -2,20 +2,21 @@
 
 import statistics
 import time
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 from psycopg.errors import QueryCanceled
 
-from bench.datasets import jittered
 from bench.search import Row, interleave
-from bench.server import set_session, value
+from bench.server import CORES, set_session
 from bench.session import Lineup
 from bench.subject import EXACT, PFO, Subject
 from tools.harness import Connection
 
 BATCH = 100
+MOST_INSERTED = 250_000
 DELETE_STRIDE = 50
 # A peer's VACUUM runs for at least this many times pfo's, which goes first: enough for a verdict.
 VACUUM_MARGIN = 60
@@ -23,15 +24,15 @@ VACUUM_MARGIN = 60
 MOST_ROUNDS = 3
 
 
-def _rounds(lineup: Lineup) -> int:
+def rounds(lineup: Lineup) -> int:
     return min(lineup.session.size.rounds, MOST_ROUNDS)
 
 
 def build(lineup: Lineup) -> list[Row]:
     """CREATE INDEX on all cores, and the size of the result."""
     patience = lineup.session.size.patience
-    quick = {s: s.build for s in lineup.indexed if lineup.build_seconds[s] < 2 * patience}
-    repeats = interleave(quick, _rounds(lineup) - 1, patience)
+    quick = {s: s.build for s in lineup.indexed if lineup.build_seconds[s] < patience}
+    repeats = interleave(quick, rounds(lineup) - 1, patience)
     return [
         {
             "index": subject.name,
@@ -45,11 +46,48 @@ def build(lineup: Lineup) -> list[Row]:
     ]
 
 
-def _insert_run(subject: Subject, writers: int, seconds: float) -> Row:
-    """Inserts until the table has doubled or time is up, then lets pfo finish what it put off."""
+def cores(lineup: Lineup) -> list[Row]:
+    """pfo's CREATE INDEX on one core and on all."""
+    if (subject := lineup.pfo) is None:
+        return []
+
+    def run(count: int) -> float:
+        set_session(subject.connection, {"max_parallel_maintenance_workers": count - 1})
+        try:
+            return subject.build()
+        finally:
+            subject.connection.execute("RESET max_parallel_maintenance_workers")
+
+    jobs = {count: partial(run, count) for count in (1, CORES)}
+    outcomes = interleave(jobs, rounds(lineup), lineup.session.size.patience)
+    return [
+        {"rows": lineup.data.rows, "cores": count, "seconds": statistics.median(runs)}
+        for count, runs in outcomes.items()
+    ]
+
+
+@contextmanager
+def spare_rows(subjects: Sequence[Subject], labelled: bool = False) -> Iterator[None]:
+    """Gives each subject the table of new rows that insert_run() draws on."""
+    rows = subjects[0].data.rows if subjects else 0
+    for subject in subjects:
+        subject.add_table("spare", subject.data.new_rows(min(rows, MOST_INSERTED)), rows, labelled)
+    try:
+        yield
+    finally:
+        for subject in subjects:
+            subject.connection.execute("DROP TABLE spare")
+
+
+def medians(runs: list[Row]) -> Row:
+    return {column: statistics.median(run[column] for run in runs) for column in runs[0]}
+
+
+def insert_run(subject: Subject, seconds: float, clients: int = 1) -> Row:
+    """Inserts into a copy until the spare rows or the time run out, then waits for pfo's workers."""
     rows = subject.data.rows
-    batches = iter(range(0, rows, BATCH))
-    statement = f"INSERT INTO items SELECT id + {rows}, vec FROM spare WHERE id >= %s AND id < %s"
+    batches = iter(range(rows, rows + min(rows, MOST_INSERTED), BATCH))
+    statement = "INSERT INTO items SELECT * FROM spare WHERE id >= %s AND id < %s"
 
     def write(connection: Connection) -> int:
         done = 0
@@ -60,44 +98,43 @@ def _insert_run(subject: Subject, writers: int, seconds: float) -> Row:
         return done
 
     with subject.clone() as copy, ExitStack() as stack, ThreadPoolExecutor() as pool:
-        connections = [stack.enter_context(copy.connect()) for _ in range(writers)]
+        connections = [stack.enter_context(copy.connect()) for _ in range(clients)]
         copy.connection.execute("SELECT pg_prewarm('spare')")
-        position = value(copy.connection, "SELECT pg_current_wal_insert_lsn()::text")
+        position = copy.wal_bytes()
         started = time.perf_counter()
         inserted = sum(pool.map(write, connections))
         if subject.contender is PFO:
             copy.connection.execute("SELECT pfo_flush('nearest')")
         writing = time.perf_counter() - started
         elapsed = writing + copy.settle()
-        wal = value(copy.connection, "SELECT pg_current_wal_insert_lsn() - %s::pg_lsn", position)
+        wal = copy.wal_bytes() - position
     return {
         "rows": inserted,
         "rows/s": inserted / elapsed,
         "rows/s to the last flush": inserted / writing,
-        "WAL bytes/row": int(wal) / inserted,
+        "WAL bytes/row": wal / inserted,
     }
 
 
-def insert(lineup: Lineup) -> list[Row]:
-    """Inserts of 100 rows a transaction into the full table; pfo's time includes its merges."""
+def _inserts(lineup: Lineup, subjects: list[Subject], counts: Sequence[int]) -> list[Row]:
     patience = lineup.session.size.patience
-    spare = jittered(lineup.data.base)
-    jobs = {}
-    for subject in lineup.subjects:
-        subject.add_table("spare", spare)
-        for writers in (1, 2) if subject.name in (PFO.name, EXACT.name) else (1,):
-            jobs[subject.name, writers] = partial(_insert_run, subject, writers, patience)
-    outcomes = interleave(jobs, _rounds(lineup), 1.25 * patience)
-    for subject in lineup.subjects:
-        subject.connection.execute("DROP TABLE spare")
+    jobs = {(s.name, n): partial(insert_run, s, patience, n) for s in subjects for n in counts}
+    with spare_rows(subjects):
+        outcomes = interleave(jobs, rounds(lineup), 1.25 * patience)
     return [
-        {
-            "index": name,
-            "writers": writers,
-            **{column: statistics.median(run[column] for run in runs) for column in runs[0]},
-        }
-        for (name, writers), runs in outcomes.items()
+        {"index": name, "dimensions": lineup.data.dimensions, "writers": count, **medians(runs)}
+        for (name, count), runs in outcomes.items()
     ]
+
+
+def insert(lineup: Lineup) -> list[Row]:
+    """Inserts of 100 rows a transaction into the full table, timed until pfo's workers rest."""
+    return _inserts(lineup, lineup.subjects, [1])
+
+
+def writers(lineup: Lineup) -> list[Row]:
+    """The same inserts from one writer and from two."""
+    return _inserts(lineup, lineup.of(PFO, EXACT), [1, 2])
 
 
 def vacuum(lineup: Lineup) -> list[Row]:
@@ -120,9 +157,9 @@ def vacuum(lineup: Lineup) -> list[Row]:
         return seconds, False
 
     jobs = {subject.name: partial(run, subject) for subject in lineup.subjects}
-    outcomes = interleave(jobs, _rounds(lineup), size.patience)
-    medians = {name: sorted(runs)[len(runs) // 2] for name, runs in outcomes.items()}
+    outcomes = interleave(jobs, rounds(lineup), size.patience)
+    middles = {name: sorted(runs)[len(runs) // 2] for name, runs in outcomes.items()}
     return [
         {"index": name, "seconds": seconds, "cut short": cut_short or None}
-        for name, (seconds, cut_short) in medians.items()
+        for name, (seconds, cut_short) in middles.items()
     ]

@@ -1,15 +1,13 @@
 """Earlier releases of pfo: built from this repository's history, and put into a sandbox."""
 
-import hashlib
-import os
 from contextlib import contextmanager
 
 import pytest
 
-from tools.commands import BUILD, ROOT, ToolError, leave_outer_make, locked, run
+from tools.commands import ROOT, ToolError, run
+from tools.harness import history
 
 COMMITS = {"0.1.0": "ed6ad42bac4ef4fcb1b236cc33e4be2265249a2c"}
-SOURCES = ("Makefile", "pfo.control", "pfo_vector.control", "src", "sql/extension")
 
 
 def skip_without_history(version):
@@ -19,27 +17,6 @@ def skip_without_history(version):
         run("git", "cat-file", "-e", COMMITS[version], cwd=ROOT)
     except ToolError:
         pytest.skip(f"this clone's history lacks {version}, which is commit {COMMITS[version]}")
-
-
-def install(version, sandbox):
-    """The build is kept, for each server, in build/releases."""
-    pg_config = sandbox.pg_config
-    key = hashlib.sha256(
-        f"{COMMITS[version]} {pg_config['bindir']} {pg_config['version']}".encode()
-    )
-    directory = BUILD / "releases" / version / f"pg{pg_config.major}-{key.hexdigest()[:8]}"
-    leave_outer_make()
-    with locked(directory.with_suffix(".lock")):
-        if not directory.exists():
-            partial = directory.with_suffix(".partial")
-            partial.mkdir(exist_ok=True)
-            archive = partial / "source.tar"
-            run("git", "archive", "-o", archive, COMMITS[version], *SOURCES, cwd=ROOT)
-            run("tar", "-xmf", archive, cwd=partial)
-            partial.rename(directory)
-        make = ["make", "-s", f"-j{os.cpu_count()}", f"PG_CONFIG={pg_config.program}"]
-        target = f"DESTDIR={sandbox.directory / 'server'}"
-        run(*make, "COPT=-O0 -g0", "install", target, cwd=directory, umask=0o022)
 
 
 @contextmanager
@@ -55,7 +32,7 @@ def installed(version, sandbox):
     for path in today:
         path.rename(aside / path.name)
     try:
-        install(version, sandbox)
+        history.install(COMMITS[version], sandbox, "COPT=-O0 -g0")
         yield
     finally:
         for path in files():

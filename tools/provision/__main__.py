@@ -35,6 +35,8 @@ NEEDS = {
         f"{PYTEST} sqlalchemy matplotlib {MODEL}",
     ),
     "bench": Need({}, "dataset-fashion-mnist wordnet-base dict-gcide", f"matplotlib h5py {MODEL}"),
+    "faiss": Need(python="faiss-cpu"),
+    "scann": Need(python="scann"),
     "lint": Need(
         {"git": "git", "clang-format": "clang-format", "clang-tidy": "clang-tidy"},
         python=f"ruff mypy {PYTEST} sqlalchemy matplotlib {MODEL}",
