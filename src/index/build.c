@@ -1,22 +1,17 @@
 /*
  * CREATE INDEX: takes the centre from a sample of the table, and writes all the
- * rows as one snapshot.
+ * rows as the bases of regions.
  */
 #include "postgres.h"
 
-#include "commands/progress.h"
 #include "miscadmin.h"
-#include "pgstat.h"
 #include "utils/memutils.h"
 
 #include "index/build_parallel.h"
+#include "index/build_phases.h"
 #include "pages/list_writer.h"
 #include "snapshots/writer.h"
 #include "upkeep/calibrate.h"
-
-#define PHASE_SAMPLE 2
-#define PHASE_SKETCH 3
-#define PHASE_WRITE 4
 
 char *
 pfo_build_phase_name(int64 phase)
@@ -25,12 +20,16 @@ pfo_build_phase_name(int64 phase)
 	{
 		case PROGRESS_CREATEIDX_SUBPHASE_INITIALIZE:
 			return "initializing";
-		case PHASE_SAMPLE:
+		case PFO_PHASE_SAMPLE:
 			return "sampling table";
-		case PHASE_SKETCH:
+		case PFO_PHASE_SKETCH:
 			return "sketching rows";
-		case PHASE_WRITE:
+		case PFO_PHASE_DIVIDE:
+			return "dividing rows";
+		case PFO_PHASE_WRITE:
 			return "writing snapshot";
+		case PFO_PHASE_CALIBRATE:
+			return "calibrating";
 		default:
 			return NULL;
 	}
@@ -38,26 +37,51 @@ pfo_build_phase_name(int64 phase)
 
 typedef struct Build
 {
-	const PfoIndex *index;
 	PfoWriter *writer;
-	int64 entries;
+	int64 done; /* rows, in this phase */
 } Build;
+
+static void
+count_row(void *argument)
+{
+	Build *build = argument;
+
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, ++build->done);
+}
 
 static void
 add_entry(const PfoEntry *entry, void *argument)
 {
 	Build *build = argument;
+	PfoWriter *writer = build->writer;
 
 	/* The sample may have met no vector to take the size from. */
-	if (pfo_entry_ranked(entry) && build->writer->encoding->dims == 0)
+	if (pfo_entry_ranked(entry) && writer->encoding->dims == 0)
 	{
 		PfoMeta meta;
 
-		pfo_meta_read(build->index, &meta);
-		build->writer->encoding = pfo_encoding(build->index, &meta);
+		pfo_meta_read(writer->index, &meta);
+		writer->encoding = pfo_encoding(writer->index, &meta);
 	}
-	pfo_writer_add(build->writer, entry, 0);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, ++build->entries);
+	pfo_writer_add(writer, entry, 0);
+	count_row(build);
+}
+
+static void
+build_alone(Relation heap, IndexInfo *info, PfoWriter *writer, IndexBuildResult *result)
+{
+	Build build = {writer};
+
+	result->heap_tuples =
+		pfo_sketch_rows(heap, writer->index, info, NULL, true, add_entry, &build);
+	result->index_tuples = (double) build.done;
+	pfo_build_phase(PFO_PHASE_WRITE, build.done);
+	build.done = 0;
+	writer->row_written = count_row;
+	writer->argument = &build;
+	pfo_writer_write(writer, PFO_TIER_BASE, 0);
+	writer->row_written = NULL;
+	writer->argument = NULL;
 }
 
 IndexBuildResult *
@@ -68,35 +92,27 @@ pfo_build(Relation heap, Relation rel, IndexInfo *info)
 		AllocSetContextCreate(CurrentMemoryContext, "pfo build", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	PfoIndex index = {rel};
-	Build build = {&index};
+	PfoWriter *writer;
 	PfoMeta meta;
 
 	if (RelationGetNumberOfBlocks(rel) != 0)
 		elog(ERROR, "index \"%s\" already contains data", RelationGetRelationName(rel));
 	pfo_shape_meta(&index, &meta);
 	pfo_meta_create(&index, MAIN_FORKNUM, &meta);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_SAMPLE);
+	pfo_build_phase(PFO_PHASE_SAMPLE, 0);
 	pfo_sample_table(heap, &index, info);
 
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_SKETCH);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL,
-								 (int64) Max(heap->rd_rel->reltuples, 0));
+	pfo_build_phase(PFO_PHASE_SKETCH, (int64) Max(heap->rd_rel->reltuples, 0));
 	pfo_meta_read(&index, &meta);
-	build.writer = pfo_writer_begin(&index, &meta, (size_t) maintenance_work_mem * 1024);
-	if (meta.dims == 0 || !pfo_sketch_rows_in_parallel(heap, &index, info, add_entry,
-													   &build, &result->heap_tuples))
-		result->heap_tuples =
-			pfo_sketch_rows(heap, &index, info, NULL, true, add_entry, &build);
+	writer = pfo_writer_begin(&index, &meta, (size_t) maintenance_work_mem * 1024);
+	if (meta.dims == 0 || !pfo_build_in_parallel(heap, info, writer, result))
+		build_alone(heap, info, writer, result);
 
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PHASE_WRITE);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, build.entries);
-	build.writer->progress = PROGRESS_CREATEIDX_TUPLES_DONE;
-	pfo_writer_write(build.writer, PFO_TIER_BASE, 0);
-	pfo_calibrate(build.writer, (PfoList){0});
-	pfo_list_replace(&index, &(PfoReplacement){.added = build.writer->written,
-											   .added_count = build.writer->count,
-											   .series = &build.writer->series});
-	result->index_tuples = (double) build.entries;
+	pfo_build_phase(PFO_PHASE_CALIBRATE, 0);
+	pfo_calibrate(writer, (PfoList){0});
+	pfo_list_replace(&index, &(PfoReplacement){.added = writer->written,
+											   .added_count = writer->count,
+											   .series = &writer->series});
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 	return result;

@@ -1,6 +1,6 @@
 /*
- * A parallel build's first phase. Every process reads, detoasts and sketches a
- * part of the table, and the workers send their entries to the leader.
+ * The processes of a parallel build. Each phase starts its workers anew, and all take
+ * their work from a counter, so it does not matter how many of them turn up.
  */
 #include "postgres.h"
 
@@ -15,40 +15,34 @@
 #include "optimizer/paths.h"
 #include "storage/latch.h"
 #include "storage/proc.h"
+#include "utils/memutils.h"
 #include "utils/snapmgr.h"
 #include "utils/wait_event.h"
 
 #include "index/build_parallel.h"
+#include "index/build_phases.h"
+#include "index/build_shares.h"
 
-#define KEY_SHARED UINT64CONST(0xF0F0000000000001)
+#define KEY_CREW UINT64CONST(0xF0F0000000000001)
 #define KEY_SCAN UINT64CONST(0xF0F0000000000002)
-#define KEY_QUEUES UINT64CONST(0xF0F0000000000003)
+#define KEY_SHARES UINT64CONST(0xF0F0000000000003)
 
-#define QUEUE_BYTES ((size_t) 1024 * 1024)
-
-/* The leader empties the queues after every so many rows of its own. */
-#define DRAIN_EVERY 64
+#define REPORT_MILLISECONDS 100
 
 PGDLLEXPORT void pfo_build_worker_main(dsm_segment *segment, shm_toc *toc);
 
-typedef struct Shared
+typedef struct Crew
 {
 	Oid heap;
 	Oid index;
 	bool concurrent;
-	slock_t mutex; /* for the rest */
+	Latch *leader;
+	PfoBuildPhase phase;
+	pg_atomic_uint32 working; /* workers that are at it */
+	slock_t mutex;			  /* for the rest */
 	double rows;
 	bool broken_hot_chain;
-} Shared;
-
-typedef struct Leader
-{
-	int workers;
-	shm_mq_handle **queues; /* NULL once a worker has finished */
-	int own_rows;
-	PfoEntrySink sink;
-	void *argument;
-} Leader;
+} Crew;
 
 /*
  * The server's own rule goes by the size of the heap, but wide vectors are all in
@@ -79,167 +73,177 @@ plan_workers(Relation heap, Relation index, const IndexInfo *info)
 }
 
 static void
-scan_part(Relation heap, const PfoIndex *index, IndexInfo *info, shm_toc *toc,
-		  PfoEntrySink sink, void *argument)
+sketch(Relation heap, const PfoIndex *index, IndexInfo *info, shm_toc *toc)
 {
-	Shared *shared = shm_toc_lookup(toc, KEY_SHARED, false);
+	Crew *crew = shm_toc_lookup(toc, KEY_CREW, false);
 	TableScanDesc scan =
 		table_beginscan_parallel(heap, shm_toc_lookup(toc, KEY_SCAN, false));
-	double rows =
-		pfo_sketch_rows(heap, index, info, scan, !IsParallelWorker(), sink, argument);
+	double rows = pfo_shares_sketch(shm_toc_lookup(toc, KEY_SHARES, false), heap, index,
+									info, scan);
 
-	SpinLockAcquire(&shared->mutex);
-	shared->rows += rows;
-	shared->broken_hot_chain |= info->ii_BrokenHotChain;
-	SpinLockRelease(&shared->mutex);
-}
-
-static shm_mq *
-queue_at(shm_toc *toc, int worker)
-{
-	return (shm_mq *) ((char *) shm_toc_lookup(toc, KEY_QUEUES, false) +
-					   worker * QUEUE_BYTES);
+	SpinLockAcquire(&crew->mutex);
+	crew->rows += rows;
+	crew->broken_hot_chain |= info->ii_BrokenHotChain;
+	SpinLockRelease(&crew->mutex);
 }
 
 static void
-send_entry(const PfoEntry *entry, void *queue)
+take_part(Relation heap, const PfoIndex *index, IndexInfo *info, shm_toc *toc)
 {
-	if (shm_mq_send(queue, pfo_entry_size(entry), entry, false, false) != SHM_MQ_SUCCESS)
-		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-				errmsg("the leader of the parallel build has gone"));
+	const Crew *crew = shm_toc_lookup(toc, KEY_CREW, false);
+	PfoShares *shares = shm_toc_lookup(toc, KEY_SHARES, false);
+	MemoryContext context = AllocSetContextCreate(CurrentMemoryContext, "pfo build phase",
+												  ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+
+	if (crew->phase == PFO_PHASE_SKETCH)
+		sketch(heap, index, info, toc);
+	else if (crew->phase == PFO_PHASE_DIVIDE)
+		pfo_shares_divide(shares, index);
+	else
+		pfo_shares_write(shares, index);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
 }
 
 void
 pfo_build_worker_main(dsm_segment *segment, shm_toc *toc)
 {
-	const Shared *shared = shm_toc_lookup(toc, KEY_SHARED, false);
-	LOCKMODE heap_lock = shared->concurrent ? ShareUpdateExclusiveLock : ShareLock;
-	LOCKMODE index_lock = shared->concurrent ? RowExclusiveLock : AccessExclusiveLock;
-	Relation heap = table_open(shared->heap, heap_lock);
-	PfoIndex index = {index_open(shared->index, index_lock)};
+	Crew *crew = shm_toc_lookup(toc, KEY_CREW, false);
+	LOCKMODE heap_lock = crew->concurrent ? ShareUpdateExclusiveLock : ShareLock;
+	LOCKMODE index_lock = crew->concurrent ? RowExclusiveLock : AccessExclusiveLock;
+	Relation heap = table_open(crew->heap, heap_lock);
+	PfoIndex index = {index_open(crew->index, index_lock)};
 	IndexInfo *info = BuildIndexInfo(index.rel);
-	shm_mq *queue = queue_at(toc, ParallelWorkerNumber);
-	shm_mq_handle *handle;
 
-	info->ii_Concurrent = shared->concurrent;
-	shm_mq_set_sender(queue, MyProc);
-	handle = shm_mq_attach(queue, segment, NULL);
-	scan_part(heap, &index, info, toc, send_entry, handle);
-	shm_mq_detach(handle);
+	info->ii_Concurrent = crew->concurrent;
+	pfo_shares_attach(shm_toc_lookup(toc, KEY_SHARES, false), segment);
+	pg_atomic_fetch_add_u32(&crew->working, 1);
+	take_part(heap, &index, info, toc);
+	pg_atomic_fetch_sub_u32(&crew->working, 1);
+	SetLatch(crew->leader);
 	index_close(index.rel, index_lock);
 	table_close(heap, heap_lock);
 }
 
-/* Takes all that is waiting. False once every worker has finished. */
-static bool
-drain(Leader *leader)
-{
-	bool any_left = false;
-
-	for (int i = 0; i < leader->workers; i++)
-	{
-		while (leader->queues[i])
-		{
-			Size size;
-			void *entry;
-			shm_mq_result result = shm_mq_receive(leader->queues[i], &size, &entry, true);
-
-			CHECK_FOR_INTERRUPTS();
-			if (result == SHM_MQ_WOULD_BLOCK)
-				break;
-			if (result == SHM_MQ_SUCCESS)
-				leader->sink(entry, leader->argument);
-			else
-				leader->queues[i] = NULL;
-		}
-		any_left |= leader->queues[i] != NULL;
-	}
-	return any_left;
-}
-
+/* The leader does its part, and then reports the workers' progress until they end. */
 static void
-add_own_entry(const PfoEntry *entry, void *argument)
+run_phase(ParallelContext *parallel, PfoBuildPhase phase, int workers, Relation heap,
+		  const PfoIndex *index, IndexInfo *info)
 {
-	Leader *leader = argument;
+	Crew *crew = shm_toc_lookup(parallel->toc, KEY_CREW, false);
 
-	leader->sink(entry, leader->argument);
-	if (++leader->own_rows == DRAIN_EVERY)
+	crew->phase = phase;
+	if (phase != PFO_PHASE_SKETCH)
+		ReinitializeParallelDSM(parallel);
+	ReinitializeParallelWorkers(parallel, Min(workers, parallel->nworkers));
+	LaunchParallelWorkers(parallel);
+	ereport(DEBUG1,
+			errmsg_internal("pfo build has %d parallel workers for %s",
+							parallel->nworkers_launched, pfo_build_phase_name(phase)));
+	take_part(heap, index, info, parallel->toc);
+	while (pg_atomic_read_u32(&crew->working) > 0)
 	{
-		leader->own_rows = 0;
-		drain(leader);
+		(void) WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
+						 REPORT_MILLISECONDS, WAIT_EVENT_PARALLEL_FINISH);
+		ResetLatch(MyLatch);
+
+		/* This raises the error of any worker that failed. */
+		CHECK_FOR_INTERRUPTS();
+		pfo_shares_report(shm_toc_lookup(parallel->toc, KEY_SHARES, false));
 	}
+	WaitForParallelWorkersToFinish(parallel);
 }
 
-static Shared *
+static void *
+allocate(ParallelContext *parallel, uint64 key, size_t size)
+{
+	void *memory = memset(shm_toc_allocate(parallel->toc, size), 0, size);
+
+	shm_toc_insert(parallel->toc, key, memory);
+	return memory;
+}
+
+static Crew *
 set_up(ParallelContext *parallel, Relation heap, Snapshot snapshot)
 {
 	size_t scan_size = table_parallelscan_estimate(heap, snapshot);
-	Shared *shared;
-	ParallelTableScanDesc scan;
+	size_t shares_size = pfo_shares_size(parallel->nworkers + 1);
+	Crew *crew;
 
-	shm_toc_estimate_chunk(&parallel->estimator, sizeof(Shared));
+	shm_toc_estimate_chunk(&parallel->estimator, sizeof(Crew));
 	shm_toc_estimate_chunk(&parallel->estimator, scan_size);
-	shm_toc_estimate_chunk(&parallel->estimator, parallel->nworkers * QUEUE_BYTES);
+	shm_toc_estimate_chunk(&parallel->estimator, shares_size);
 	shm_toc_estimate_keys(&parallel->estimator, 3);
 	InitializeParallelDSM(parallel);
 
-	shared = memset(shm_toc_allocate(parallel->toc, sizeof(Shared)), 0, sizeof(Shared));
-	SpinLockInit(&shared->mutex);
-	shm_toc_insert(parallel->toc, KEY_SHARED, shared);
-	scan = shm_toc_allocate(parallel->toc, scan_size);
-	table_parallelscan_initialize(heap, scan, snapshot);
-	shm_toc_insert(parallel->toc, KEY_SCAN, scan);
-	shm_toc_insert(parallel->toc, KEY_QUEUES,
-				   shm_toc_allocate(parallel->toc, parallel->nworkers * QUEUE_BYTES));
-	for (int i = 0; i < parallel->nworkers; i++)
-		shm_mq_set_receiver(shm_mq_create(queue_at(parallel->toc, i), QUEUE_BYTES),
-							MyProc);
-	return shared;
+	/* With no shared memory to be had, there can be no workers. */
+	if (!parallel->seg)
+		return NULL;
+	table_parallelscan_initialize(heap, allocate(parallel, KEY_SCAN, scan_size),
+								  snapshot);
+	pfo_shares_init(allocate(parallel, KEY_SHARES, shares_size), parallel->nworkers + 1,
+					parallel->seg);
+	crew = allocate(parallel, KEY_CREW, sizeof(Crew));
+	crew->leader = MyLatch;
+	pg_atomic_init_u32(&crew->working, 0);
+	SpinLockInit(&crew->mutex);
+	return crew;
+}
+
+static void
+run_phases(ParallelContext *parallel, Relation heap, IndexInfo *info, PfoWriter *writer,
+		   IndexBuildResult *result)
+{
+	Crew *crew = shm_toc_lookup(parallel->toc, KEY_CREW, false);
+	PfoShares *shares = shm_toc_lookup(parallel->toc, KEY_SHARES, false);
+	const PfoIndex *index = writer->index;
+	int writers;
+
+	crew->heap = RelationGetRelid(heap);
+	crew->index = RelationGetRelid(index->rel);
+	crew->concurrent = info->ii_Concurrent;
+	run_phase(parallel, PFO_PHASE_SKETCH, parallel->nworkers, heap, index, info);
+	result->heap_tuples = crew->rows;
+	result->index_tuples = (double) pfo_shares_entries(shares);
+	info->ii_BrokenHotChain |= crew->broken_hot_chain;
+
+	writers = pfo_shares_plan(shares, writer);
+	if (writers == 1)
+	{
+		pfo_shares_begin_phase(shares, PFO_PHASE_WRITE);
+		pfo_shares_write_alone(shares, writer);
+		return;
+	}
+	for (PfoBuildPhase phase = PFO_PHASE_DIVIDE; phase <= PFO_PHASE_WRITE; phase++)
+	{
+		pfo_shares_begin_phase(shares, phase);
+		run_phase(parallel, phase, writers - 1, heap, index, info);
+	}
+	pfo_shares_collect(shares, writer);
 }
 
 bool
-pfo_sketch_rows_in_parallel(Relation heap, const PfoIndex *index, IndexInfo *info,
-							PfoEntrySink sink, void *argument, double *rows)
+pfo_build_in_parallel(Relation heap, IndexInfo *info, PfoWriter *writer,
+					  IndexBuildResult *result)
 {
-	Leader leader = {plan_workers(heap, index->rel, info), NULL, 0, sink, argument};
+	int workers = plan_workers(heap, writer->index->rel, info);
 	Snapshot snapshot = SnapshotAny;
 	ParallelContext *parallel;
-	Shared *shared;
+	bool shared;
 
-	if (leader.workers == 0)
+	if (workers == 0)
 		return false;
 	if (info->ii_Concurrent)
 		snapshot = RegisterSnapshot(GetTransactionSnapshot());
 	EnterParallelMode();
-	parallel =
-		CreateParallelContext("$libdir/pfo", "pfo_build_worker_main", leader.workers);
-	shared = set_up(parallel, heap, snapshot);
-	shared->heap = RelationGetRelid(heap);
-	shared->index = RelationGetRelid(index->rel);
-	shared->concurrent = info->ii_Concurrent;
-	LaunchParallelWorkers(parallel);
-	leader.workers = parallel->nworkers_launched;
-	ereport(DEBUG1, errmsg_internal("pfo build has %d parallel workers", leader.workers));
-	leader.queues = palloc((leader.workers + 1) * sizeof(shm_mq_handle *));
-	for (int i = 0; i < leader.workers; i++)
-		leader.queues[i] = shm_mq_attach(queue_at(parallel->toc, i), parallel->seg,
-										 parallel->worker[i].bgwhandle);
-
-	scan_part(heap, index, info, parallel->toc, add_own_entry, &leader);
-	while (drain(&leader))
-	{
-		(void) WaitLatch(MyLatch, WL_LATCH_SET | WL_EXIT_ON_PM_DEATH, 0,
-						 WAIT_EVENT_PARALLEL_CREATE_INDEX_SCAN);
-		ResetLatch(MyLatch);
-	}
-
-	/* This raises the error of any worker whose queue ended early. */
-	WaitForParallelWorkersToFinish(parallel);
-	*rows = shared->rows;
-	info->ii_BrokenHotChain |= shared->broken_hot_chain;
+	parallel = CreateParallelContext("$libdir/pfo", "pfo_build_worker_main", workers);
+	shared = set_up(parallel, heap, snapshot) != NULL;
+	if (shared)
+		run_phases(parallel, heap, info, writer, result);
 	DestroyParallelContext(parallel);
 	ExitParallelMode();
 	if (info->ii_Concurrent)
 		UnregisterSnapshot(snapshot);
-	return true;
+	return shared;
 }

@@ -17,6 +17,11 @@ extern bool pfo_fitted_read_sketch(PfoSectionReader *reader, const PfoEncoding *
 extern bool pfo_fitted_check(const PfoIndex *index, const PfoEncoding *encoding,
 							 PfoSnapshot *snapshot);
 
+#define PFO_CELLS_MAX 64
+
+/* Cells that divide "fill" sets' worth of entries, of which this set is a sample. */
+extern PfoCells *pfo_fitted_cells(const PfoEntrySet *set, double fill, PfoRandom *random);
+
 /* Fits the entries, writes them as one snapshot, and frees the set. */
 extern void pfo_fitted_write(PfoWriter *writer, PfoEntrySet *set);
 

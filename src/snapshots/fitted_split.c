@@ -9,8 +9,6 @@
 #include "snapshots/entry_spool.h"
 #include "snapshots/fitted.h"
 
-#define CELLS_MAX 64
-
 /* Cells that are still too large at this depth are hardly to be told apart. */
 #define DEPTH_MAX 8
 
@@ -96,7 +94,8 @@ pfo_fitted_add(void *state, const PfoEntry *entry, uint32 group)
 			write_set(splitter);
 	}
 	if (!splitter->set)
-		splitter->set = pfo_entry_set_create(writer->encoding, pfo_kind_memory(writer));
+		splitter->set =
+			pfo_entry_set_create(writer->encoding, pfo_kind_memory(writer->memory));
 	splitter->fill += pfo_entry_set_share(splitter->set, entry);
 	splitter->ranked += pfo_entry_ranked(entry) && splitter->ranked < PG_UINT32_MAX;
 	if (!splitter->overflow)
@@ -114,21 +113,20 @@ pfo_fitted_add(void *state, const PfoEntry *entry, uint32 group)
 	}
 }
 
-static PfoCells *
-fit_cells(const Splitter *splitter)
+PfoCells *
+pfo_fitted_cells(const PfoEntrySet *set, double fill, PfoRandom *random)
 {
-	const PfoEntrySet *set = splitter->set;
 	PfoItems items = pfo_entry_set_items(set);
 	uint32 *numbers = palloc(set->count * sizeof(uint32));
 	size_t each = BLCKSZ + 5 * (size_t) items.codec->padded;
-	double most = (double) Min(Min(set->count / 16, set->memory / 4 / each), CELLS_MAX);
+	double most =
+		(double) Min(Min(set->count / 16, set->memory / 4 / each), PFO_CELLS_MAX);
 	PfoCells *cells;
 
 	for (uint32 i = 0; i < set->count; i++)
 		numbers[i] = i;
 	cells = pfo_cells_fit(&items, numbers, set->count,
-						  (int) Max(2, Min(round(splitter->fill / CELL_FILL), most)),
-						  &splitter->writer->random, NULL);
+						  (int) Max(2, Min(round(fill / CELL_FILL), most)), random, NULL);
 	pfree(numbers);
 	return cells;
 }
@@ -150,10 +148,11 @@ take_part(const Splitter *whole, PfoSpool *spool, bool no_progress)
 static void
 split(Splitter *splitter)
 {
-	PfoCells *cells = fit_cells(splitter);
+	PfoCells *cells =
+		pfo_fitted_cells(splitter->set, splitter->fill, &splitter->writer->random);
 	int count = cells->count;
 	uint64 size = splitter->overflow->size;
-	PfoSpool *parts[CELLS_MAX];
+	PfoSpool *parts[PFO_CELLS_MAX];
 	PfoEntryBuffer buffer;
 	const PfoEntry *entry = &buffer.entry;
 	uint32 group;

@@ -3,7 +3,6 @@
  */
 #include "postgres.h"
 
-#include "utils/backend_progress.h"
 #include "utils/memutils.h"
 
 #include "snapshots/entry_spool.h"
@@ -28,7 +27,7 @@ pfo_snapshot_begin(PfoWriter *owner)
 	writer->owner = owner;
 	writer->encoding = owner->encoding;
 	writer->context = context;
-	writer->memory = pfo_kind_memory(owner);
+	writer->memory = pfo_kind_memory(owner->memory);
 	writer->header.version = PFO_FORMAT_VERSION;
 	writer->header.kind = owner->kind;
 	for (int i = RANKED_ROWS; i <= NULL_ROWS; i++)
@@ -50,10 +49,8 @@ pfo_snapshot_add_row(PfoSnapshotWriter *writer, const PfoEntry *entry, size_t sk
 	writer->header.ranked += sort == RANKED_ROWS;
 	writer->header.zeros += sort == ZERO_ROWS;
 	writer->header.nulls += sort == NULL_ROWS;
-	writer->owner->rows_written++;
-	if (writer->owner->progress)
-		pgstat_progress_update_param(writer->owner->progress,
-									 writer->owner->rows_written);
+	if (writer->owner->row_written)
+		writer->owner->row_written(writer->owner->argument);
 }
 
 bool
@@ -93,7 +90,6 @@ pfo_snapshot_spooled_section(PfoSnapshotWriter *writer, int section, PfoSpool *s
 void
 pfo_snapshot_finish(PfoSnapshotWriter *writer)
 {
-	PfoWriter *owner = writer->owner;
 	PfoEntryBuffer buffer;
 	PfoListed listed;
 
@@ -107,10 +103,7 @@ pfo_snapshot_finish(PfoSnapshotWriter *writer)
 	listed =
 		pfo_stream_finish(writer->stream, &writer->header, sizeof(PfoSnapshotHeader));
 	listed.entries = pfo_header_rows(&writer->header);
-
-	if (owner->count == owner->room)
-		owner->written = repalloc(owner->written, (owner->room *= 2) * sizeof(PfoListed));
-	owner->written[owner->count++] = listed;
+	pfo_writer_adopt(writer->owner, &listed);
 	MemoryContextSwitchTo(MemoryContextGetParent(writer->context));
 	MemoryContextDelete(writer->context);
 }

@@ -32,22 +32,37 @@ pfo_writer_begin(const PfoIndex *index, const PfoMeta *meta, size_t memory)
 	return writer;
 }
 
-/* Keeps a sample that is even and in random order at every moment. */
-static void
-consider_sample(PfoWriter *writer, const PfoEntry *entry)
+void
+pfo_sample_consider(PfoEntry **samples, uint32 room, uint64 seen, PfoRandom *random,
+					const PfoEntry *entry)
 {
-	uint32 seen = (uint32) Min(writer->ranked, PG_UINT32_MAX - 1);
-	uint32 place = pfo_random_below(&writer->random, seen + 1);
+	uint32 place = pfo_random_below(random, (uint32) Min(seen + 1, PG_UINT32_MAX));
+	size_t size = pfo_entry_size(entry);
 
-	if (place >= writer->sample_room)
+	if (place >= room)
 		return;
-	if (seen >= writer->sample_room)
-		pfree(writer->samples[place]);
+	if (seen >= room)
+		pfree(samples[place]);
 	else if (place < seen)
-		writer->samples[seen] = writer->samples[place];
-	writer->samples[place] =
-		memcpy(MemoryContextAlloc(writer->context, pfo_entry_size(entry)), entry,
-			   pfo_entry_size(entry));
+		samples[seen] = samples[place];
+	samples[place] =
+		memcpy(MemoryContextAlloc(GetMemoryChunkContext(samples), size), entry, size);
+}
+
+void
+pfo_writer_sample(PfoWriter *writer, const PfoEntry *entry)
+{
+	pfo_sample_consider(writer->samples, writer->sample_room, writer->ranked++,
+						&writer->random, entry);
+}
+
+void
+pfo_writer_adopt(PfoWriter *writer, const PfoListed *listed)
+{
+	if (writer->count == writer->room)
+		writer->written =
+			repalloc(writer->written, (writer->room *= 2) * sizeof(PfoListed));
+	writer->written[writer->count++] = *listed;
 }
 
 void
@@ -57,10 +72,7 @@ pfo_writer_add(PfoWriter *writer, const PfoEntry *entry, uint32 group)
 	MemoryContext caller = MemoryContextSwitchTo(writer->state_context);
 
 	if (pfo_entry_ranked(entry))
-	{
-		consider_sample(writer, entry);
-		writer->ranked++;
-	}
+		pfo_writer_sample(writer, entry);
 	if (!writer->state)
 		writer->state = ops->begin(writer);
 	ops->add(writer->state, entry, group);

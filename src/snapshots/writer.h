@@ -27,11 +27,11 @@ struct PfoWriter
 	/* The caller may set these. */
 	uint32 kept;	/* the groups below this are buckets to keep, as for pfo_refit() */
 	bool one_keyed; /* a keyed snapshot is not to be ended for its size */
-	int progress;	/* if not 0, the progress counter to keep at the rows written */
+	void (*row_written)(void *argument);
+	void *argument;
 
 	void *state; /* the kind's */
 	MemoryContext state_context;
-	int64 rows_written;
 
 	/* Not listed yet, and not calibrated. Listing them ends the series. */
 	PfoSeries series;
@@ -48,9 +48,9 @@ struct PfoWriter
 
 /* What a kind may use of a writer's memory. The rest is for rows, samples and readers. */
 static inline size_t
-pfo_kind_memory(const PfoWriter *writer)
+pfo_kind_memory(size_t memory)
 {
-	return writer->memory / 4 * 3;
+	return Min(memory, PFO_WRITER_MEMORY_MAX) / 4 * 3;
 }
 
 /* The writer lives in the current memory context. */
@@ -66,5 +66,16 @@ extern void pfo_writer_add(PfoWriter *writer, const PfoEntry *entry, uint32 grou
  * bases of new regions. So does a base for region 0. More may be added afterwards.
  */
 extern void pfo_writer_write(PfoWriter *writer, uint32 tier, uint64 region);
+
+/* For the snapshots that other writers made: to list them, and to calibrate them. */
+extern void pfo_writer_adopt(PfoWriter *writer, const PfoListed *listed);
+extern void pfo_writer_sample(PfoWriter *writer, const PfoEntry *entry);
+
+/*
+ * Keeps a sample that is even and in random order at every moment, in the memory
+ * context of its array. "seen" entries came before this one.
+ */
+extern void pfo_sample_consider(PfoEntry **samples, uint32 room, uint64 seen,
+								PfoRandom *random, const PfoEntry *entry);
 
 #endif

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from points import QUIET, arm, blocked_by, hold, in_background, release
 from processes import peak_memory
 from psycopg import errors
 from vectors import (
@@ -128,11 +129,85 @@ def test_parallel_build(make_cluster, command):
     db.execute("SET client_min_messages = debug1")
     db.execute(f"{command} items_pfo ON items USING pfo (vec)")
     db.execute("RESET client_min_messages")
-    assert "pfo build has 2 parallel workers" in notices
+    assert "pfo build has 2 parallel workers for sketching rows" in notices
     assert items.info().entries == ROWS + 1
     assert sorted(items.nearest(items.vectors[0], None)) == list(range(-1, ROWS))
     assert items.recall(items.vectors[:300]) >= RECALL
     items.check()
+
+
+def small_memory_crew(make_cluster, **settings):
+    """A connection whose builds have two workers, and too little memory for one snapshot."""
+    cluster = make_cluster({"maintenance_work_mem": "1MB", **QUIET, **settings})
+    db = cluster.connect()
+    data = split(topics(3 * ROWS + 100), 100)
+    items = Table(db, data.base).load()
+    db.execute("ALTER TABLE items SET (parallel_workers = 2)")
+    return cluster, items, data.queries
+
+
+@pytest.mark.parametrize(
+    ("command", "settings"),
+    [
+        ("CREATE INDEX CONCURRENTLY", {}),
+        ("CREATE INDEX", {"wal_level": "minimal", "max_wal_senders": 0, "wal_skip_threshold": 0}),
+    ],
+)
+def test_workers_fit_regions(make_cluster, command, settings):
+    cluster, items, queries = small_memory_crew(make_cluster, **settings)
+    db, notices = items.conn, []
+    db.execute("INSERT INTO items (id, note) SELECT -n, 1 FROM generate_series(1, 500) n")
+    db.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+    db.execute("SET client_min_messages = debug1")
+    db.execute(f"{command} items_pfo ON items USING pfo (vec, id)")
+    assert "pfo build has 1 parallel workers for writing snapshot" in notices
+    assert not any(cluster.data.glob("base/pgsql_tmp/*"))
+
+    cluster.restart("immediate")
+    db = items.conn = cluster.connect()
+    assert items.info().snapshots > 2
+    assert sorted(items.nearest(queries[0], None)) == list(range(-500, 3 * ROWS))
+    assert items.recall(queries) >= RECALL
+    assert items.recall(queries[:20], where="id BETWEEN 100 AND 400") >= RECALL
+    items.check()
+
+
+@pytest.mark.parametrize("vector", ["NULL", "(SELECT vec FROM items WHERE id = 0)"])
+def test_parallel_build_of_rows_that_no_cell_tells_apart(make_cluster, vector):
+    _, items, queries = small_memory_crew(make_cluster)
+    items.conn.execute(f"UPDATE items SET vec = {vector} WHERE id > 0")
+    items.create_index()
+    assert sorted(items.nearest(queries[0], None)) == list(range(3 * ROWS))
+    items.check()
+
+
+def test_parallel_build_gets_no_worker(make_cluster):
+    _, items, queries = small_memory_crew(make_cluster, max_parallel_workers=0)
+    items.create_index()
+    assert items.info().entries == 3 * ROWS
+    assert items.recall(queries) >= RECALL
+
+
+@pytest.mark.test_points
+def test_parallel_build_shows_progress_and_fails_with_a_worker(make_cluster):
+    cluster, items, _ = small_memory_crew(make_cluster)
+    db, observer = items.conn, cluster.connect()
+    hold(observer, "stream-begun")
+    arm(db, "stream-begun=pause@3")
+    build = in_background(items.create_index)
+    wait_until(lambda: build.done() or len(blocked_by(observer)) == 2, "both writers to pause")
+    (progress,) = records(observer, "SELECT * FROM pg_stat_progress_create_index")
+    assert progress.phase == "building index: writing snapshot"
+    assert 0 < progress.tuples_done < progress.tuples_total == 3 * ROWS
+
+    (worker,) = set(blocked_by(observer)) - {db.info.backend_pid}
+    observer.execute("SELECT pg_terminate_backend(%s)", [worker])
+    with pytest.raises(errors.AdminShutdown):
+        build.result()
+    release(observer, "stream-begun")
+    wait_until(lambda: not any(cluster.data.glob("base/pgsql_tmp/*")), "the files to go")
+    items.conn = observer
+    assert items.create_index().info().entries == 3 * ROWS
 
 
 @pytest.mark.test_points
