@@ -1,7 +1,7 @@
 # The targets for developers; docs/contributing.md describes them. Each one says
 # what it lacks, installs that, and uses only throwaway servers.
 
-DEV_GOALS = demo test bench bench-paper soak lint format format-samples dist
+DEV_GOALS = demo test test-deb bench bench-paper soak lint format format-samples dist deb
 .PHONY: $(DEV_GOALS)
 
 WITH = @tools/with
@@ -13,6 +13,9 @@ demo:
 
 test:
 	$(WITH) test -- python -m tools.suite --variant $(VARIANT) $(SUITES) -- $(PYTEST_ARGS)
+
+test-deb:
+	$(WITH) test deb -- python -m pytest -q test/cluster/heavy/test_deb.py $(PYTEST_ARGS)
 
 bench:
 	$(WITH) bench $(LIBRARIES) -- python -m bench $(BENCH_ARGS)
@@ -36,3 +39,7 @@ format-samples:
 dist:
 	@mkdir -p "$(DIST_DIR)"
 	git archive --prefix=pfo-$(EXTVERSION)/ -o "$(DIST_DIR)/pfo-$(EXTVERSION).zip" HEAD
+
+# The Debian package, made from the last commit. PG names the version that apt is asked for.
+deb:
+	@PG= tools/with deb -- env PG="$(PG)" python -m tools.deb "$(DIST_DIR)"

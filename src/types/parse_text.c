@@ -56,7 +56,7 @@ looking_at(const char *text, const char *word)
 static bool
 looking_at_python(const char *text)
 {
-	static const char *const starts[] = {"np.",		"numpy.",	  "array(",	 "tensor(",
+	static const char *const starts[] = {"np.",		  "numpy.",		"array(",	"tensor(",
 										 "tf.tensor", "<tf.tensor", "decimal(", NULL};
 
 	for (const char *const *start = starts; *start != NULL; start++)

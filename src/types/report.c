@@ -52,7 +52,8 @@ static pg_wchar
 code_point(const char *at)
 {
 	if (GetDatabaseEncoding() == PG_UTF8 &&
-		pg_encoding_verifymbchar(PG_UTF8, at, (int) strnlen(at, MAX_MULTIBYTE_CHAR_LEN)) > 0)
+		pg_encoding_verifymbchar(PG_UTF8, at, (int) strnlen(at, MAX_MULTIBYTE_CHAR_LEN)) >
+			0)
 		return utf8_to_unicode((const unsigned char *) at);
 	return GetDatabaseEncoding() == PG_LATIN1 ? (unsigned char) *at : 0;
 }
@@ -145,7 +146,8 @@ word_problem(const PfoProblem *problem)
 						 number));
 		case PFO_BINARY_ARRAY:
 			return (Wording){
-				ERRCODE_INVALID_BINARY_REPRESENTATION, "this is the binary form of an array",
+				ERRCODE_INVALID_BINARY_REPRESENTATION,
+				"this is the binary form of an array",
 				"Binary COPY converts no types. Use text COPY or INSERT, or send the vector's own binary form."};
 		case PFO_NAN_RADIUS:
 			return saying(ERRCODE_INVALID_PARAMETER_VALUE, "the radius is NaN");

@@ -201,7 +201,9 @@ def test_the_check_finds_a_wrong_filter_key(cluster):
     journal.save()
     # A snapshot names the least key of each column, here that of n = 1.
     least = struct.pack("=Q", 2**31 + 3)
-    (page,) = [snapshot.pages[at] for at in snapshot.blocks()["snapshot"] if least in snapshot.pages[at]]
+    (page,) = [
+        snapshot.pages[at] for at in snapshot.blocks()["snapshot"] if least in snapshot.pages[at]
+    ]
     page[page.index(least)] += 1
     seal(page)
     snapshot.save()

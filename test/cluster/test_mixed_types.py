@@ -55,7 +55,9 @@ def create_pairs(conn, extension):
         name = cast.rpartition(":")[2].replace("[]", "s")
         values |= {f"{name}_{n}": f"'{v}'::numeric[]::{cast}" for n, v in enumerate((ROW, QUERY))}
     values |= {"bit_0": "B'110'", "bit_1": "B'011'"}
-    conn.execute(f"CREATE TABLE pairs AS SELECT {', '.join(map(' '.join, map(reversed, values.items())))}")
+    conn.execute(
+        f"CREATE TABLE pairs AS SELECT {', '.join(map(' '.join, map(reversed, values.items())))}"
+    )
     conn.execute(OUTCOME)
     left, right = ([*list(values)[side::2], *UNTYPED] for side in (0, 1))
     return [form.format(*pair) for form in FORMS for pair in itertools.product(left, right)]

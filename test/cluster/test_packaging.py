@@ -10,12 +10,14 @@ import re
 import zipfile
 from pathlib import Path
 
+import manual
 import pytest
 from psycopg import sql
 
 from tools.commands import ROOT, ToolError, leave_outer_make, run
 from tools.harness import Sandbox
 from tools.pg_config import PgConfig
+from tools.provision.servers import MAJORS
 
 META = json.loads((ROOT / "META.json").read_text())
 RELEASE = f"pfo-{META['version']}"
@@ -42,6 +44,11 @@ def test_meta_json_is_valid_for_pgxn():
         assert (ROOT / extension["docfile"]).is_file()
 
 
+def test_the_debian_package_is_of_this_release():
+    assert (ROOT / "debian/changelog").read_text().startswith(f"pfo ({META['version']}) ")
+    assert (ROOT / "debian/pgversions").read_text().split() == list(map(str, sorted(MAJORS)))
+
+
 def unpack_archive(directory):
     run("make", "-C", ROOT, "dist", f"DIST_DIR={directory}")
     with zipfile.ZipFile(directory / f"{RELEASE}.zip") as archive:
@@ -64,7 +71,6 @@ def test_make_install_and_the_first_example(tmp_path):
 
     # So one build stands for both.
     assert differences_from_a_clone("--ignored") == ""
-    example = re.search(r"```sql\n(.*?)```", (source / "README.md").read_text(), re.DOTALL)[1]
 
     with Sandbox(None) as bare, bare.cluster() as cluster:
         pg_config = PgConfig(bare.bindir / "pg_config")
@@ -74,10 +80,7 @@ def test_make_install_and_the_first_example(tmp_path):
         assert not bare.has_extension("pfo")
 
         run(*make, "COPT=-O0 -g0", "install", umask=0o022)
-        output = cluster.run("psql", "-X", "-v", "ON_ERROR_STOP=1", stdin=example)
-        assert re.search(r"\([1-9]\d* rows?\)", output)
-        indexes = "SELECT count(*) FROM pg_class c JOIN pg_am a ON a.oid = relam AND amname = 'pfo'"
-        assert cluster.value(indexes) > 0
+        manual.run_first_example(cluster, source / "README.md")
         assert cluster.take_problems() == ""
 
         run(*make, "uninstall")

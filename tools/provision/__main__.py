@@ -41,6 +41,9 @@ NEEDS = {
         {"git": "git", "clang-format": "clang-format", "clang-tidy": "clang-tidy"},
         python=f"ruff mypy {PYTEST} sqlalchemy matplotlib {MODEL}",
     ),
+    "deb": Need(
+        {"git": "git", "dpkg-buildpackage": "dpkg-dev", "dh": "debhelper", "lintian": "lintian"}
+    ),
     "fuzz": Need({"clang": "clang libclang-rt-dev"}),
     "arm64": Need(
         {

@@ -82,9 +82,10 @@ def _installed(package: str) -> bool:
     )
 
 
-def missing(packages: Iterable[str]) -> list[str]:
+def missing(packages: Iterable[str], *, unpacked_will_do: bool = True) -> list[str]:
+    absent = [name for name in packages if not _installed(name)]
     unpacked = UNPACKED / "usr/share/doc"
-    return [name for name in packages if not (_installed(name) or os.path.lexists(unpacked / name))]
+    return [name for name in absent if not (unpacked_will_do and os.path.lexists(unpacked / name))]
 
 
 def install(packages: list[str]) -> None:

@@ -19,8 +19,8 @@ MAJORS = list(conda.PACKAGES)
 DEBIAN_PG_CONFIG = "usr/lib/postgresql/*/bin/pg_config"
 
 
-def _existing(majors: list[int]) -> Path | None:
-    programs = [Path(found) for found in [shutil.which("pg_config")] if found]
+def _existing(majors: list[int], *, on_path: bool = True) -> Path | None:
+    programs = [Path(found) for found in [shutil.which("pg_config")] if found and on_path]
     for root in (Path("/"), apt.UNPACKED):
         programs += sorted(root.glob(DEBIAN_PG_CONFIG), reverse=True)
     for program in programs:
@@ -52,7 +52,7 @@ def _from_apt(majors: list[int]) -> Path | None:
         # Without its provider the server does without JIT, and we without LLVM.
         (apt.UNPACKED / f"usr/lib/postgresql/{major}/lib/llvmjit.so").unlink(missing_ok=True)
         use_unpacked_libraries()
-    return _existing([major])
+    return _existing([major], on_path=False)
 
 
 def _from_conda(major: int) -> Path:
@@ -66,15 +66,29 @@ def use_unpacked_libraries() -> None:
         os.environ["LD_LIBRARY_PATH"] = ":".join(dict.fromkeys(paths))
 
 
+def _chosen_major() -> int | None:
+    choice = os.environ.get("PG")
+    if choice and choice not in map(str, MAJORS):
+        raise ToolError(f"PG={choice}: expected one of {', '.join(map(str, MAJORS))}")
+    return int(choice) if choice else None
+
+
+def provide_debians() -> Path:
+    """The pg_config of a server that apt has: of the version in $PG, or else of any."""
+    major = _chosen_major()
+    majors = [major] if major else MAJORS
+    found = _existing(majors, on_path=False) or _from_apt(majors)
+    if found is None:
+        names = " or ".join(f"postgresql-server-dev-{major}" for major in majors)
+        raise ToolError(f"apt has no {names}. The PostgreSQL apt repository has every version.")
+    return found
+
+
 def provide() -> Path:
     """The pg_config to use: for the version in $PG, or else $PG_CONFIG, or else any."""
     use_unpacked_libraries()
-    choice = os.environ.get("PG")
-    if choice:
-        if choice not in map(str, MAJORS):
-            raise ToolError(f"PG={choice}: expected one of {', '.join(map(str, MAJORS))}")
+    if major := _chosen_major():
         # PG=18 always means conda-forge's, so that it always has pgvector.
-        major = int(choice)
         return (major != max(MAJORS) and _existing([major])) or _from_conda(major)
 
     if os.environ.get("PG_CONFIG"):
