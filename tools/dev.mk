@@ -1,7 +1,7 @@
 # The targets for developers; docs/contributing.md describes them. Each one says
 # what it lacks, installs that, and uses only throwaway servers.
 
-DEV_GOALS = demo test test-deb bench bench-paper soak lint format format-samples dist deb
+DEV_GOALS = demo test test-deb test-frameworks bench bench-paper soak lint format format-samples dist deb
 .PHONY: $(DEV_GOALS)
 
 WITH = @tools/with
@@ -16,6 +16,12 @@ test:
 
 test-deb:
 	$(WITH) test deb -- python -m pytest -q test/cluster/heavy/test_deb.py $(PYTEST_ARGS)
+
+# They need pgvector in the server, and older packages than the other targets have.
+test-frameworks:
+	@PG=$(or $(PG),18) PFO_VENV=build/venv-frameworks PFO_PINS=tools/constraints-frameworks.txt \
+		tools/with frameworks -- python -m pytest -q --require-pgvector \
+		test/cluster/heavy/test_frameworks.py $(PYTEST_ARGS)
 
 bench:
 	$(WITH) bench $(LIBRARIES) -- python -m bench $(BENCH_ARGS)

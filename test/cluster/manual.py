@@ -1,4 +1,4 @@
-"""Reads the SQL out of the manual's pages."""
+"""Reads the code out of the manual's pages."""
 
 import re
 
@@ -9,10 +9,11 @@ def sql_blocks(page):
     return re.findall(r"^```sql\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
 
 
-def sql_block(page, title):
-    """The block that opens with this comment, without the comment."""
-    (block,) = [block for block in sql_blocks(page) if block.startswith(f"-- {title}\n")]
-    return block.partition("\n")[2]
+def block(page, title):
+    """The code, in any language, that opens with this comment, without the comment."""
+    pattern = rf"^```\w+\n(?:--|#|//) {re.escape(title)}\n(.*?)^```"
+    (code,) = re.findall(pattern, (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+    return code
 
 
 def psql(cluster, script, dbname="postgres", **variables):

@@ -20,7 +20,7 @@ Sharded = namedtuple("Sharded", "coordinator shards data")
 
 
 def block(title):
-    return manual.sql_block("docs/scaling.md", title).replace("(384)", f"({DIMS})")
+    return manual.block("docs/scaling.md", title).replace("(384)", f"({DIMS})")
 
 
 @pytest.fixture(scope="module")

@@ -32,7 +32,12 @@ NEEDS = {
     "test": Need(
         {"git": "git"},
         "dataset-fashion-mnist wordnet-base dict-gcide",
-        f"{PYTEST} sqlalchemy matplotlib {MODEL}",
+        f"{PYTEST} sqlalchemy alembic asyncpg django pgvector matplotlib {MODEL}",
+    ),
+    "frameworks": Need(
+        {"javac": "default-jdk-headless"},
+        "libpostgresql-jdbc-java",
+        f"{PYTEST} langchain-postgres llama-index-vector-stores-postgres pgvector-haystack",
     ),
     "bench": Need({}, "dataset-fashion-mnist wordnet-base dict-gcide", f"matplotlib h5py {MODEL}"),
     "faiss": Need(python="faiss-cpu"),

@@ -1,4 +1,7 @@
-"""The virtual environment: build/venv, or the one that $PFO_VENV names."""
+"""The virtual environment: build/venv, or the one that $PFO_VENV names.
+
+Its packages are pinned by tools/constraints.txt, or by the file that $PFO_PINS names.
+"""
 
 import importlib.util
 import os
@@ -10,7 +13,7 @@ from tools.commands import BUILD, ROOT, ToolError, locked, run
 from . import apt
 
 VENV = Path(os.environ.get("PFO_VENV") or BUILD / "venv").absolute()
-PINS = ROOT / "tools/constraints.txt"
+PINS = ROOT / os.environ.get("PFO_PINS", "tools/constraints.txt")
 
 
 def pip_install(*arguments: str | Path) -> None:
