@@ -123,10 +123,13 @@ def fashion_mnist() -> Dataset:
     )
 
 
-def text_embeddings() -> Dataset:
+def wordnet_minilm() -> Matrix:
     """WordNet's 117,000 glosses as all-MiniLM-L6-v2 embeds them, in 384 dimensions."""
-    vectors = cached("wordnet-minilm.npy", lambda: models.minilm(sources.wordnet_glosses()))
-    return hold_out("text", "cosine", vectors, labels=sources.wordnet_labels())
+    return cached("wordnet-minilm.npy", lambda: models.minilm(sources.wordnet_glosses()))
+
+
+def text_embeddings() -> Dataset:
+    return hold_out("text", "cosine", wordnet_minilm(), labels=sources.wordnet_labels())
 
 
 def questions() -> Dataset:

@@ -15,6 +15,7 @@ MINILM = "Xenova/all-MiniLM-L6-v2"
 MPNET = "sentence-transformers/all-mpnet-base-v2"
 MPNET_LAYERS = MPNET_HEADS = 12
 BATCH_TOKENS = 512
+TOKEN_DIMENSIONS = 128
 
 Tokens = NDArray[np.int64]
 
@@ -26,8 +27,8 @@ def _download(model: str, name: str) -> Path:
     return Path(hf_hub_download(model, name))
 
 
-def _embed(model: str, texts: list[str], forward: Callable[[Tokens], Dense]) -> Dense:
-    """The mean of each text's token vectors, at unit length."""
+def _run(model: str, texts: list[str], forward: Callable[[Tokens], Dense]) -> list[Dense]:
+    """What `forward` gives for each text."""
     from tokenizers import Tokenizer
 
     tokenizer = Tokenizer.from_file(str(_download(model, "tokenizer.json")))
@@ -35,23 +36,29 @@ def _embed(model: str, texts: list[str], forward: Callable[[Tokens], Dense]) -> 
     encoder = tokenizer.compile()
     tokens = [encoder.encode(text).ids for text in texts]
     lengths = np.array([len(ids) for ids in tokens])
-    order, means, done = [], [], 0
+    results: dict[int, Dense] = {}
+    done = 0
     # A batch of texts of one length needs no padding.
     for length in np.unique(lengths):
         alike = np.flatnonzero(lengths == length)
         for batch in np.array_split(alike, 1 + (len(alike) - 1) * length // BATCH_TOKENS):
-            means.append(forward(np.array([tokens[row] for row in batch], np.int64)).mean(axis=1))
-        order.append(alike)
+            outputs = forward(np.array([tokens[row] for row in batch], np.int64))
+            results.update(zip(batch.tolist(), outputs, strict=True))
         done += int(len(alike) * length)
         print(f"\rembedding: {done / lengths.sum():.0%}", end="", file=sys.stderr, flush=True)
     print(file=sys.stderr)
-    vectors: Dense = np.vstack(means)[np.argsort(np.concatenate(order))]
+    return [results[row] for row in range(len(texts))]
+
+
+def _embed(model: str, texts: list[str], forward: Callable[[Tokens], Dense]) -> Dense:
+    """The mean of each text's token vectors, at unit length."""
+    vectors: Dense = np.vstack(_run(model, texts, lambda ids: forward(ids).mean(axis=1)))
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
     return vectors
 
 
-def minilm(texts: list[str]) -> Dense:
-    """Embeddings of 384 dimensions, from the model with 8-bit weights, which is the faster."""
+def _minilm_forward() -> Callable[[Tokens], Dense]:
+    """The model with 8-bit weights, which is the faster."""
     import onnxruntime  # type: ignore[import-untyped, unused-ignore]
 
     options = onnxruntime.SessionOptions()
@@ -64,7 +71,20 @@ def minilm(texts: list[str]) -> Dense:
         masks = {"attention_mask": np.ones_like(ids), "token_type_ids": np.zeros_like(ids)}
         return np.asarray(session.run(None, {"input_ids": ids, **masks})[0])
 
-    return _embed(MINILM, texts, forward)
+    return forward
+
+
+def minilm(texts: list[str]) -> Dense:
+    """Embeddings of 384 dimensions."""
+    return _embed(MINILM, texts, _minilm_forward())
+
+
+def minilm_tokens(texts: list[str]) -> list[Dense]:
+    """For each text, a vector for each of its tokens, projected at random to ColBERT's size."""
+    forward = _minilm_forward()
+    axes = np.random.default_rng(0).standard_normal((384, TOKEN_DIMENSIONS))
+    projection = np.linalg.qr(axes)[0].astype(np.float32)
+    return _run(MINILM, texts, lambda ids: forward(ids) @ projection)
 
 
 def _read_safetensors(path: Path) -> dict[str, Dense]:
