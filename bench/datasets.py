@@ -160,6 +160,12 @@ def sparse_glosses() -> Dataset:
     return hold_out("glosses", "cosine", vectors)
 
 
+def raw_glosses() -> Dataset:
+    """The same, each at the length that its words give it."""
+    vectors = cached("wordnet-raw.npz", lambda: sources.tf_idf(sources.wordnet_glosses(), False))
+    return hold_out("glosses-raw", "l2", vectors)
+
+
 def sparse_entries() -> Dataset:
     """Long documents: TF-IDF over whole entries of the GCIDE dictionary."""
     vectors = cached("gcide-tfidf.npz", lambda: sources.tf_idf(sources.gcide_entries()))
@@ -252,6 +258,7 @@ NAMED: dict[str, Callable[[], Dataset]] = {
     "questions": questions,
     "wide": wide_embeddings,
     "glosses": sparse_glosses,
+    "glosses-raw": raw_glosses,
     "gcide": sparse_entries,
     "patches": image_patches,
     "strips": lambda: image_patches(STRIPS + STRIPS // 4, "strips").head(STRIPS),

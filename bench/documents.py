@@ -38,7 +38,7 @@ def chunks() -> Documents:
 
     Glosses that stand together are on related topics. The queries are glosses that were left out.
     """
-    vectors = datasets.wordnet_minilm()
+    vectors = np.asarray(datasets.wordnet_minilm(), np.float32)
     random = np.random.default_rng(0)
     held = random.choice(len(vectors), QUERIES, replace=False)
     rest = np.delete(vectors, held, axis=0)

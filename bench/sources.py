@@ -111,8 +111,8 @@ def gcide_entries() -> list[str]:
     return [text[start : start + length].decode("latin-1") for start, length in spans]
 
 
-def tf_idf(documents: list[str]) -> csr_matrix:
-    """Rows of unit length, weighted (1 + log tf) * idf. No word is left out, however common."""
+def tf_idf(documents: list[str], unit: bool = True) -> csr_matrix:
+    """Rows weighted (1 + log tf) * idf, by default of unit length. No word is left out."""
     vocabulary: dict[str, int] = {}
     columns: list[int] = []
     counts: list[int] = []
@@ -125,7 +125,8 @@ def tf_idf(documents: list[str]) -> csr_matrix:
             starts.append(len(columns))
     idf = 1 + np.log((len(starts) - 1) / np.bincount(columns))
     weights = (1 + np.log(counts)) * idf[columns]
-    weights /= np.repeat(np.sqrt(np.add.reduceat(weights**2, starts[:-1])), np.diff(starts))
+    if unit:
+        weights /= np.repeat(np.sqrt(np.add.reduceat(weights**2, starts[:-1])), np.diff(starts))
     matrix = csr_matrix((weights.astype(np.float32), columns, starts))
     matrix.sort_indices()
     return matrix

@@ -43,3 +43,4 @@ DROP FUNCTION pfo_recall_model(regclass, int, int, text, text),
 	pfo_tune_model(regclass, float8, int, int, text, text), pfo_last_scan_model();
 \ir pfo/27_cosine_alias.sql
 \ir pfo/55_array_support.sql
+\ir pfo/63_sparse_l2.sql

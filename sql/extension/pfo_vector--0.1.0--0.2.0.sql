@@ -4,3 +4,4 @@
 -- line "\ir pfo_vector/PART.sql" with that part of the install script.
 
 \ir pfo_vector/20_mixed_types.sql
+\ir pfo_vector/30_more_classes.sql

@@ -12,11 +12,6 @@
 #include "core/kernels/kernels.h"
 #include "core/memory.h"
 
-#define NO_TERM UINT32_MAX
-
-/* The cosine between a query and what a sketch left out, for each deviation. */
-#define REST_COSINE 0.15
-
 #define LEVEL_MAX 255.0
 #define REST_LEVELS 22.0 /* 255 then covers all that PFO_MAX_NONZEROS can leave out */
 
@@ -45,15 +40,6 @@ set_scale(PfoSparseSketch *sketch, double scale)
 	bits = ((bits - 1) >> SCALE_SHIFT) + 1 - SCALE_BIAS;
 	sketch->scale[0] = (uint8_t) bits;
 	sketch->scale[1] = (uint8_t) (bits >> 8);
-}
-
-static inline uint32_t
-term_of(const PfoSparseItem *item)
-{
-	uint32_t term;
-
-	memcpy(&term, item->term, sizeof(term));
-	return term;
 }
 
 /* Lists a vector's non-zeros, and returns how many there are. */
@@ -88,12 +74,12 @@ length_of(const PfoVector *vector)
 }
 
 size_t
-pfo_sparse_sketch(const PfoVector *vector, PfoMetric metric, PfoSparseSketch *sketch)
+pfo_sparse_sketch_heaviest(const PfoVector *vector, double length, int most,
+						   PfoSparseSketch *sketch)
 {
 	PfoTerm *terms = pfo_alloc((vector->count + 1) * sizeof(PfoTerm));
 	int count = list_terms(vector, terms);
-	int kept = count < PFO_SPARSE_SKETCH_MAX ? count : PFO_SPARSE_SKETCH_MAX;
-	double length = metric == PFO_COSINE ? length_of(vector) : 1;
+	int kept = count < most ? count : most;
 	double rest = 0;
 
 	qsort(terms, count, sizeof(PfoTerm), heaviest_first);
@@ -114,7 +100,23 @@ pfo_sparse_sketch(const PfoVector *vector, PfoMetric metric, PfoSparseSketch *sk
 	}
 	sketch->rest = (uint8_t) fmin(ceil(sqrt(sqrt(rest)) * REST_LEVELS), UINT8_MAX);
 	pfo_free(terms);
-	return count > 0 || metric != PFO_COSINE ? PFO_SPARSE_SKETCH_SIZE(kept) : 0;
+	return PFO_SPARSE_SKETCH_SIZE(kept);
+}
+
+size_t
+pfo_sparse_sketch(const PfoVector *vector, PfoMetric metric, PfoSparseSketch *sketch)
+{
+	double length = metric == PFO_COSINE ? length_of(vector) : 1;
+
+	if (length == 0)
+		return 0;
+	return pfo_sparse_sketch_heaviest(vector, length, PFO_SPARSE_SKETCH_MAX, sketch);
+}
+
+double
+pfo_sparse_unit(const PfoSparseSketch *sketch)
+{
+	return scale_of(sketch) / (LEVEL_MAX * LEVEL_MAX);
 }
 
 PfoTerm
@@ -124,19 +126,7 @@ pfo_sparse_term(const PfoSparseSketch *sketch, int place)
 	double weight =
 		scale_of(sketch) * item->level * item->level / (LEVEL_MAX * LEVEL_MAX);
 
-	return (PfoTerm){term_of(item), (float) fmin(weight, FLT_MAX)};
-}
-
-/* Where a term's coordinate is in the query's table, or the gap where it would be. */
-static inline PfoTerm *
-find(const PfoSparseQuery *query, uint32_t term)
-{
-	uint32_t mask = UINT32_MAX >> query->shift;
-	uint32_t place = (term >> 1) * UINT32_C(0x9e3779b1) >> query->shift;
-
-	while (query->table[place].term != NO_TERM && (query->table[place].term ^ term) > 1)
-		place = (place + 1) & mask;
-	return &query->table[place];
+	return (PfoTerm){pfo_sparse_item_term(item), (float) fmin(weight, FLT_MAX)};
 }
 
 /* Brings the listed terms to length 1 and makes their table. */
@@ -159,7 +149,7 @@ finish(PfoSparseQuery *query, PfoMetric metric)
 	{
 		if (query->length > 0)
 			query->terms[i].weight = (float) (query->terms[i].weight / query->length);
-		*find(query, query->terms[i].term) = query->terms[i];
+		*pfo_sparse_query_find(query, query->terms[i].term) = query->terms[i];
 	}
 }
 
@@ -182,7 +172,8 @@ pfo_sparse_query_from_sketch(PfoSparseQuery *query, PfoMetric metric,
 	{
 		const PfoSparseItem *item = &sketch->items[i];
 
-		query->terms[i] = (PfoTerm){term_of(item), (float) (item->level * item->level)};
+		query->terms[i] =
+			(PfoTerm){pfo_sparse_item_term(item), (float) (item->level * item->level)};
 	}
 	finish(query, metric);
 }
@@ -208,12 +199,12 @@ pfo_sparse_query_estimate(const PfoSparseQuery *query, const PfoSparseSketch *sk
 	for (int i = 0, count = pfo_sparse_count(size); i < count; i++)
 	{
 		const PfoSparseItem *item = &sketch->items[i];
-		const PfoTerm *found = find(query, term_of(item));
+		const PfoTerm *found = pfo_sparse_query_find(query, pfo_sparse_item_term(item));
 
-		if (found->term == NO_TERM)
+		if (found->term == PFO_NO_TERM)
 			continue;
-		product += (found->term == term_of(item) ? 1.0 : -1.0) * found->weight *
-				   item->level * item->level;
+		product += (found->term == pfo_sparse_item_term(item) ? 1.0 : -1.0) *
+				   found->weight * item->level * item->level;
 
 		/*
 		 * Half a level is level + 1/4 units. The rest is for single precision, in which
@@ -224,6 +215,6 @@ pfo_sparse_query_estimate(const PfoSparseQuery *query, const PfoSparseSketch *sk
 	}
 	estimate.key = -product * unit;
 	estimate.bound =
-		estimate.key - rounding * unit - fmin(1, REST_COSINE * deviations) * rest;
+		estimate.key - rounding * unit - fmin(1, PFO_REST_SHARE * deviations) * rest;
 	return estimate;
 }

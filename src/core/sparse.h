@@ -8,11 +8,17 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <string.h>
 
 #include "core/estimate.h"
 #include "core/vector.h"
 
 #define PFO_SPARSE_SKETCH_MAX 512
+
+/* How much of what a sketch left out may agree with a query, for each deviation. */
+#define PFO_REST_SHARE 0.15
+
+#define PFO_NO_TERM UINT32_MAX
 
 /*
  * Stored. A term always takes four bytes, so that a sketch costs the same at any number
@@ -53,6 +59,10 @@ typedef struct PfoTerm
 extern size_t pfo_sparse_sketch(const PfoVector *vector, PfoMetric metric,
 								PfoSparseSketch *sketch);
 
+/* Of that many coordinates at most, of the vector divided by "length". */
+extern size_t pfo_sparse_sketch_heaviest(const PfoVector *vector, double length, int most,
+										 PfoSparseSketch *sketch);
+
 /* Any bytes of such a size are safe to read as a sketch. */
 static inline bool
 pfo_sparse_sketch_valid(size_t size)
@@ -63,16 +73,42 @@ pfo_sparse_sketch_valid(size_t size)
 
 extern PfoTerm pfo_sparse_term(const PfoSparseSketch *sketch, int place);
 
+/* The weight of level 1. */
+extern double pfo_sparse_unit(const PfoSparseSketch *sketch);
+
+static inline uint32_t
+pfo_sparse_item_term(const PfoSparseItem *item)
+{
+	uint32_t term;
+
+	memcpy(&term, item->term, sizeof(term));
+	return term;
+}
+
 /* A query of length 1. Its keys are negative inner products. */
 typedef struct PfoSparseQuery
 {
 	PfoMetric metric;
-	double length; /* of the vector */
+	double length;	   /* of the vector */
+	double own_length; /* under the metric; see sparse_lengths.h */
 	int count;
 	PfoTerm *terms;
 	int shift;		/* from a hash to a place in the table */
 	PfoTerm *table; /* by coordinate */
 } PfoSparseQuery;
+
+/* Where a term's coordinate is in the query's table, or the gap where it would be. */
+static inline PfoTerm *
+pfo_sparse_query_find(const PfoSparseQuery *query, uint32_t term)
+{
+	uint32_t mask = UINT32_MAX >> query->shift;
+	uint32_t place = (term >> 1) * UINT32_C(0x9e3779b1) >> query->shift;
+
+	while (query->table[place].term != PFO_NO_TERM &&
+		   (query->table[place].term ^ term) > 1)
+		place = (place + 1) & mask;
+	return &query->table[place];
+}
 
 extern void pfo_sparse_query_from_vector(PfoSparseQuery *query, PfoMetric metric,
 										 const PfoVector *vector);

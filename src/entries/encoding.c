@@ -1,5 +1,5 @@
 /*
- * The dense and the sparse encoding, on top of the core.
+ * Loads an index's encoding, and makes and checks its entries.
  */
 #include "postgres.h"
 
@@ -15,132 +15,14 @@
 /* Up to here, 8 bits cost little room and save many heap reads. */
 #define SHORT_VECTOR 128
 
-static size_t
-dense_encode(const PfoEncoding *encoding, const PfoVector *vector, void *sketch)
+static const PfoFamily *
+family_of(const PfoMeta *meta)
 {
-	const PfoCodec *codec = &encoding->codec;
-	bool unit = codec->metric == PFO_COSINE;
-
-	if (pfo_make_point(codec, vector, unit, encoding->scratch) == 0 && unit)
-		return PFO_ENTRY_ZERO;
-	pfo_sketch_point(codec, encoding->scratch, encoding->bits,
-					 encoding->scratch + codec->padded, sketch);
-	return encoding->sketch_size;
+	if (!meta->sparse)
+		return &pfo_dense_family;
+	return meta->metric == PFO_COSINE || meta->metric == PFO_IP ? &pfo_sparse_family
+																: &pfo_length_family;
 }
-
-static bool
-dense_valid(const PfoEncoding *encoding, const void *sketch, size_t size)
-{
-	return size == encoding->sketch_size && pfo_sketch_valid(&encoding->codec, sketch);
-}
-
-static int
-dense_file(const PfoEncoding *encoding, const PfoEntry *entry, PfoFiling *filings)
-{
-	const PfoCodec *codec = &encoding->codec;
-	const void *sketch = entry->sketch;
-	PfoFrame frame = pfo_usual_frame(codec);
-
-	pfo_sketch_decode(codec, sketch, encoding->bits, frame,
-					  1 / (pfo_sketch_reach(codec, sketch, frame) + PFO_TINY), NULL,
-					  encoding->scratch);
-	for (int table = 0; table < encoding->shape.tables; table++)
-		filings[table] = (PfoFiling){
-			table, pfo_address(encoding->hasher, table, encoding->scratch), 0, 0};
-	return encoding->shape.tables;
-}
-
-static bool
-dense_query(const PfoEncoding *encoding, const PfoVector *vector, PfoAnyQuery *query)
-{
-	pfo_query_from_vector(&query->dense, &encoding->codec, vector);
-	return query->dense.length > 0 || encoding->metric == PFO_L2;
-}
-
-static void
-dense_query_like(const PfoEncoding *encoding, const PfoEntry *entry, PfoAnyQuery *query)
-{
-	pfo_query_from_sketch(&query->dense, &encoding->codec, (const void *) entry->sketch,
-						  encoding->bits);
-}
-
-static double
-dense_key(const PfoAnyQuery *query, double distance)
-{
-	return pfo_query_key(&query->dense, distance);
-}
-
-static PfoEstimate
-dense_estimate(const PfoEncoding *encoding, PfoAnyQuery *query, const void *sketch,
-			   size_t size, double deviations)
-{
-	return pfo_query_estimate(&query->dense, sketch, encoding->bits, deviations);
-}
-
-static const PfoFamily dense_family = {dense_encode,  dense_valid,		dense_file,
-									   dense_query,	  dense_query_like, dense_key,
-									   dense_estimate};
-
-static size_t
-sparse_encode(const PfoEncoding *encoding, const PfoVector *vector, void *sketch)
-{
-	size_t size = pfo_sparse_sketch(vector, encoding->metric, sketch);
-
-	return size > 0 ? size : PFO_ENTRY_ZERO;
-}
-
-static bool
-sparse_valid(const PfoEncoding *encoding, const void *sketch, size_t size)
-{
-	return encoding->dims > 0 && pfo_sparse_sketch_valid(size);
-}
-
-/* All terms share one table, so that a query looks up each of its own once. */
-static int
-sparse_file(const PfoEncoding *encoding, const PfoEntry *entry, PfoFiling *filings)
-{
-	int count = Min(pfo_sparse_count(entry->sketch_size), encoding->shape.tables);
-
-	for (int i = 0; i < count; i++)
-	{
-		PfoTerm term = pfo_sparse_term((const void *) entry->sketch, i);
-
-		filings[i] = (PfoFiling){0, pfo_coordinate_address(encoding->hasher, term.term),
-								 term.term, term.weight};
-	}
-	return count;
-}
-
-static bool
-sparse_query(const PfoEncoding *encoding, const PfoVector *vector, PfoAnyQuery *query)
-{
-	pfo_sparse_query_from_vector(&query->sparse, encoding->metric, vector);
-	return query->sparse.count > 0;
-}
-
-static void
-sparse_query_like(const PfoEncoding *encoding, const PfoEntry *entry, PfoAnyQuery *query)
-{
-	pfo_sparse_query_from_sketch(&query->sparse, encoding->metric,
-								 (const void *) entry->sketch, entry->sketch_size);
-}
-
-static double
-sparse_key(const PfoAnyQuery *query, double distance)
-{
-	return pfo_sparse_query_key(&query->sparse, distance);
-}
-
-static PfoEstimate
-sparse_estimate(const PfoEncoding *encoding, PfoAnyQuery *query, const void *sketch,
-				size_t size, double deviations)
-{
-	return pfo_sparse_query_estimate(&query->sparse, sketch, size, deviations);
-}
-
-static const PfoFamily sparse_family = {sparse_encode,	sparse_valid,	   sparse_file,
-										sparse_query,	sparse_query_like, sparse_key,
-										sparse_estimate};
 
 static void
 load_centre(const PfoIndex *index, const PfoListed *listed, PfoCodec *codec)
@@ -160,7 +42,7 @@ load_encoding(const PfoIndex *index, const PfoMeta *meta, const PfoListed *centr
 	PfoEncoding *encoding = palloc0(sizeof(PfoEncoding));
 	int padded = meta->sparse ? 0 : pfo_padded(meta->dims);
 
-	encoding->family = meta->sparse ? &sparse_family : &dense_family;
+	encoding->family = family_of(meta);
 	encoding->metric = encoding->codec.metric = meta->metric;
 	encoding->sparse = meta->sparse;
 	encoding->dims = meta->dims;

@@ -40,7 +40,15 @@ typedef struct PfoFamily
 	double (*key)(const PfoAnyQuery *query, double distance);
 	PfoEstimate (*estimate)(const PfoEncoding *encoding, PfoAnyQuery *query,
 							const void *sketch, size_t size, double deviations);
+
+	/* Sparse, where rows are filed by shortness too: see core/sparse_lengths.h. */
+	double (*unshared_key)(const PfoAnyQuery *query, float shortness);
 } PfoFamily;
+
+/* The metapage's metric and its flag "sparse" choose one. */
+extern const PfoFamily pfo_dense_family;
+extern const PfoFamily pfo_sparse_family; /* cosine and inner product */
+extern const PfoFamily pfo_length_family; /* the other metrics of sparse vectors */
 
 struct PfoEncoding
 {

@@ -15,7 +15,7 @@
 #include "miscadmin.h"
 
 #include "core/multiprobe.h"
-#include "search/keyed_source.h"
+#include "search/short_rows.h"
 
 /* Sparse: how many entries are estimated at first, and for each bucket. */
 #define ESTIMATES_FIRST 16
@@ -47,6 +47,7 @@ typedef struct Cursor
 	int64 passed_over; /* postings of rows that do not match */
 	PfoMultiProbe *multiprobe;
 	PfoHeap terms; /* by their next product */
+	PfoShortRows *short_rows;
 } Cursor;
 
 static void
@@ -218,6 +219,8 @@ probe_sparse(PfoSearch *search, Cursor *cursor, double budget)
 	double wanted = ESTIMATES_FIRST + ESTIMATES_PER_BUCKET * budget -
 					(double) cursor->keyed.estimates;
 
+	if (cursor->short_rows)
+		wanted += (double) cursor->short_rows->estimates;
 	while (cursor->visited < budget && cursor->terms.count > 0)
 	{
 		if (!search->first_probes_only &&
@@ -236,7 +239,7 @@ probe_sparse(PfoSearch *search, Cursor *cursor, double budget)
 	 * Rows that share no term with the query have a key of 0. They are due when
 	 * every posting has been seen, and before any row with a negative product.
 	 */
-	if (cursor->terms.count == 0 &&
+	if (cursor->terms.count == 0 && !cursor->short_rows &&
 		(uint64) cursor->keyed.estimates >= cursor->keyed.scores.count)
 		cursor->keyed.base.source.floor = 0;
 }
@@ -276,7 +279,9 @@ more(PfoSearch *search, PfoSource *source)
 {
 	Cursor *cursor = (Cursor *) source;
 
-	if (source->floor == 0)
+	if (cursor->short_rows)
+		pfo_short_rows_more(search, &cursor->keyed, cursor->short_rows);
+	else if (source->floor == 0)
 		pfo_keyed_sweep(search, &cursor->keyed);
 	else
 		probe(search, cursor,
@@ -296,6 +301,7 @@ pfo_keyed_search(PfoSearch *search, PfoSnapshot *snapshot, const PfoListed *list
 	{
 		cursor->keyed.base.source.floor = -DBL_MIN;
 		queue_terms(search, cursor);
+		cursor->short_rows = pfo_short_rows_begin(search, &cursor->keyed);
 		return;
 	}
 	cursor->keyed.base.source.floor = PFO_KEY_FAR;

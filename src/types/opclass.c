@@ -51,6 +51,7 @@ DESCRIBE(pfovec_l2, PFO_L2, false, read_dense);
 DESCRIBE(pfovec_ip, PFO_IP, false, read_dense);
 
 DESCRIBE(pfosparse_cosine, PFO_COSINE, true, read_sparse);
+DESCRIBE(pfosparse_l2, PFO_L2, true, read_sparse);
 DESCRIBE(pfosparse_ip, PFO_IP, true, read_sparse);
 
 DESCRIBE(pfoarray_cosine, PFO_COSINE, false, read_array);

@@ -179,4 +179,8 @@ TOASTED = Subject("toasted", dims=600, options="flush_rows = 32")
 PARTIAL = Subject("partial", metric="ip", options="flush_rows = 256", predicate="n % 3 = 0")
 FILTERED = Subject("filtered", filtered=True)
 FILTERED_SPARSE = SPARSE.having(name="filtered_sparse", metric="cosine", filtered=True)
+SPARSE_L2 = FILTERED_SPARSE.having(name="sparse_l2", metric="l2")
 KINDS = (FITTED, KEYED, SPARSE, TOASTED, PARTIAL, FILTERED, FILTERED_SPARSE)
+
+# The model runs on these apart, as many tests go through all of KINDS.
+FURTHER_KINDS = (SPARSE_L2,)

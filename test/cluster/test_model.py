@@ -4,7 +4,7 @@ import pytest
 from model import SETTINGS, Model
 from points import unplanned_problems
 from soak import CRASH_SETTINGS, CRASHES, run_round
-from subjects import KINDS
+from subjects import FURTHER_KINDS, KINDS
 
 from tools.harness import wait_until
 
@@ -17,6 +17,19 @@ def test_random_work_leaves_each_index_equal_to_its_heap(make_cluster, workers):
     model.join()
     assert model.verify() > 1000
     assert model.done["comparisons"] > 50
+    assert not unplanned_problems(cluster)
+
+
+def test_the_further_classes_under_random_work_and_on_a_standby(make_cluster):
+    cluster = make_cluster(SETTINGS)
+    model = Model(cluster, FURTHER_KINDS)
+    model.start(seed=1, steps=20 * len(FURTHER_KINDS))
+    model.join()
+    rows = model.verify()
+    assert rows > 100
+    standby = cluster.standby()
+    standby.catch_up(cluster)
+    assert model.verify(standby) == rows
     assert not unplanned_problems(cluster)
 
 

@@ -46,6 +46,7 @@ def through_index(db, query):
         ("pfovec", "l2"),
         ("real[]", "l2"),
         ("pfosparse", "cosine"),
+        ("pfosparse", "l2"),
         pytest.param("vector", "cosine", marks=pytest.mark.pgvector),
     ],
 )

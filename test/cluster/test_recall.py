@@ -60,7 +60,7 @@ def test_odd_data(db, name, metric, how):
 def classes():
     for name in ("pfovec", "real[]", "pfosparse", "vector", "halfvec", "sparsevec"):
         marks = [] if name.startswith(("pfo", "real")) else [pytest.mark.pgvector, pytest.mark.slow]
-        for metric in ("cosine", "ip") if "sparse" in name else METRICS:
+        for metric in METRICS:
             yield pytest.param(name, metric, marks=marks)
 
 
@@ -158,7 +158,7 @@ def test_fashion_mnist_class_by_class_and_built(make_cluster):
 def test_tf_idf(db, name):
     data = datasets.load(name).head(rows=15_000, queries=200)
     without_workers(db)
-    for metric, base in (("cosine", data.base), ("ip", unequal(data.base))):
+    for metric, base in (("cosine", data.base), ("ip", unequal(data.base)), ("l2", data.base)):
         for how in ("built", "streamed"):
             items = Table(db, base, metric, name=f"{metric}_{how}").fill(how)
             assert items.recall(data.queries) >= RECALL, items.name

@@ -1,0 +1,44 @@
+
+-- Further operator classes for the types and distances that came with pgvector 0.7.
+-- Every name is qualified, for the reason given at the top of the first part.
+DO $script$
+DECLARE
+	here pg_catalog.name := pg_catalog.current_schema();
+	path pg_catalog.text := pg_catalog.current_setting('search_path');
+	pfo pg_catalog.name;
+	pgvector pg_catalog.name;
+	only_vector boolean;
+	class record;
+	theirs pg_catalog.text;
+BEGIN
+	PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
+
+	SELECT nspname INTO STRICT pfo
+	FROM pg_extension JOIN pg_namespace n ON n.oid = extnamespace WHERE extname = 'pfo';
+	SELECT nspname, extversion ~ '^0[.][0-6][.]' INTO STRICT pgvector, only_vector
+	FROM pg_extension JOIN pg_namespace n ON n.oid = extnamespace WHERE extname = 'vector';
+
+	FOR class IN
+		SELECT * FROM (VALUES
+			(pgvector, 'sparsevec', 'l2', '<->', 'pfosparse',
+				format('OPERATOR 2 %I.<-@ (%I.sparsevec, %I.pfosparseball),', here, pgvector, pfo))
+		) AS classes (home, type, metric, distance, c_prefix, search_member)
+		WHERE NOT only_vector
+	LOOP
+		theirs := format('%I.%I', class.home, class.type);
+		EXECUTE format($$
+			CREATE FUNCTION %1$I.%2$I(internal) RETURNS internal
+				AS 'MODULE_PATHNAME', %3$L LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+			CREATE OPERATOR CLASS %1$I.%4$I FOR TYPE %5$s USING pfo AS
+				OPERATOR 1 %6$I.%7$s (%5$s, %5$s) FOR ORDER BY float_ops,
+				%8$s
+				FUNCTION 1 %1$I.%2$I(internal);
+		$$, here, format('pfo_%s_%s_describe', class.type, class.metric),
+			format('%s_%s_describe', class.c_prefix, class.metric),
+			format('%s_%s_ops', class.type, class.metric),
+			theirs, pgvector, class.distance, class.search_member);
+	END LOOP;
+
+	PERFORM set_config('search_path', path, true);
+END
+$script$;

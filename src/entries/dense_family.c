@@ -1,0 +1,72 @@
+/*
+ * The encoding of dense vectors, on top of the core.
+ */
+#include "postgres.h"
+
+#include "entries/encoding.h"
+
+static size_t
+dense_encode(const PfoEncoding *encoding, const PfoVector *vector, void *sketch)
+{
+	const PfoCodec *codec = &encoding->codec;
+	bool unit = codec->metric == PFO_COSINE;
+
+	if (pfo_make_point(codec, vector, unit, encoding->scratch) == 0 && unit)
+		return PFO_ENTRY_ZERO;
+	pfo_sketch_point(codec, encoding->scratch, encoding->bits,
+					 encoding->scratch + codec->padded, sketch);
+	return encoding->sketch_size;
+}
+
+static bool
+dense_valid(const PfoEncoding *encoding, const void *sketch, size_t size)
+{
+	return size == encoding->sketch_size && pfo_sketch_valid(&encoding->codec, sketch);
+}
+
+static int
+dense_file(const PfoEncoding *encoding, const PfoEntry *entry, PfoFiling *filings)
+{
+	const PfoCodec *codec = &encoding->codec;
+	const void *sketch = entry->sketch;
+	PfoFrame frame = pfo_usual_frame(codec);
+
+	pfo_sketch_decode(codec, sketch, encoding->bits, frame,
+					  1 / (pfo_sketch_reach(codec, sketch, frame) + PFO_TINY), NULL,
+					  encoding->scratch);
+	for (int table = 0; table < encoding->shape.tables; table++)
+		filings[table] = (PfoFiling){
+			table, pfo_address(encoding->hasher, table, encoding->scratch), 0, 0};
+	return encoding->shape.tables;
+}
+
+static bool
+dense_query(const PfoEncoding *encoding, const PfoVector *vector, PfoAnyQuery *query)
+{
+	pfo_query_from_vector(&query->dense, &encoding->codec, vector);
+	return query->dense.length > 0 || encoding->metric == PFO_L2;
+}
+
+static void
+dense_query_like(const PfoEncoding *encoding, const PfoEntry *entry, PfoAnyQuery *query)
+{
+	pfo_query_from_sketch(&query->dense, &encoding->codec, (const void *) entry->sketch,
+						  encoding->bits);
+}
+
+static double
+dense_key(const PfoAnyQuery *query, double distance)
+{
+	return pfo_query_key(&query->dense, distance);
+}
+
+static PfoEstimate
+dense_estimate(const PfoEncoding *encoding, PfoAnyQuery *query, const void *sketch,
+			   size_t size, double deviations)
+{
+	return pfo_query_estimate(&query->dense, sketch, encoding->bits, deviations);
+}
+
+const PfoFamily pfo_dense_family = {dense_encode,  dense_valid,		 dense_file,
+									dense_query,   dense_query_like, dense_key,
+									dense_estimate};
