@@ -84,7 +84,7 @@ def medians(runs: list[Row]) -> Row:
 
 
 def insert_run(subject: Subject, seconds: float, clients: int = 1) -> Row:
-    """Inserts into a copy until the spare rows or the time run out, then waits for pfo's workers."""
+    """Inserts into a copy until the spare rows or the time run out, and waits for the workers."""
     rows = subject.data.rows
     batches = iter(range(rows, rows + min(rows, MOST_INSERTED), BATCH))
     statement = "INSERT INTO items SELECT * FROM spare WHERE id >= %s AND id < %s"

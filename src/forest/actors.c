@@ -220,8 +220,9 @@ buckets_for(const PfoIndex *index, const PfoEncoding *encoding, uint32 entries)
  */
 static PfoForestRoom
 choose_room(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta *meta,
-			uint32 entries_before, bool guided)
+			uint32 entries_before)
 {
+	bool guided = meta->kind == PFO_FITTED;
 	uint64 backlog = meta->tail.position - meta->head.position;
 	uint64 pages = meta->tail.page - meta->head.page;
 	uint64 most = (uint64) pfo_options(index).flush_rows * 3 / 2;
@@ -277,14 +278,16 @@ renew(const PfoIndex *index, PfoStation *station, const PfoForest *forest,
 		pfo_forest_unlock(station);
 	if (newer)
 		return STEP_DONE;
-	room = choose_room(index, encoding, meta, before.entries, meta->kind == PFO_FITTED);
-	if (room.buckets > 0)
-		guide = pfo_guide_choose(index, encoding, room.buckets);
-	if (guide.count == 0)
-		room = choose_room(index, encoding, meta, before.entries, false);
+	room = choose_room(index, encoding, meta, before.entries);
 	if (room.entries == 0 ||
 		(current && room.entries <= before.entries && room.leaves <= before.leaves))
 		return STEP_NO_ROOM;
+	if (room.buckets > 0)
+	{
+		guide = pfo_guide_choose(index, encoding, meta, room.buckets);
+		if (guide.count == 0)
+			return STEP_NO_ROOM;
+	}
 	return pfo_forest_replace(station, serial, encoding, room, &guide, &identity, meta)
 			   ? STEP_AGAIN
 			   : STEP_NO_ROOM;

@@ -6,35 +6,50 @@
 
 #include "utils/memutils.h"
 
-#include "core/cells.h"
+#include "forest/area.h"
 #include "forest/buckets.h"
 
 /*
- * A guide's means as cells, which a worker keeps for the forest that it served last.
- * They are rough: a merge puts right the few entries that miss their nearest.
+ * A guide's means as cells, which last as long as "codec" does. They are rough: a merge
+ * puts right the few entries that miss their nearest.
  */
+static PfoCells *
+make_cells(const PfoForest *forest, const PfoEncoding *encoding, PfoCodec *codec)
+{
+	PfoItems whole = {&encoding->codec, PFO_MEAN_BITS,
+					  (const char *) pfo_bucket_mean(forest, encoding, 0),
+					  pfo_guide_mean_size(encoding)};
+	PfoItems means = pfo_rough_items(&whole, codec);
+	PfoCells *cells = pfo_cells_from_means(&means, (int) forest->bucket_count);
+
+	cells->bits = encoding->bits;
+	return cells;
+}
+
+/* A worker keeps those of the forest that it served last. */
 static PfoCells *
 cells_of(const PfoForest *forest, const PfoEncoding *encoding)
 {
 	static PfoCells *cells;
 	static PfoCodec codec;
 	static uint64 serial;
-	PfoItems whole = {&encoding->codec, PFO_MEAN_BITS,
-					  (const char *) pfo_bucket_mean(forest, encoding, 0),
-					  pfo_guide_mean_size(encoding)};
-	PfoItems means = pfo_rough_items(&whole, &codec);
 
-	if (!cells || serial != forest->serial)
+	if (cells && serial != forest->serial)
+	{
+		pfo_cells_free(cells);
+		cells = NULL;
+	}
+
+	/* The codec points into the encoding, which may have been loaded anew. */
+	if (cells)
+		pfo_rough_items(&(PfoItems){&encoding->codec}, &codec);
+	else
 	{
 		MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
-		PfoCells *old = cells;
 
-		cells = pfo_cells_from_means(&means, (int) forest->bucket_count);
-		cells->bits = encoding->bits;
+		cells = make_cells(forest, encoding, &codec);
 		serial = forest->serial;
 		MemoryContextSwitchTo(caller);
-		if (old)
-			pfo_cells_free(old);
 	}
 	return cells;
 }
@@ -115,4 +130,27 @@ pfo_bucket_add(PfoForest *forest, const PfoEncoding *encoding, uint32 bucket,
 	pg_atomic_write_u32(&block->count, place + 1);
 	return place > 0 || pfo_trees_insert(pfo_forest_trees(forest), 0,
 										 address_of(forest, bucket), fresh);
+}
+
+bool
+pfo_buckets_filed(const PfoIndex *index, const PfoMeta *meta, PfoFiled *filed)
+{
+	const PfoEncoding *encoding = pfo_encoding(index, meta);
+	PfoStation *station;
+	PfoForest *forest =
+		meta->kind == PFO_FITTED ? pfo_forest_lock_for(index, meta, &station) : NULL;
+
+	StaticAssertStmt(PFO_GUIDE_BITS <= 8, "a bucket's number must fit a byte");
+	if (!forest)
+		return false;
+	filed->entries = pfo_forest_pages(forest)[pfo_forest_applied(forest)].first;
+	filed->buckets = palloc0(filed->entries);
+	filed->cells = make_cells(forest, encoding, palloc(sizeof(PfoCodec)));
+	for (uint32 bucket = 0; bucket < forest->bucket_count; bucket++)
+		for (PfoBlockWalk walk = pfo_block_walk(forest, bucket);
+			 pfo_block_next(&walk, filed->entries);)
+			for (int i = 0; i < walk.count; i++)
+				filed->buckets[walk.block->numbers[i]] = (uint8) bucket;
+	pfo_forest_unlock(station);
+	return true;
 }

@@ -9,6 +9,7 @@
 #define PFO_FOREST_BUCKETS_H
 
 #include "forest/forest.h"
+#include "upkeep/flush.h"
 
 static inline const PfoSketch *
 pfo_bucket_mean(const PfoForest *forest, const PfoEncoding *encoding, uint32 bucket)
@@ -46,5 +47,9 @@ extern PfoBlockWalk pfo_block_walk(const PfoForest *forest, uint32 bucket);
 
 /* Only members with a number below "entries" are in view. False at the end. */
 extern bool pfo_block_next(PfoBlockWalk *walk, uint32 entries);
+
+/* For pfo_filed_hook. */
+extern bool pfo_buckets_filed(const PfoIndex *index, const PfoMeta *meta,
+							  PfoFiled *filed);
 
 #endif

@@ -3,8 +3,8 @@
  * and a digest for each of their entries. It is one block of shared memory, and only
  * a cache: it holds no sketch, and a flush makes it useless.
  *
- * With a guide, keys come from that, and the codes lie in the trees' buckets. With
- * none, keys come from hyperplanes or terms, and the codes lie in the entries' order.
+ * A fitted index's keys come from a guide, and its codes lie in the trees' buckets. A
+ * keyed one's come from hyperplanes or terms, and its codes lie in the entries' order.
  *
  * Entries are numbered from the journal's head. Each actor has applied some
  * number of whole pages, and a reader may use as many as all of them have.

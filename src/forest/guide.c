@@ -5,8 +5,11 @@
 #include "postgres.h"
 
 #include "forest/guide.h"
+#include "pages/journal.h"
 #include "pages/list.h"
 #include "snapshots/fitted.h"
+
+#define GUIDE_PURPOSE UINT64CONST(0x6775696465)
 
 static uint32
 nodes_in(const PfoSnapshot *snapshot, const PfoEncoding *encoding, int level)
@@ -52,27 +55,27 @@ take_means(const PfoIndex *index, const PfoEncoding *encoding, const PfoListed *
 	pfree(scratch);
 }
 
-PfoGuide
-pfo_guide_choose(const PfoIndex *index, const PfoEncoding *encoding, uint32 wanted)
+static void
+take_from_snapshots(const PfoIndex *index, const PfoEncoding *encoding, uint32 wanted,
+					PfoGuide *guide)
 {
-	PfoGuide guide = {0, palloc(wanted * pfo_guide_mean_size(encoding))};
 	PfoMeta meta;
 	PfoList list = pfo_list_read(index, &meta);
 	uint64 older = 0;
 
 	/* Means that were fitted since the index got a centre may be relative to that. */
 	if ((meta.centre.id != 0) != (encoding->codec.centre != NULL))
-		return guide;
+		return;
 
 	/* The newest rows say most about the next. */
-	for (int64 i = (int64) list.count - 1; i >= 0 && 4 * guide.count < 3 * wanted; i--)
+	for (int64 i = (int64) list.count - 1; i >= 0 && 4 * guide->count < 3 * wanted; i--)
 		if (list.snapshots[i].tier == PFO_TIER_YOUNG)
-			take_means(index, encoding, &list.snapshots[i], wanted - guide.count, &guide);
+			take_means(index, encoding, &list.snapshots[i], wanted - guide->count, guide);
 		else
 			older += list.snapshots[i].entries;
 
-	if (4 * guide.count >= 3 * wanted)
-		return guide;
+	if (4 * guide->count >= 3 * wanted)
+		return;
 
 	/* The others each cover only a part of the space, so each gives its share. */
 	for (uint32 i = 0; i < list.count && older > 0; i++)
@@ -81,10 +84,81 @@ pfo_guide_choose(const PfoIndex *index, const PfoEncoding *encoding, uint32 want
 			const PfoListed *listed = &list.snapshots[i];
 
 			take_means(index, encoding, listed,
-					   ((uint64) (wanted - guide.count) * listed->entries + older / 2) /
+					   ((uint64) (wanted - guide->count) * listed->entries + older / 2) /
 						   older,
-					   &guide);
+					   guide);
 			older -= listed->entries;
 		}
+}
+
+typedef struct Sample
+{
+	const PfoIndex *index;
+	PfoEntrySet *set;
+	uint32 room;
+	uint32 seen;
+	PfoRandom random;
+} Sample;
+
+static void
+sample_entry(const PfoEntry *entry, BlockNumber block, void *argument)
+{
+	Sample *sample = argument;
+	uint32 place;
+
+	pfo_entry_check(sample->index, sample->set->encoding, entry, block);
+	if (!pfo_entry_ranked(entry))
+		return;
+	place = pfo_random_below(&sample->random, ++sample->seen);
+	if (sample->set->count < sample->room)
+		pfo_entry_set_add(sample->set, entry, 0);
+	else if (place < sample->room)
+		pfo_entry_set_replace(sample->set, place, entry);
+}
+
+/* Replaces the guide's means, unless the journal has no ranked entry or has moved on. */
+static void
+fit_to_journal(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta *meta,
+			   uint32 wanted, PfoGuide *guide)
+{
+	PfoEntrySet *set =
+		pfo_entry_set_create(encoding, pfo_kind_memory(pfo_upkeep_memory()));
+	Sample sample = {index, set, Min(set->capacity, wanted * PFO_BUCKET_TARGET * 3 / 4),
+					 0, pfo_random_start(meta->seed, GUIDE_PURPOSE)};
+	float *scratch = pfo_alloc_aligned(2 * sizeof(float) * encoding->codec.padded);
+
+	if (pfo_journal_visit(index, meta->head, meta->tail.page, sample_entry, &sample) &&
+		set->count > 0)
+	{
+		PfoItems items = pfo_entry_set_items(set);
+		PfoBuckets buckets = pfo_fit(&items, set->count, &sample.random);
+
+		guide->count = Min(buckets.count, wanted);
+		for (uint32 b = 0; b < guide->count; b++)
+		{
+			const uint32 *numbers = buckets.numbers + pfo_bucket_start(&buckets, b);
+			int count = (int) pfo_bucket_size(&buckets, b);
+			const PfoSketch *members[PFO_BATCH_MAX];
+
+			for (int i = 0; i < count; i++)
+				members[i] = pfo_item(&items, numbers[i]);
+			pfo_sketch_mean(
+				&encoding->codec, members, count, encoding->bits, scratch,
+				(PfoSketch *) (guide->means + b * pfo_guide_mean_size(encoding)));
+		}
+	}
+	pfo_entry_set_free(set);
+}
+
+PfoGuide
+pfo_guide_choose(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta *meta,
+				 uint32 wanted)
+{
+	PfoGuide guide = {0, palloc(wanted * pfo_guide_mean_size(encoding))};
+	uint64 own = (meta->tail.position - meta->head.position) / PFO_BUCKET_TARGET;
+
+	take_from_snapshots(index, encoding, wanted, &guide);
+	if (guide.count <= Min(own, wanted) / 4)
+		fit_to_journal(index, encoding, meta, wanted, &guide);
 	return guide;
 }

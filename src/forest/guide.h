@@ -1,6 +1,6 @@
 /*
- * A guide: bucket means from a fitted index's snapshots, which serve its forest as the
- * hash. An entry's key is the number of the nearest mean.
+ * A guide: bucket means that serve a fitted index's forest as the hash.
+ * An entry's key is the number of the nearest mean.
  */
 #ifndef PFO_FOREST_GUIDE_H
 #define PFO_FOREST_GUIDE_H
@@ -21,8 +21,11 @@ pfo_guide_mean_size(const PfoEncoding *encoding)
 	return pfo_sketch_size(encoding->codec.padded, PFO_MEAN_BITS);
 }
 
-/* Up to "wanted" means. None if no snapshot has a directory. */
+/*
+ * Up to "wanted" means. If the snapshots have too few, they are fitted to the cut's
+ * journal. None if that has no ranked entry either.
+ */
 extern PfoGuide pfo_guide_choose(const PfoIndex *index, const PfoEncoding *encoding,
-								 uint32 wanted);
+								 const PfoMeta *meta, uint32 wanted);
 
 #endif

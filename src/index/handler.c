@@ -6,6 +6,7 @@
 #include "commands/vacuum.h"
 #include "fmgr.h"
 
+#include "forest/buckets.h"
 #include "index/am.h"
 #include "planner/families.h"
 #include "planner/cost.h"
@@ -21,6 +22,7 @@ _PG_init(void)
 {
 	pfo_settings_define();
 	pfo_options_define();
+	pfo_filed_hook = pfo_buckets_filed;
 	pfo_families_install();
 	pfo_hints_install(pfo_get_tuple);
 }

@@ -18,6 +18,8 @@
 #define ROWS_PER_PAGE 8
 #define PAGES_AT_LEAST 16
 
+bool (*pfo_filed_hook)(const PfoIndex *index, const PfoMeta *meta, PfoFiled *filed);
+
 double
 pfo_journal_fill(const PfoMeta *meta, uint64 end_position, int flush_rows)
 {
@@ -34,6 +36,16 @@ move_head(PfoMeta *meta, const void *mark)
 	meta->head = *(const PfoMark *) mark;
 }
 
+static uint32
+bucket_of(const PfoFiled *filed, uint64 number, const PfoEntry *entry)
+{
+	if (!filed->cells || !pfo_entry_ranked(entry))
+		return 0;
+	if (number < filed->entries)
+		return filed->buckets[number];
+	return pfo_cells_nearest(filed->cells, (const PfoSketch *) entry->sketch);
+}
+
 static void
 write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 {
@@ -41,7 +53,13 @@ write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 	uint64 pages = meta->tail.page - meta->head.page;
 	BlockNumber *blocks = palloc(pages * sizeof(BlockNumber));
 	PfoJournalReader reader;
+	PfoFiled filed = {0};
 
+	if (pfo_filed_hook && pfo_filed_hook(index, meta, &filed))
+		writer->kept = filed.cells->count;
+	ereport(DEBUG1,
+			errmsg_internal("pfo flush takes %u entries in %u buckets from the forest",
+							filed.entries, writer->kept));
 	reader.next = meta->head;
 	for (uint64 page = 0; page < pages; page++)
 	{
@@ -53,10 +71,11 @@ write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 		for (int i = 0; i < reader.count; i++)
 		{
 			const PfoEntry *entry = pfo_page_entry(reader.copy.data, i);
+			uint64 number = reader.mark.position - meta->head.position + i;
 
 			pfo_entry_check(index, writer->encoding, entry, reader.mark.block);
 			if (!pfo_entry_dead(entry))
-				pfo_writer_add(writer, entry, 0);
+				pfo_writer_add(writer, entry, bucket_of(&filed, number, entry));
 		}
 	}
 	if (reader.next.position != meta->tail.position ||

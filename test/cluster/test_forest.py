@@ -29,7 +29,7 @@ def in_forest(db, vectors=BASE, metric="cosine", name="items", **options):
 
 @pytest.mark.parametrize("metric", METRICS)
 def test_sweeping_the_forest(db, metric):
-    items = in_forest(db, unequal(BASE) if metric == "ip" else BASE, metric)
+    items = in_forest(db, unequal(BASE) if metric == "ip" else BASE, metric, fitted="off")
     db.execute("SET pfo.forest_search = sweep")
     assert items.recall(QUERIES) >= RECALL
     scan = last_scan(db)
@@ -112,7 +112,7 @@ def test_option_takes_effect(db, option, tier):
 
 
 def test_actors_hold_every_entry_once_in_each_table(db):
-    items = in_forest(db, tables=3)
+    items = in_forest(db, tables=3, fitted="off")
     actors = []
 
     def steady():

@@ -1,5 +1,7 @@
 """A fitted index's forest, whose keys come from a guide."""
 
+import re
+
 import numpy as np
 import pytest
 from vectors import (
@@ -109,3 +111,36 @@ def test_a_worker_that_fails_within_a_page_files_nothing_twice(make_cluster):
     db.execute("SET pfo.forest_search = sweep")
     items.search(QUERIES[0])
     assert last_scan(db).forest_entries == ROWS
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_an_index_with_no_snapshot_fits_a_guide_to_its_journal(db, metric):
+    items = Table(db, unequal(BASE, sigma=0.3) if metric == "ip" else BASE, metric)
+    settle(items.create_index(flush_rows=16384).load())
+    assert items.info().snapshots == 0
+    assert sum(actor.entries for actor in items.view("pfo_actors")) == OLD + ROWS
+    recall, entries = young_recall(items, QUERIES)
+    assert recall >= 0.98
+    assert entries < 0.8 * (OLD + ROWS)
+    db.execute("SET pfo.forest_search = sweep")
+    assert items.recall(QUERIES) >= RECALL
+    assert last_scan(db).forest_entries == OLD + ROWS
+
+
+@pytest.mark.parametrize("shift", [0, 3], ids=["apt", "stale"])
+def test_a_flush_keeps_the_buckets_that_actors_filled(db, shift):
+    young, queries = BASE[OLD:] + np.float32(shift), QUERIES + np.float32(shift)
+    items = Table(db, np.concatenate([BASE[:OLD], young]), "l2").load(range(OLD))
+    items.create_index(flush_rows=16384)
+    settle(items.load(range(OLD, OLD + ROWS - 10))).load(range(OLD + ROWS - 10, OLD + ROWS))
+    notices = []
+    db.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+    db.execute("SET client_min_messages = debug1")
+    items.call("pfo_flush")
+    entries, buckets = map(int, re.findall(r"\d+", next(n for n in notices if "flush" in n)))
+    assert entries >= ROWS - 10
+    assert buckets >= OLD / 128
+    assert items.info().journal_entries == 0
+    assert items.recall(queries) >= RECALL
+    assert sorted(items.nearest(queries[0], None)) == list(range(-PADDING, OLD + ROWS))
+    items.check()
