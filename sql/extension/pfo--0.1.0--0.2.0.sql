@@ -44,3 +44,4 @@ DROP FUNCTION pfo_recall_model(regclass, int, int, text, text),
 \ir pfo/27_cosine_alias.sql
 \ir pfo/55_array_support.sql
 \ir pfo/63_sparse_l2.sql
+\ir pfo/82_measure.sql

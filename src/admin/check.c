@@ -12,6 +12,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "admin/citus.h"
 #include "admin/comparison.h"
 #include "entries/columns.h"
 #include "pages/list.h"
@@ -152,6 +153,8 @@ pfo_check(PG_FUNCTION_ARGS)
 {
 	ListCell *cell;
 
+	if (pfo_citus_forward(PG_GETARG_OID(0), PFO_MAY_READ, "pfo_check"))
+		PG_RETURN_VOID();
 	foreach (cell, pfo_target_leaves(PG_GETARG_OID(0), PFO_MAY_READ))
 	{
 		Check check;

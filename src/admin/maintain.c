@@ -6,6 +6,7 @@
 #include "fmgr.h"
 #include "miscadmin.h"
 
+#include "admin/citus.h"
 #include "admin/target.h"
 #include "upkeep/flush.h"
 #include "upkeep/merge.h"
@@ -17,6 +18,8 @@ maintain(Oid index, const char *name, bool merge)
 	ListCell *cell;
 
 	PreventCommandDuringRecovery(name);
+	if (pfo_citus_forward(index, PFO_MAY_CHANGE, merge ? "pfo_merge" : "pfo_flush"))
+		return;
 	foreach (cell, pfo_target_leaves(index, PFO_MAY_CHANGE))
 	{
 		PfoTarget target;

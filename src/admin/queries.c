@@ -94,11 +94,16 @@ offer(Reservoir *reservoir, HeapTuple row, TupleDesc columns)
 	MemoryContextSwitchTo(caller);
 }
 
+static Oid
+held_type(Oid index)
+{
+	return get_opclass_input_type(get_index_column_opclass(index, 1));
+}
+
 List *
 pfo_queries_read(const char *select, Oid index, int most)
 {
-	Reservoir reservoir = {get_opclass_input_type(get_index_column_opclass(index, 1)),
-						   most, .context = CurrentMemoryContext};
+	Reservoir reservoir = {held_type(index), most, .context = CurrentMemoryContext};
 	Portal portal;
 
 	SPI_connect();
@@ -123,4 +128,25 @@ pfo_queries_read(const char *select, Oid index, int most)
 		ereport(ERROR, errcode(ERRCODE_NO_DATA_FOUND),
 				errmsg("queries returned no vector"));
 	return reservoir.values;
+}
+
+char *
+pfo_queries_write(const List *values, Oid index)
+{
+	Oid type = held_type(index);
+	StringInfoData select;
+	Oid output;
+	bool varlena;
+	ListCell *cell;
+
+	getTypeOutputInfo(type, &output, &varlena);
+	initStringInfo(&select);
+	appendStringInfo(&select, "SELECT column1::%s FROM (VALUES ",
+					 format_type_be_qualified(type));
+	foreach (cell, values)
+		appendStringInfo(&select, "%s(%s)", foreach_current_index(cell) ? ", " : "",
+						 quote_literal_cstr(OidOutputFunctionCall(
+							 output, PointerGetDatum(lfirst(cell)))));
+	appendStringInfoString(&select, ") AS queries");
+	return select.data;
 }

@@ -12,4 +12,7 @@
  */
 extern List *pfo_queries_read(const char *select, Oid index, int most);
 
+/* A SELECT that returns those values, on any server that has their type. */
+extern char *pfo_queries_write(const List *values, Oid index);
+
 #endif

@@ -1,5 +1,5 @@
 /*
- * pfo_recall() and pfo_tune().
+ * pfo_recall(), pfo_tune() and pfo_measure().
  */
 #include "postgres.h"
 
@@ -14,6 +14,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "admin/citus.h"
 #include "admin/queries.h"
 #include "admin/trial.h"
 
@@ -26,18 +27,23 @@
 /* Tuning stops when it has the effort to within this factor. */
 #define EFFORT_PRECISION 1.05
 
+typedef struct Total
+{
+	double rows; /* 0 if there was nothing to measure */
+	double effort;
+	double recall;
+} Total;
+
 typedef struct Measurement
 {
 	PfoTrialTerms terms;
 	const char *table; /* the name by which the filter may call it */
 	const char *filter;
+	bool distributed;
 	double aim; /* 0 to measure the index as it is set */
 	PfoTarget target;
 	Snapshot snapshot;
-
-	double rows; /* 0 if there was nothing to measure */
-	double effort;
-	double recall;
+	Total found;
 } Measurement;
 
 static int
@@ -49,14 +55,24 @@ bounded_argument(const char *name, int value, int most)
 	return value;
 }
 
-/* Neither function is strict, but only its last two arguments may be NULL. */
+/* No function here is strict, but NULL for the index or for one of these gives no result.
+ */
 static bool
-lacks_argument(FunctionCallInfo fcinfo, int count)
+lacks_argument(FunctionCallInfo fcinfo, int first, int last)
 {
-	for (int i = 0; i < count; i++)
+	for (int i = first; i <= last; i++)
 		if (PG_ARGISNULL(i))
 			return true;
-	return false;
+	return PG_ARGISNULL(0);
+}
+
+static double
+aim_argument(double recall)
+{
+	if (!(recall > 0 && recall <= 1))
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("recall must be above 0 and at most 1"));
+	return recall;
 }
 
 /* Release 0.1.0 declared the functions without these arguments. */
@@ -69,7 +85,7 @@ optional_text(FunctionCallInfo fcinfo, int number)
 }
 
 /*
- * Reads k, samples, filter and queries, which follow one another in both functions.
+ * Reads k, samples, filter and queries, which follow one another in every function.
  * Returns the indexes to measure.
  */
 static List *
@@ -89,6 +105,7 @@ begin_measurement(FunctionCallInfo fcinfo, int first, Measurement *measurement)
 	measurement->filter = optional_text(fcinfo, first + 2);
 	if (queries)
 		terms->queries = pfo_queries_read(queries, index, terms->samples);
+	measurement->distributed = pfo_citus_distributes(index, PFO_MAY_READ);
 	return leaves;
 }
 
@@ -107,8 +124,8 @@ find_effort(Measurement *measurement, const PfoTrial *trial)
 
 		if (reached || high == INFINITY)
 		{
-			measurement->effort = effort;
-			measurement->recall = result.recall;
+			measurement->found.effort = effort;
+			measurement->found.recall = result.recall;
 		}
 		*(reached ? &high : &low) = effort;
 	}
@@ -123,23 +140,72 @@ run_trials(void *argument)
 
 	if (!trial)
 		return;
-	measurement->rows = pfo_trial_rows(trial);
+	measurement->found.rows = pfo_trial_rows(trial);
 	if (measurement->aim > 0)
 		find_effort(measurement, trial);
 	else
-		measurement->recall = pfo_trial_run(trial, 0).recall;
+		measurement->found.recall = pfo_trial_run(trial, 0).recall;
 }
 
-/* False if the index has nothing to measure. */
-static bool
+/* Each index counts by its rows, and the hardest sets the effort. */
+static void
+add_part(Total *total, Total part)
+{
+	if (part.rows == 0)
+		return;
+	total->rows += part.rows;
+	total->effort = Max(total->effort, part.effort);
+	total->recall += (part.recall - total->recall) * (part.rows / total->rows);
+}
+
+static const char *
+literal(const char *text)
+{
+	return text ? quote_literal_cstr(text) : "NULL";
+}
+
+static Total
+measure_shards(Oid index, const Measurement *measurement)
+{
+	const PfoTrialTerms *terms = &measurement->terms;
+	const char *arguments = psprintf(
+		", %s, %d, %d, %s, %s",
+		literal(measurement->aim > 0 ? psprintf("%.17g", measurement->aim) : NULL),
+		terms->k, terms->samples, literal(measurement->filter),
+		literal(terms->queries ? pfo_queries_write(terms->queries, index) : NULL));
+	Total total = {0};
+	ListCell *cell;
+
+	foreach (
+		cell,
+		pfo_citus_select(
+			index,
+			"pg_catalog.concat_ws(' ', weight, coalesce(effort, 0), coalesce(recall, 0))",
+			"pfo_measure", arguments))
+	{
+		char *rest = lfirst(cell);
+		Total shard;
+
+		shard.rows = strtod(rest, &rest);
+		shard.effort = strtod(rest, &rest);
+		shard.recall = strtod(rest, &rest);
+		add_part(&total, shard);
+	}
+	return total;
+}
+
+/* Its rows are 0 if the index has nothing to measure. */
+static Total
 measure(Oid index, Measurement *measurement)
 {
 	MemoryContext context;
 	MemoryContext caller;
 
-	measurement->rows = 0;
+	if (measurement->distributed)
+		return measure_shards(index, measurement);
+	measurement->found = (Total){0};
 	if (!pfo_target_open(index, AccessShareLock, &measurement->target))
-		return false;
+		return measurement->found;
 	context =
 		AllocSetContextCreate(CurrentMemoryContext, "pfo trial", ALLOCSET_DEFAULT_SIZES);
 	caller = MemoryContextSwitchTo(context);
@@ -154,31 +220,65 @@ measure(Oid index, Measurement *measurement)
 	pfo_target_close(&measurement->target, NoLock);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
-	return measurement->rows > 0;
+	return measurement->found;
+}
+
+static Total
+measure_all(FunctionCallInfo fcinfo, int first, double aim)
+{
+	Measurement measurement = {.aim = aim};
+	List *leaves = begin_measurement(fcinfo, first, &measurement);
+	Total total = {0};
+	ListCell *cell;
+
+	/* As a whole, since the caller may have no rights to its partitions. */
+	if (measurement.distributed)
+		return measure_shards(PG_GETARG_OID(0), &measurement);
+	foreach (cell, leaves)
+		add_part(&total, measure(lfirst_oid(cell), &measurement));
+	return total;
 }
 
 PG_FUNCTION_INFO_V1(pfo_recall);
 
-/* Partitions count by their rows. */
 Datum
 pfo_recall(PG_FUNCTION_ARGS)
 {
-	Measurement measurement = {0};
-	double sum = 0;
-	double rows = 0;
-	ListCell *cell;
+	Total total;
 
-	if (lacks_argument(fcinfo, 3))
+	if (lacks_argument(fcinfo, 1, 2))
 		PG_RETURN_NULL();
-	foreach (cell, begin_measurement(fcinfo, 1, &measurement))
-		if (measure(lfirst_oid(cell), &measurement))
-		{
-			sum += measurement.recall * measurement.rows;
-			rows += measurement.rows;
-		}
-	if (rows == 0)
+	total = measure_all(fcinfo, 1, 0);
+	if (total.rows == 0)
 		PG_RETURN_NULL();
-	PG_RETURN_FLOAT8(sum / rows);
+	PG_RETURN_FLOAT8(total.recall);
+}
+
+/* Returns a row: its first column, the effort and the recall. */
+static void
+put_row(FunctionCallInfo fcinfo, Datum first, Total total)
+{
+	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
+	Datum values[] = {first, Float8GetDatum(total.effort), Float8GetDatum(total.recall)};
+	bool nulls[] = {false, total.effort == 0, total.rows == 0};
+
+	tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+}
+
+PG_FUNCTION_INFO_V1(pfo_measure);
+
+Datum
+pfo_measure(PG_FUNCTION_ARGS)
+{
+	Total total;
+
+	InitMaterializedSRF(fcinfo, 0);
+	if (lacks_argument(fcinfo, 2, 3))
+		return 0;
+	total =
+		measure_all(fcinfo, 2, PG_ARGISNULL(1) ? 0 : aim_argument(PG_GETARG_FLOAT8(1)));
+	put_row(fcinfo, Float8GetDatum(total.rows), total);
+	return 0;
 }
 
 /* A fixed count of probes would override the effort, and not grow with the index. */
@@ -199,33 +299,30 @@ store_effort(Oid index, double effort)
 
 PG_FUNCTION_INFO_V1(pfo_tune);
 
+/*
+ * A distributed index gets one effort. Citus hands it to the shards, and builds a shard
+ * that moves from this index's definition, so an effort of the shard's own would be lost.
+ */
 Datum
 pfo_tune(PG_FUNCTION_ARGS)
 {
 	Measurement measurement = {0};
-	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
 	ListCell *cell;
 
 	InitMaterializedSRF(fcinfo, 0);
-	if (lacks_argument(fcinfo, 4))
+	if (lacks_argument(fcinfo, 1, 3))
 		return 0;
-	measurement.aim = PG_GETARG_FLOAT8(1);
-	if (!(measurement.aim > 0 && measurement.aim <= 1))
-		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("recall must be above 0 and at most 1"));
+	measurement.aim = aim_argument(PG_GETARG_FLOAT8(1));
 	PreventCommandIfReadOnly("pfo_tune()");
 	pfo_target_leaves(PG_GETARG_OID(0), PFO_MAY_CHANGE);
 	foreach (cell, begin_measurement(fcinfo, 2, &measurement))
 	{
 		Oid index = lfirst_oid(cell);
-		bool measured = measure(index, &measurement);
-		Datum values[] = {ObjectIdGetDatum(index), Float8GetDatum(measurement.effort),
-						  Float8GetDatum(measurement.recall)};
-		bool nulls[] = {false, !measured, !measured};
+		Total found = measure(index, &measurement);
 
-		if (measured)
-			store_effort(index, measurement.effort);
-		tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+		if (found.rows > 0)
+			store_effort(index, found.effort);
+		put_row(fcinfo, ObjectIdGetDatum(index), found);
 	}
 	return 0;
 }
