@@ -45,3 +45,4 @@ DROP FUNCTION pfo_recall_model(regclass, int, int, text, text),
 \ir pfo/55_array_support.sql
 \ir pfo/63_sparse_l2.sql
 \ir pfo/82_measure.sql
+\ir pfo/92_upkeep_view.sql

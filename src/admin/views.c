@@ -3,14 +3,20 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "funcapi.h"
+#include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/syscache.h"
 
 #include "admin/target.h"
 #include "forest/area.h"
 #include "pages/list.h"
+#include "pages/options.h"
 #include "search/snapshot_source.h"
+#include "upkeep/flush.h"
+#include "upkeep/merge.h"
+#include "upkeep/shrink.h"
 
 #define COLUMNS_MAX 16
 
@@ -189,6 +195,66 @@ describe_actors(Output *output, const PfoTarget *target, const PfoMeta *meta,
 	}
 }
 
+/* The workers that are in this state on this index. */
+static int
+find_workers(const PfoIdentity *identity, PfoWorkerState state, Datum *pids)
+{
+	PfoRegistry *registry = pfo_registry();
+	int count = 0;
+
+	if (!registry)
+		return 0;
+	LWLockAcquire(&registry->lock, LW_SHARED);
+	for (int i = 0; i < PFO_WORKERS_MAX; i++)
+	{
+		const PfoWorker *worker = &registry->workers[i];
+
+		if (worker->state == state && worker->station &&
+			pfo_same_identity(&worker->station->request.identity, identity))
+			pids[count++] = Int32GetDatum(worker->pid);
+	}
+	LWLockRelease(&registry->lock);
+	return count;
+}
+
+static void
+describe_task(Output *output, const PfoIdentity *identity, const char *name,
+			  PfoWorkerState state, PfoBacklog due)
+{
+	Datum pids[PFO_WORKERS_MAX];
+	int count = find_workers(identity, state, pids);
+
+	if (due.steps == 0 && count == 0)
+		return;
+	put_datum(output, CStringGetTextDatum(name), false);
+	put(output, due.steps);
+	put(output, due.steps > 0 ? due.pages * BLCKSZ : 0);
+	put_datum(output,
+			  PointerGetDatum(construct_array(pids, count, INT4OID, sizeof(int32), true,
+											  TYPALIGN_INT)),
+			  false);
+	end_row(output);
+}
+
+static void
+describe_upkeep(Output *output, const PfoTarget *target, const PfoMeta *meta,
+				const PfoList *list)
+{
+	const PfoIndex *index = &target->index;
+	PfoIdentity identity = pfo_identity(index, meta);
+	PfoMergePolicy tidy = {PFO_TIDY_RATIO, PFO_ANY_PAGES};
+	double fill = pfo_journal_fill(meta, pfo_journal_end(index, meta),
+								   pfo_options(index).flush_rows);
+
+	describe_task(output, &identity, "flush", PFO_WORKER_FLUSHING,
+				  (PfoBacklog){fill >= 1, meta->tail.page - meta->head.page + 1});
+	describe_task(output, &identity, "merge", PFO_WORKER_MERGING,
+				  pfo_merge_backlog(meta, list, tidy, list->count));
+	describe_task(
+		output, &identity, "shrink", PFO_WORKER_SHRINKING,
+		(PfoBacklog){meta->shrinking != 0, pfo_spare_blocks(index, meta, list)});
+}
+
 PG_FUNCTION_INFO_V1(pfo_inspectable);
 
 Datum
@@ -219,4 +285,12 @@ Datum
 pfo_actor_info(PG_FUNCTION_ARGS)
 {
 	return describe(fcinfo, describe_actors);
+}
+
+PG_FUNCTION_INFO_V1(pfo_upkeep_info);
+
+Datum
+pfo_upkeep_info(PG_FUNCTION_ARGS)
+{
+	return describe(fcinfo, describe_upkeep);
 }

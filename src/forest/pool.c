@@ -90,38 +90,57 @@ survey(PfoRegistry *registry, TimestampTz now)
 	return found;
 }
 
-bool
-pfo_pool_request(const PfoIndex *index, const PfoMeta *meta)
+/* Wakes or starts a worker. The caller holds the registry's lock, which this releases. */
+static bool
+rouse(PfoRegistry *registry, TimestampTz now)
 {
-	PfoRequest request = {pfo_identity(index, meta), RelationGetRelid(index->rel)};
-	PfoLaunch details = {-1, MyDatabaseId, GetCurrentTimestamp()};
-	PfoRegistry *registry;
-	PfoStation *station;
-	Survey found = {0};
+	PfoLaunch details = {-1, MyDatabaseId, now};
+	Survey found = survey(registry, now);
 
-	if (pfo_max_workers == 0 || !pfo_index_is_shared(index) || !pfo_registry())
-		return false;
-	registry = pfo_registry();
-	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
-	station = pfo_station_claim(&request);
-	if (details.launched_at >= station->work_after)
-	{
-		station->wanted = true;
-		station->wanted_at = details.launched_at;
-		found = survey(registry, details.launched_at);
-		if (!found.idle && !found.soon_free &&
-			details.launched_at >= registry->launch_after)
-			details.place = found.vacancy;
-	}
+	if (!found.idle && !found.soon_free && now >= registry->launch_after)
+		details.place = found.vacancy;
 	if (details.place >= 0)
 		registry->workers[details.place] =
-			(PfoWorker){PFO_WORKER_STARTING, MyDatabaseId, details.launched_at};
+			(PfoWorker){PFO_WORKER_STARTING, MyDatabaseId, now};
 	LWLockRelease(&registry->lock);
 
 	if (found.idle)
 		SetLatch(found.idle);
 	return (details.place >= 0 && launch(&details)) || found.idle || found.soon_free ||
 		   found.flushing;
+}
+
+bool
+pfo_pool_request(const PfoIndex *index, const PfoMeta *meta)
+{
+	PfoRequest request = {pfo_identity(index, meta), RelationGetRelid(index->rel)};
+	TimestampTz now = GetCurrentTimestamp();
+	PfoRegistry *registry;
+	PfoStation *station;
+
+	if (pfo_max_workers == 0 || !pfo_index_is_shared(index) || !pfo_registry())
+		return false;
+	registry = pfo_registry();
+	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
+	station = pfo_station_claim(&request);
+	if (now < station->work_after)
+	{
+		LWLockRelease(&registry->lock);
+		return false;
+	}
+	station->wanted = true;
+	station->wanted_at = now;
+	return rouse(registry, now);
+}
+
+void
+pfo_pool_call_helper(PfoStation *station)
+{
+	PfoRegistry *registry = pfo_registry();
+
+	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
+	station->untidy = true;
+	rouse(registry, GetCurrentTimestamp());
 }
 
 void

@@ -24,6 +24,9 @@ extern bool pfo_pool_request(const PfoIndex *index, const PfoMeta *meta);
 /* The same for a reader, unless the index can have no forest just now. */
 extern void pfo_pool_request_forest(const PfoIndex *index, const PfoMeta *meta);
 
+/* For a worker that sees more to merge in a quiet index than it is about to take. */
+extern void pfo_pool_call_helper(PfoStation *station);
+
 /*
  * The role whose process a worker of this database counts as, for those who would
  * terminate it. That gives it no rights, but lets the database's owner run DROP DATABASE

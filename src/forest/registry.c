@@ -115,6 +115,8 @@ pfo_station_claim(const PfoRequest *request)
 				station = station_at(&request->identity, way);
 		station->wanted = station->untidy = false;
 		station->work_after = station->forest_after = station->saving_since = 0;
+		station->page_time = 0;
+		station->shrink_after = station->shrink_tries = 0;
 	}
 	station->request = *request;
 	return station;

@@ -44,6 +44,9 @@ typedef struct PfoStation
 	TimestampTz work_after;	  /* work on it failed: leave it alone until then */
 	TimestampTz forest_after; /* it can have no more forest until then */
 	TimestampTz saving_since; /* for merges that could wait; 0 while it is quiet */
+	double page_time;		  /* microseconds for each page merged; 0 until measured */
+	TimestampTz shrink_after; /* 0 unless it is to shrink */
+	int shrink_tries;		  /* that came to nothing since it went quiet */
 
 	/* Shared to read a forest or add to it, exclusive to replace it. */
 	LWLock forest_lock;
@@ -59,7 +62,8 @@ typedef enum PfoWorkerState
 	PFO_WORKER_IDLE,
 	PFO_WORKER_APPLYING,
 	PFO_WORKER_FLUSHING,
-	PFO_WORKER_MERGING
+	PFO_WORKER_MERGING,
+	PFO_WORKER_SHRINKING
 } PfoWorkerState;
 
 typedef struct PfoWorker
@@ -68,6 +72,7 @@ typedef struct PfoWorker
 	Oid database;
 	TimestampTz launched_at; /* also tells one launch from another */
 	Latch *latch;
+	int pid;
 	const PfoStation *station; /* that it is working on */
 } PfoWorker;
 

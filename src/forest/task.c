@@ -22,7 +22,9 @@
 #include "forest/actors.h"
 #include "forest/pool.h"
 #include "forest/task.h"
+#include "forest/throttle.h"
 #include "pages/meta.h"
+#include "pages/test_points.h"
 #include "types/compat.h"
 
 #define GIVE_WAY_EVERY (USECS_PER_SEC / 10)
@@ -32,6 +34,7 @@ static PfoIndex held;
 
 static bool gave_way;
 static TimestampTz look_at;
+static uint32 truncations;
 
 bool
 pfo_database_is_wanted(void)
@@ -61,6 +64,7 @@ take_hold(void)
 		return false;
 	pfo_meta_read(&held, &meta);
 	identity = pfo_identity(&held, &meta);
+	truncations = meta.truncations;
 	look_at = GetCurrentTimestamp() + GIVE_WAY_EVERY;
 	MyProc->roleId = pfo_worker_role();
 	InvalidateCatalogSnapshot();
@@ -84,13 +88,20 @@ give_way(void)
 static void
 look_up_from_work(void)
 {
+	uint32 known = truncations;
+
+	if (InterruptHoldoffCount == 0)
+		pfo_throttle();
 	if (GetCurrentTimestamp() < look_at)
 		return;
 	let_go();
 
 	/* A change that needs no lock against ours is announced only this way. */
 	AcceptInvalidationMessages();
-	if (!take_hold())
+	pfo_test_point("worker-let-go");
+
+	/* A truncation may have taken pages that this worker has written. */
+	if (!take_hold() || truncations != known)
 		give_way();
 }
 
@@ -128,6 +139,7 @@ pfo_task_run(const PfoRequest *request, PfoTask task, void *argument)
 		RESUME_INTERRUPTS();
 	}
 	PG_END_TRY();
+	pfo_throttle_end();
 	MemoryContextSwitchTo(caller);
 	return outcome;
 }

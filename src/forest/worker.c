@@ -1,6 +1,6 @@
 /*
  * A background worker. It serves the indexes of one database: runs their actors,
- * flushes and merges; and it leaves after a second with nothing to do.
+ * flushes, merges and shrinks them; and it leaves after a second with nothing to do.
  */
 #include "postgres.h"
 
@@ -13,17 +13,21 @@
 #include "storage/proc.h"
 #include "tcop/tcopprot.h"
 #include "utils/guc.h"
+#include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
 #include "forest/actors.h"
 #include "forest/area.h"
 #include "forest/pool.h"
 #include "forest/task.h"
+#include "forest/throttle.h"
 #include "pages/journal.h"
 #include "pages/options.h"
 #include "upkeep/flush.h"
 #include "upkeep/merge.h"
+#include "upkeep/pack.h"
 #include "upkeep/reclaim.h"
+#include "upkeep/shrink.h"
 
 #define NAP_MILLISECONDS 100
 #define LEAVE_AFTER USECS_PER_SEC
@@ -36,7 +40,15 @@
  * it up first: a burst of writes would soon undo a long one.
  */
 #define SAVING_PER_MERGE_TIME 4
-#define PAGES_MERGED_PER_SECOND 2048
+
+/*
+ * A file that is to shrink waits for its writers to stop, but not for ever. If it is in
+ * use then, the worker stays for a minute or so, and tries again before it would leave.
+ */
+#define SHRINK_UNDER_WRITES (10 * USECS_PER_SEC)
+#define SHRINK_RETRY (LEAVE_AFTER * 3 / 4)
+#define SHRINK_TRIES_MAX 60
+#define MOVES_PER_TASK 16
 
 /* With this many snapshots, even the last free worker takes on a long merge. */
 #define TOO_MANY_SNAPSHOTS 24
@@ -50,12 +62,17 @@ typedef struct Job
 	PfoRequest request;
 	bool quiet; /* its writers have stopped */
 	bool may_apply;
+	bool may_shrink;
 	uint64 tidy_pages; /* the largest merge that its savings allow */
 	bool flush_due;
 	bool merge_due;
+	bool shrinking; /* the file has yet to shrink */
 	bool flushed;
 	bool no_room;
-	TimestampTz tidy_time;
+	bool moved;	 /* it got nearer to shrinking */
+	bool tidied; /* its merge could have waited */
+	uint64 merged_pages;
+	TimestampTz merge_time;
 } Job;
 
 static PfoRegistry *registry;
@@ -104,8 +121,9 @@ policy_for(const Job *job, const PfoMeta *meta, const PfoList *list)
 static uint64
 pages_saved_for(const PfoStation *station, TimestampTz now)
 {
-	return (uint64) Max(now - station->saving_since, 0) / SAVING_PER_MERGE_TIME *
-		   PAGES_MERGED_PER_SECOND / USECS_PER_SEC;
+	double saved = (double) Max(now - station->saving_since, 0) / SAVING_PER_MERGE_TIME;
+
+	return station->page_time > 0 ? (uint64) (saved / station->page_time) : 0;
 }
 
 static void
@@ -117,6 +135,7 @@ assess(const PfoIndex *index, Job *job)
 	job->flush_due = pfo_journal_fill(&meta, pfo_journal_end(index, &meta),
 									  pfo_options(index).flush_rows) >= 1;
 	job->merge_due = pfo_merge_due(&meta, &list, policy_for(job, &meta, &list));
+	job->shrinking = meta.shrinking != 0;
 }
 
 static void
@@ -142,6 +161,16 @@ flush(const PfoIndex *index, void *argument)
 	assess(index, job);
 }
 
+/* Read without the lock: at worst one step is of the other kind. */
+static bool
+anyone_writes(TimestampTz now)
+{
+	for (int i = 0; i < PFO_STATIONS; i++)
+		if (now < registry->stations[i].wanted_at + QUIET_AFTER)
+			return true;
+	return false;
+}
+
 static void
 merge(const PfoIndex *index, void *argument)
 {
@@ -151,18 +180,76 @@ merge(const PfoIndex *index, void *argument)
 	int merging = enter_state(PFO_WORKER_MERGING, job, "merging", index);
 	PfoMeta meta;
 	PfoList list = pfo_list_read(index, &meta);
+	uint64 steps;
 
 	policy = policy_for(job, &meta, &list);
 
 	/* One worker stays free for the forests and the flushes. */
-	if (merging > 1 && merging >= pfo_max_workers && list.count < TOO_MANY_SNAPSHOTS)
+	if (merging > 1 && merging >= pfo_max_workers && list.count < TOO_MANY_SNAPSHOTS &&
+		anyone_writes(start))
 		policy = (PfoMergePolicy){PFO_THRIFTY_RATIO, PFO_SHORT_MERGE_PAGES};
-	if (!pfo_merge_due(&meta, &list, policy))
+	steps = pfo_merge_backlog(&meta, &list, policy, merging + 1).steps;
+	if (steps == 0)
 		return;
+
+	/* While there are writers, their requests bring more workers. */
+	if (job->quiet && steps > (uint64) merging && merging < pfo_max_workers)
+	{
+		pfo_pool_call_helper(job->station);
+		InvalidateCatalogSnapshot();
+	}
+	pfo_throttle_begin();
 	pfo_reclaim_after_failure(index);
-	job->flushed |= pfo_merge_some(index, policy);
-	if (policy.ratio == PFO_TIDY_RATIO)
-		job->tidy_time = GetCurrentTimestamp() - start;
+	job->merged_pages = pfo_merge_some(index, policy);
+	job->merge_time = GetCurrentTimestamp() - start;
+	job->tidied = policy.ratio == PFO_TIDY_RATIO;
+	job->flushed |= job->merged_pages > 0;
+}
+
+static void
+shrink(const PfoIndex *index, void *argument)
+{
+	Job *job = argument;
+	PfoPacking packing;
+
+	enter_state(PFO_WORKER_SHRINKING, job, "shrinking", index);
+
+	/* The table's option may have changed since VACUUM looked. */
+	if (!pfo_shrink_allowed(index))
+	{
+		job->shrinking = pfo_shrink_decide(index, false);
+		return;
+	}
+	pfo_throttle_begin();
+	packing = pfo_pack(index, MOVES_PER_TASK);
+	job->moved = packing == PFO_PACKING_GOES_ON;
+	if (packing == PFO_PACKING_DONE)
+		job->shrinking = !pfo_shrink_cut(index);
+}
+
+/* Says when to look again at a file that has yet to shrink. The caller holds the lock. */
+static void
+plan_shrinking(PfoStation *station, const Job *job, TimestampTz now)
+{
+	station->shrink_tries =
+		job->shrinking && job->quiet && !job->moved ? station->shrink_tries + 1 : 0;
+	if (!job->shrinking)
+		station->shrink_after = 0;
+	else if (job->moved)
+		station->shrink_after = now;
+	else if (job->may_shrink || station->shrink_after == 0)
+		station->shrink_after = now + (job->quiet ? SHRINK_RETRY : SHRINK_UNDER_WRITES);
+}
+
+/* The caller holds the lock. */
+static void
+note_merge(PfoStation *station, const Job *job)
+{
+	if (job->merged_pages == 0)
+		return;
+	station->page_time = (double) Max(job->merge_time, 1) / (double) job->merged_pages;
+	if (job->tidied && !job->quiet && station->saving_since != 0)
+		station->saving_since += SAVING_PER_MERGE_TIME * job->merge_time;
 }
 
 static void
@@ -171,6 +258,7 @@ serve(Job *job)
 	PfoStation *station = job->station;
 	PfoTaskOutcome outcome = pfo_task_run(&job->request, apply, job);
 	bool forest_failed = outcome == PFO_TASK_FAILED && job->may_apply;
+	bool reached = outcome != PFO_TASK_GAVE_WAY;
 	TimestampTz now;
 
 	/* A forest is only a cache, so the rest goes on without one. */
@@ -181,13 +269,20 @@ serve(Job *job)
 	if (outcome == PFO_TASK_DONE && job->merge_due)
 		outcome = pfo_task_run(&job->request, merge, job);
 
+	/* Merges come first if they will end, since they would undo the packing. */
+	if (outcome == PFO_TASK_DONE && job->shrinking && job->may_shrink &&
+		!(job->quiet && job->merge_due))
+		outcome = pfo_task_run(&job->request, shrink, job);
+
 	now = GetCurrentTimestamp();
 	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
 	if (pfo_same_identity(&station->request.identity, &job->request.identity))
 	{
-		station->untidy |= job->flushed || !job->quiet;
-		if (!job->quiet && station->saving_since != 0)
-			station->saving_since += SAVING_PER_MERGE_TIME * job->tidy_time;
+		station->untidy |= job->flushed || job->moved || !job->quiet ||
+						   (reached && outcome == PFO_TASK_GAVE_WAY);
+		note_merge(station, job);
+		job->moved |= job->quiet && job->flushed;
+		plan_shrinking(station, job, now);
 		if (job->flushed)
 			station->forest_after = 0;
 		else if (job->no_room)
@@ -210,8 +305,10 @@ take_job(Job *job, TimestampTz now)
 	for (int i = 0; i < PFO_STATIONS; i++)
 	{
 		PfoStation *station = &registry->stations[(turn + 1 + i) % PFO_STATIONS];
+		bool shrink_now = station->shrink_after != 0 && now >= station->shrink_after;
 		bool quiet =
-			!station->wanted && station->untidy && now > station->wanted_at + QUIET_AFTER;
+			!station->wanted && now > station->wanted_at + QUIET_AFTER &&
+			(station->untidy || (shrink_now && station->shrink_tries < SHRINK_TRIES_MAX));
 
 		if (station->request.identity.database != MyDatabaseId ||
 			now < station->work_after || !(station->wanted || quiet))
@@ -223,7 +320,10 @@ take_job(Job *job, TimestampTz now)
 				  .request = station->request,
 				  .quiet = quiet,
 				  .may_apply = pfo_forest_bytes_max() > 0 && now >= station->forest_after,
+				  .may_shrink = quiet || shrink_now,
 				  .tidy_pages = quiet ? PFO_ANY_PAGES : pages_saved_for(station, now)};
+		if (shrink_now)
+			station->shrink_after = now + SHRINK_UNDER_WRITES;
 		station->wanted = station->untidy = false;
 		turn = (turn + 1 + i) % PFO_STATIONS;
 		return true;
@@ -284,6 +384,7 @@ work_once(TimestampTz *busy_at)
 				 !(now > *busy_at + 2 * QUIET_AFTER && another_starves(now)))
 			state = PFO_WORKER_IDLE;
 		own_place()->latch = MyLatch;
+		own_place()->pid = MyProcPid;
 		own_place()->station = NULL;
 		own_place()->state = state;
 	}
@@ -329,6 +430,9 @@ override_settings(void)
 	for (size_t i = 0; i < lengthof(names); i++)
 		if (GetConfigOption(names[i], true, false))
 			SetConfigOption(names[i], "0", PGC_SUSET, PGC_S_OVERRIDE);
+
+	/* Nor should a truncation's commit wait for a synchronous standby. */
+	SetConfigOption("synchronous_commit", "local", PGC_SUSET, PGC_S_OVERRIDE);
 }
 
 void

@@ -8,6 +8,7 @@
 #include "core/kernels/kernels.h"
 #include "forest/reader.h"
 #include "forest/registry.h"
+#include "forest/throttle.h"
 #include "index/am.h"
 #include "pages/test_points.h"
 #include "scan/settings.h"
@@ -67,6 +68,10 @@ pfo_settings_define(void)
 							"0 makes backends flush and merge by themselves.",
 							&pfo_max_workers, pfo_max_workers, 0, PFO_WORKERS_MAX,
 							PGC_SIGHUP, 0, NULL, NULL, NULL);
+	DefineCustomRealVariable(
+		"pfo.cost_delay", "How long workers sleep for each vacuum_cost_limit of I/O.",
+		"It slows merges and shrinking. 0 sets no limit.", &pfo_cost_delay,
+		pfo_cost_delay, 0, 100, PGC_SIGHUP, GUC_UNIT_MS, NULL, NULL, NULL);
 	DefineCustomIntVariable("pfo.cache_size", "Cap on the shared memory of all forests.",
 							"Less than 1MB turns them off.", &pfo_cache_kilobytes,
 							pfo_cache_kilobytes, 0, MAX_KILOBYTES, PGC_SIGHUP,

@@ -18,6 +18,7 @@
 
 #include "forest/pool.h"
 #include "index/am.h"
+#include "index/vacuum_shrink.h"
 #include "pages/list_writer.h"
 #include "pages/locks.h"
 #include "pages/test_points.h"
@@ -304,6 +305,7 @@ IndexBulkDeleteResult *
 pfo_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 {
 	PfoIndex index = {info->index};
+	bool shrinking = false;
 
 	if (info->analyze_only)
 		return stats;
@@ -312,8 +314,13 @@ pfo_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 
 	/* First, so that the merges can use what a crash or a cancel left behind. */
 	pfo_attempt(&index, "searched for free pages", reclaim, info->strategy);
+	pfo_attempt(&index, "measured", pfo_vacuum_decide, &shrinking);
 	if (!is_left_to_worker(&index))
+	{
 		pfo_attempt(&index, "merged", merge, NULL);
+		if (shrinking)
+			pfo_vacuum_shrink(&index);
+	}
 	count_entries(&index, stats);
 	return stats;
 }

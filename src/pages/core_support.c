@@ -39,8 +39,8 @@ pfo_poll(void)
 	CHECK_FOR_INTERRUPTS();
 
 	/* Interrupts are held off under a lightweight lock, and so is sleep. */
-	if (VacuumCostActive && InterruptHoldoffCount == 0)
-		pfo_vacuum_delay();
 	if (pfo_poll_hook)
 		pfo_poll_hook();
+	else if (VacuumCostActive && InterruptHoldoffCount == 0)
+		pfo_vacuum_delay();
 }

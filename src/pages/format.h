@@ -130,7 +130,9 @@ typedef struct PfoMeta
 	uint64 vacuums; /* passes of VACUUM begun */
 	uint64 unfinished[PFO_MAX_UNFINISHED]; /* hints: series begun and not published */
 	uint32 columns;						   /* filter columns */
-	uint32 reserved[7];
+	uint32 shrinking;					   /* VACUUM has found the file too large */
+	uint32 truncations;					   /* of the file, begun */
+	uint32 reserved[5];
 
 	/*
 	 * Changes to the list since its stream was written, in order of id. One with no

@@ -109,7 +109,7 @@ finish(Revision *revision, const PfoReplacement *rest)
 			stream = (PfoListed){0};
 			recent = whole;
 		}
-		else if (recent.count > RECENT_USUAL)
+		else if (recent.count > RECENT_USUAL || rest->rewrite)
 		{
 			series = pfo_series_begin(index);
 			stream = write_list(index, &series, whole);

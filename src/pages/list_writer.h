@@ -25,6 +25,7 @@ typedef struct PfoReplacement
 	PfoSeries *series; /* to end: none of its other streams will be listed */
 	PfoMetaEdit edit;  /* made in the same step */
 	const void *argument;
+	bool rewrite; /* the list's stream, however few the changes */
 } PfoReplacement;
 
 /* The caller then unlocks the removed snapshots, and offers their pages. */

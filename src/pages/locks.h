@@ -13,6 +13,9 @@
 
 #define PFO_LIST_LOCK PFO_META_OWNER
 
+/* Held by whoever packs the file. It owns no page, and nobody waits for it. */
+#define PFO_PACK_LOCK 3
+
 /* False if the lock is taken and "wait" is not set. */
 extern bool pfo_lock(const PfoIndex *index, uint64 owner, bool wait);
 extern void pfo_unlock(const PfoIndex *index, uint64 owner);

@@ -148,7 +148,7 @@ pfo_page_intact(Page page)
 bool
 pfo_block_exists(const PfoIndex *index, BlockNumber block)
 {
-	/* The file never shrinks, so its last known size saves asking the kernel. */
+	/* A truncation resets the last known size, which saves asking the kernel. */
 	BlockNumber known = RelationGetSmgr(index->rel)->smgr_cached_nblocks[MAIN_FORKNUM];
 
 	return (known != InvalidBlockNumber && block < known) ||

@@ -35,7 +35,7 @@ typedef struct PfoIdentity
 
 extern PfoIdentity pfo_identity(const PfoIndex *index, const PfoMeta *meta);
 
-/* Runs inside pfo_poll(), if set. */
+/* Runs inside pfo_poll(), if set, in place of VACUUM's cost delay. */
 extern void (*pfo_poll_hook)(void);
 
 /* In bytes, for a flush or a step of merging in this process. */

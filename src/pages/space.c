@@ -3,6 +3,8 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
+#include "storage/freespace.h"
 #include "storage/indexfsm.h"
 #include "storage/lmgr.h"
 
@@ -60,12 +62,29 @@ pfo_lock_if_free(const PfoIndex *index, PfoClaimer *claimer, Buffer buffer)
 	return false;
 }
 
+static BlockNumber
+take_offer(const PfoIndex *index, PfoClaimer *claimer)
+{
+	if (claimer->from == 0)
+		return GetFreeIndexPage(index->rel);
+	for (; pfo_block_exists(index, claimer->from); claimer->from++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (GetRecordedFreeSpace(index->rel, claimer->from) > 0)
+		{
+			RecordUsedIndexPage(index->rel, claimer->from);
+			return claimer->from++;
+		}
+	}
+	return InvalidBlockNumber;
+}
+
 static Buffer
 reuse_page(const PfoIndex *index, PfoClaimer *claimer)
 {
-	for (int tries = 0; tries < TRIES_MAX; tries++)
+	for (int tries = 0; tries < TRIES_MAX || claimer->from != 0; tries++)
 	{
-		BlockNumber block = GetFreeIndexPage(index->rel);
+		BlockNumber block = take_offer(index, claimer);
 		Buffer buffer;
 
 		if (block == InvalidBlockNumber)

@@ -12,8 +12,9 @@
 typedef struct PfoClaimer
 {
 	BufferAccessStrategy strategy;
-	uint64 gone;	/* a stream already found to be free */
-	int extensions; /* to make before asking the map again */
+	uint64 gone;	  /* a stream already found to be free */
+	int extensions;	  /* to make before asking the map again */
+	BlockNumber from; /* if not 0, it takes the lowest free page from here up */
 } PfoClaimer;
 
 /* Returns a page locked exclusively, for the caller to overwrite whole. */

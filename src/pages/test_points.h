@@ -40,6 +40,14 @@
  *   vacuum-page       it has marked one more page of TIDs
  *   vacuum-marked     it has finished with a snapshot and unlocked it
  *   reclaim-page      it is about to look at one more page, to see if it is free
+ *   move-locked       a snapshot is locked, to be moved towards the start of the file
+ *   move-written      its copy is written and not yet listed
+ *   move-published    the copy is listed; the original's pages are not yet freed
+ *   move-journal      the journal has a new tail there, and its other pages are yet to go
+ *   cut-begun         the file is packed, and its lock is yet to be tried
+ *   cut-locked        the index is locked against everyone, to be truncated
+ *   cut-made          one more part of the file is cut off
+ *   worker-let-go     in the middle of a task, a worker has no lock on its index
  *   forest-allocate   a worker is about to take shared memory for a forest
  *   apply-claimed     a worker has claimed actors
  *   apply-entry *     it has put one more entry into the trees

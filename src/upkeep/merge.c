@@ -42,6 +42,35 @@ pfo_merge_due(const PfoMeta *meta, const PfoList *list, PfoMergePolicy policy)
 	return pfo_plan_merge(meta, list, &(PfoList){0}, policy, pfo_upkeep_memory(), &plan);
 }
 
+static uint64
+input_pages(const PfoMergePlan *plan)
+{
+	return pfo_list_pages(&(PfoList){plan->count, plan->inputs});
+}
+
+PfoBacklog
+pfo_merge_backlog(const PfoMeta *meta, const PfoList *list, PfoMergePolicy policy,
+				  uint64 most_steps)
+{
+	PfoListed *taken = palloc(list->count * sizeof(PfoListed));
+	PfoList busy = {0, taken};
+	PfoBacklog backlog = {0};
+	PfoMergePlan plan;
+
+	while (backlog.steps < most_steps &&
+		   pfo_plan_merge(meta, list, &busy, policy, pfo_upkeep_memory(), &plan))
+	{
+		pfo_poll();
+		backlog.steps++;
+		backlog.pages += input_pages(&plan);
+		memcpy(taken + busy.count, plan.inputs, plan.count * sizeof(PfoListed));
+		busy.count += plan.count;
+		pfo_listed_sort(taken, busy.count);
+	}
+	pfree(taken);
+	return backlog;
+}
+
 static void
 take_entry(const PfoEntry *entry, uint32 row, BlockNumber block, void *argument)
 {
@@ -126,22 +155,20 @@ write_results(Step *step)
 {
 	const PfoMergePlan *plan = step->plan;
 	PfoWriter *writer = step->writer;
-	uint64 pages = 0;
 
 	writer->one_keyed = plan->count > 1;
 	if (plan->distribute)
 		step->router = pfo_router_begin(writer, &step->list, plan);
 	for (uint32 i = plan->count; i-- > 0;)
-	{
 		read_input(step, i);
-		pages += plan->inputs[i].pages;
-	}
 	if (step->router)
 		pfo_router_finish(step->router);
 	else if (writer->kind == PFO_KEYED)
-		pfo_writer_write(
-			writer,
-			pfo_keyed_is_full(pages, writer->memory) ? PFO_TIER_BASE : PFO_TIER_YOUNG, 0);
+		pfo_writer_write(writer,
+						 pfo_keyed_is_full(input_pages(plan), writer->memory)
+							 ? PFO_TIER_BASE
+							 : PFO_TIER_YOUNG,
+						 0);
 	else if (plan->distribute)
 		pfo_writer_write(writer, PFO_TIER_BASE, 0);
 	else
@@ -201,9 +228,9 @@ lock_inputs(const PfoIndex *index, PfoMergePlan *plan)
 
 /*
  * Plans a step without the snapshots that are "busy", and takes it. It passes over a
- * locked snapshot, or waits for it while it holds no other. False if nothing is due.
+ * locked snapshot, or waits for it while it holds no other. 0 if nothing is due.
  */
-static bool
+static uint64
 plan_and_step(const PfoIndex *index, PfoMergePolicy policy, PfoList busy, bool wait)
 {
 	MemoryContext context =
@@ -232,10 +259,10 @@ plan_and_step(const PfoIndex *index, PfoMergePolicy policy, PfoList busy, bool w
 		take_step(index, &plan);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
-	return due;
+	return due ? input_pages(&plan) : 0;
 }
 
-bool
+uint64
 pfo_merge_some(const PfoIndex *index, PfoMergePolicy policy)
 {
 	return plan_and_step(index, policy, (PfoList){0}, false);

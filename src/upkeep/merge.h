@@ -16,8 +16,18 @@
 extern bool pfo_merge_due(const PfoMeta *meta, const PfoList *list,
 						  PfoMergePolicy policy);
 
-/* Takes one step, among the snapshots that are not locked. True if it did. */
-extern bool pfo_merge_some(const PfoIndex *index, PfoMergePolicy policy);
+/* The steps that could all be taken at once. Their results may need further ones. */
+typedef struct PfoBacklog
+{
+	uint64 steps;
+	uint64 pages; /* in their inputs */
+} PfoBacklog;
+
+extern PfoBacklog pfo_merge_backlog(const PfoMeta *meta, const PfoList *list,
+									PfoMergePolicy policy, uint64 most_steps);
+
+/* Takes one step, among the snapshots that are not locked. Returns its inputs' pages. */
+extern uint64 pfo_merge_some(const PfoIndex *index, PfoMergePolicy policy);
 
 /* Waits for the snapshots in turn, and merges until each region has only its base. */
 extern void pfo_merge_all(const PfoIndex *index);

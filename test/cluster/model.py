@@ -38,6 +38,7 @@ WEIGHTS = {
     "merge": 3,
     "reindex": 1,
     "truncate": 0.3,
+    "purge": 0.7,
     "cursor": 5,
     "verify": 8,
     "stop_worker": 0.5,
@@ -118,6 +119,15 @@ class Client:
     def delete(self, subject):
         one_in = self.random.choice([7, 19, 41])
         self.conn.execute(f"DELETE FROM {subject.name} WHERE {self.some(subject, one_in)}")
+
+    def purge(self, subject):
+        """Leaves so few rows that VACUUM shrinks the file."""
+        size = f"SELECT pg_relation_size('{subject.index}')"
+        self.conn.execute(f"""DELETE FROM {subject.name} WHERE id IN (
+            SELECT id FROM {subject.name} WHERE id % 8 <> 0 FOR UPDATE SKIP LOCKED)""")
+        before = value(self.conn, size)
+        self.vacuum(subject)
+        self.done["smaller files"] += (value(self.conn, size) or before) < (before or 0)
 
     def write(self, subject):
         self.random.choice([self.insert, self.insert, self.update, self.delete])(subject)

@@ -114,7 +114,9 @@ def assert_all_is_well(cluster, subject, rows, since):
 def test_every_point_is_tried():
     assert len(POINTS) > 20
     # test_long_lists.py has those of the list, and test_busy_workers.py that of the sort.
-    assert {*STATEMENT_AT, *WORKER_POINTS, *starting("list-", "sort-")} == set(POINTS)
+    # test_shrinking.py has the rest.
+    elsewhere = starting("list-", "sort-", "move-", "cut-", "worker-")
+    assert {*STATEMENT_AT, *WORKER_POINTS, *elsewhere} == set(POINTS)
 
 
 @pytest.mark.parametrize(("point", "action", "kind"), list(cases(STATEMENT_AT)))

@@ -1,0 +1,15 @@
+/*
+ * VACUUM's part in shrinking the file.
+ */
+#ifndef PFO_INDEX_VACUUM_SHRINK_H
+#define PFO_INDEX_VACUUM_SHRINK_H
+
+#include "pages/page.h"
+
+/* Decides whether the file is to shrink, and puts that in the bool. A PfoWork. */
+extern void pfo_vacuum_decide(const PfoIndex *index, void *shrinking);
+
+/* Packs the file, and cuts it as this transaction commits. Workers do what it cannot. */
+extern void pfo_vacuum_shrink(const PfoIndex *index);
+
+#endif

@@ -1,0 +1,108 @@
+/*
+ * Reads the manifests and follows the journal.
+ */
+#include "postgres.h"
+
+#include "utils/memutils.h"
+
+#include "core/memory.h"
+#include "pages/journal.h"
+#include "pages/stream.h"
+#include "upkeep/layout.h"
+
+/* Packing tighter than this would move most snapshots for little gain. */
+#define SLACK_SHARE 8
+#define SLACK_PAGES 4
+
+static void
+add_run(const void *argument, BlockNumber first, uint32 count)
+{
+	PfoSpan *span = unconstify(void *, argument);
+
+	span->end = Max(span->end, first + count);
+	if (first < span->limit)
+		span->below += Min(count, span->limit - first);
+}
+
+bool
+pfo_span_add_stream(const PfoIndex *index, PfoSpan *span, const PfoListed *listed)
+{
+	MemoryContext caller = MemoryContextSwitchTo(AllocSetContextCreate(
+		CurrentMemoryContext, "pfo layout", ALLOCSET_DEFAULT_SIZES));
+	const PfoStream *stream = pfo_stream_open(index, listed);
+	bool found = stream != NULL;
+
+	if (found)
+		pfo_stream_visit_runs(stream, add_run, span);
+	MemoryContextDelete(MemoryContextSwitchTo(caller));
+	return found;
+}
+
+static bool
+add_journal(const PfoIndex *index, PfoSpan *span, const PfoMeta *meta)
+{
+	PfoJournalReader reader;
+
+	for (reader.next = meta->head; reader.next.page < meta->tail.page;)
+	{
+		pfo_poll();
+		if (!pfo_journal_read(index, &reader))
+			return false;
+		add_run(span, reader.mark.block, 1);
+	}
+	add_run(span, meta->tail.block, 1);
+	return true;
+}
+
+static void
+add_span(PfoSpan *whole, const PfoSpan *part)
+{
+	whole->end = Max(whole->end, part->end);
+	whole->below += part->below;
+}
+
+/* False if the cut has gone stale. */
+static bool
+read_cut(const PfoIndex *index, PfoLayout *layout)
+{
+	const PfoMeta *meta = &layout->meta;
+	uint64 used;
+	PfoSpan none;
+
+	layout->list = pfo_list_read(index, &layout->meta);
+	used = pfo_pages_in_use(meta, &layout->list);
+	none = (PfoSpan){Min(used + used / SLACK_SHARE + SLACK_PAGES, MaxBlockNumber)};
+	layout->whole = layout->journal = layout->stored_list = none;
+	layout->snapshots = palloc(layout->list.count * sizeof(PfoSpan));
+	if (!add_journal(index, &layout->journal, meta) ||
+		(meta->list.id != 0 &&
+		 !pfo_span_add_stream(index, &layout->stored_list, &meta->list)) ||
+		(meta->centre.id != 0 &&
+		 !pfo_span_add_stream(index, &layout->whole, &meta->centre)))
+		return false;
+	add_run(&layout->whole, PFO_META_BLOCK, 1);
+	add_span(&layout->whole, &layout->journal);
+	add_span(&layout->whole, &layout->stored_list);
+
+	/* Newest first: those are the soonest to be merged away. */
+	for (uint32 i = layout->list.count; i-- > 0;)
+	{
+		pfo_poll();
+		layout->snapshots[i] = none;
+		if (!pfo_span_add_stream(index, &layout->snapshots[i],
+								 &layout->list.snapshots[i]))
+			return false;
+		add_span(&layout->whole, &layout->snapshots[i]);
+	}
+	return true;
+}
+
+PfoLayout *
+pfo_layout_read(const PfoIndex *index)
+{
+	PfoLayout *layout = palloc(sizeof(PfoLayout));
+
+	while (!read_cut(index, layout))
+		pfree(layout->snapshots);
+	return layout;
+}

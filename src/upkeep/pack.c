@@ -1,0 +1,187 @@
+/*
+ * A snapshot moves whole, under a new id, because each of its pages bears the id. One
+ * that lies partly under the limit may be in its own way: it is first moved clear of the
+ * limit, and then back. So none moves more than twice.
+ *
+ * Other writers need no telling. The free space map hands out its lowest pages first.
+ */
+#include "postgres.h"
+
+#include "utils/memutils.h"
+
+#include "core/memory.h"
+#include "pages/journal.h"
+#include "pages/list_writer.h"
+#include "pages/locks.h"
+#include "pages/test_points.h"
+#include "upkeep/flush.h"
+#include "upkeep/layout.h"
+#include "upkeep/merge.h"
+#include "upkeep/pack.h"
+#include "upkeep/reclaim.h"
+
+static bool
+sticks_out(const PfoSpan *span)
+{
+	return span->end > span->limit;
+}
+
+/* A move that falls short would fall short again. */
+static PfoPacking
+outcome_of(const PfoSpan *moved)
+{
+	return sticks_out(moved) ? PFO_PACKING_DONE : PFO_PACKING_GOES_ON;
+}
+
+static PfoListed
+copy_stream(const PfoIndex *index, PfoStream *stream, PfoSeries *series, BlockNumber from)
+{
+	PfoStreamWriter *writer = pfo_stream_begin(index, series);
+	char part[PFO_PAYLOAD];
+
+	writer->claimer.from = from;
+	for (uint64 offset = 0; offset < stream->bytes; offset += PFO_PAYLOAD)
+	{
+		size_t size = Min(stream->bytes - offset, PFO_PAYLOAD);
+
+		if (!pfo_stream_read(index, stream, offset, size, part))
+			pfo_corrupt(index, PFO_META_BLOCK, "A locked snapshot is no longer listed.");
+		pfo_stream_write(writer, part, size);
+	}
+	pfo_stream_close(writer);
+	return pfo_stream_finish(writer, stream->header, stream->header_size);
+}
+
+/* The snapshot is locked, and it unlocks it. Returns what it has listed instead. */
+static PfoListed
+replace_by_copy(const PfoIndex *index, const PfoListed *listed, BlockNumber from)
+{
+	PfoStream *stream = pfo_stream_open(index, listed);
+	PfoSeries series = pfo_series_begin(index);
+	PfoListed written = copy_stream(index, stream, &series, from);
+	PfoListed moved = *listed;
+
+	moved.id = written.id;
+	moved.pages = written.pages;
+	moved.manifest = written.manifest;
+	pfo_test_point("move-written");
+	pfo_list_replace(index, &(PfoReplacement){listed, 1, &moved, 1, &series});
+	pfo_unlock(index, listed->id);
+	pfo_test_point("move-published");
+	pfo_stream_offer(index, stream);
+	pfo_offers_done(index);
+	return moved;
+}
+
+static PfoPacking
+move_snapshot(const PfoIndex *index, uint64 id, BlockNumber limit, bool aside)
+{
+	PfoSpan span = {limit};
+	PfoListed listed;
+
+	if (!pfo_lock(index, id, false))
+		return PFO_PACKING_BLOCKED;
+	if (!pfo_list_look_up(index, id, &listed))
+	{
+		pfo_unlock(index, id);
+		return PFO_PACKING_GOES_ON;
+	}
+	pfo_test_point("move-locked");
+	listed = replace_by_copy(index, &listed, aside ? limit : PFO_META_BLOCK + 1);
+	if (!aside)
+		pfo_span_add_stream(index, &span, &listed);
+	return outcome_of(&span);
+}
+
+static void
+drop_empty_pages(PfoMeta *meta, const void *argument)
+{
+	if (meta->head.position == meta->tail.position)
+		meta->head = meta->tail;
+}
+
+/* A flush leaves an empty journal where it is, so that case takes a new tail. */
+static PfoPacking
+move_journal(const PfoIndex *index, BlockNumber limit)
+{
+	PfoMeta meta;
+
+	pfo_lock(index, PFO_JOURNAL_OWNER, true);
+	pfo_meta_read(index, &meta);
+	pfo_journal_seal(index, &meta, drop_empty_pages, NULL);
+	pfo_unlock(index, PFO_JOURNAL_OWNER);
+	pfo_test_point("move-journal");
+	pfo_flush_now(index);
+	pfo_reclaim_pages(index, NULL);
+	return outcome_of(&(PfoSpan){limit, meta.tail.block + 1});
+}
+
+static PfoPacking
+move_list(const PfoIndex *index, BlockNumber limit)
+{
+	PfoSpan span = {limit};
+	PfoMeta meta;
+
+	pfo_list_replace(index, &(PfoReplacement){.rewrite = true});
+	pfo_meta_read(index, &meta);
+	if (meta.list.id != 0)
+		pfo_span_add_stream(index, &span, &meta.list);
+	return outcome_of(&span);
+}
+
+static PfoPacking
+take_step(const PfoIndex *index)
+{
+	const PfoLayout *layout = pfo_layout_read(index);
+	BlockNumber limit = layout->whole.limit;
+	uint64 in_the_way = 0;
+
+	if (pfo_merge_due(&layout->meta, &layout->list,
+					  (PfoMergePolicy){PFO_THRIFTY_RATIO, PFO_ANY_PAGES}))
+		return PFO_PACKING_BLOCKED;
+	if (sticks_out(&layout->journal))
+		return move_journal(index, limit);
+	for (uint32 i = 0; i < layout->list.count; i++)
+	{
+		const PfoListed *listed = &layout->list.snapshots[i];
+
+		if (!sticks_out(&layout->snapshots[i]))
+			continue;
+
+		/* The copy's manifest may be longer, by at most a run for each page. */
+		if (listed->pages + listed->pages / (PFO_PAYLOAD / sizeof(PfoRun)) + 1 <=
+			limit - layout->whole.below)
+			return move_snapshot(index, listed->id, limit, false);
+		if (layout->snapshots[i].below > 0)
+			in_the_way = listed->id;
+	}
+	if (in_the_way != 0)
+		return move_snapshot(index, in_the_way, limit, true);
+	return sticks_out(&layout->stored_list) ? move_list(index, limit) : PFO_PACKING_DONE;
+}
+
+PfoPacking
+pfo_pack(const PfoIndex *index, uint64 most_steps)
+{
+	PfoPacking outcome = PFO_PACKING_GOES_ON;
+	MemoryContext context;
+	MemoryContext caller;
+
+	if (!pfo_lock(index, PFO_PACK_LOCK, false))
+		return PFO_PACKING_BLOCKED;
+	context =
+		AllocSetContextCreate(CurrentMemoryContext, "pfo pack", ALLOCSET_DEFAULT_SIZES);
+	caller = MemoryContextSwitchTo(context);
+
+	/* After a crash the map may lack the very pages to move to. */
+	pfo_reclaim_pages(index, NULL);
+	for (; most_steps > 0 && outcome == PFO_PACKING_GOES_ON; most_steps--)
+	{
+		MemoryContextReset(context);
+		outcome = take_step(index);
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	pfo_unlock(index, PFO_PACK_LOCK);
+	return outcome;
+}

@@ -1,0 +1,182 @@
+/*
+ * Whoever has a block number of this index in hand has a lock on the index too. So under
+ * AccessExclusiveLock all that the cut does not name is free, and nobody will ask for it.
+ * The exception is a worker, which lets go of its lock for an instant now and then. It
+ * learns from the metapage's count of truncations that it must abandon its work.
+ *
+ * The lock is never waited for, since that would queue every query behind the wait.
+ */
+#include "postgres.h"
+
+#include "access/reloptions.h"
+#include "access/xact.h"
+#include "catalog/pg_class.h"
+#include "catalog/storage.h"
+#include "commands/defrem.h"
+#include "miscadmin.h"
+#include "storage/lmgr.h"
+#include "utils/guc.h"
+#include "utils/snapmgr.h"
+#include "utils/syscache.h"
+#include "utils/wait_event.h"
+
+#include "core/memory.h"
+#include "pages/test_points.h"
+#include "upkeep/layout.h"
+#include "upkeep/merge.h"
+#include "upkeep/shrink.h"
+
+#define SPARE_LEAST 16
+
+#define LOCK_TRIES 200
+#define LOCK_RETRY_MICROSECONDS 2000
+
+/* Between looks for waiters. Each truncation also searches all of shared_buffers. */
+#define BLOCKS_AT_ONCE ((BlockNumber) Max(NBuffers / 8, 8192))
+
+bool
+pfo_shrink_allowed(const PfoIndex *index)
+{
+	const char *setting = GetConfigOption("vacuum_truncate", true, false);
+	bool allowed = !setting || strcmp(setting, "off") != 0;
+	Oid table = index->rel->rd_index->indrelid;
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(table));
+	ListCell *cell;
+	Datum options;
+	bool none;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for relation %u", table);
+	options = SysCacheGetAttr(RELOID, tuple, Anum_pg_class_reloptions, &none);
+	foreach (cell, untransformRelOptions(none ? (Datum) 0 : options))
+		if (strcmp(lfirst_node(DefElem, cell)->defname, "vacuum_truncate") == 0)
+			parse_bool(defGetString(lfirst(cell)), &allowed);
+	ReleaseSysCache(tuple);
+
+	/* A worker would keep it, and so hold back VACUUM. */
+	InvalidateCatalogSnapshot();
+	return allowed;
+}
+
+static uint64
+needed_blocks(const PfoMeta *meta, const PfoList *list)
+{
+	uint64 needed = pfo_pages_in_use(meta, list);
+
+	for (uint32 i = 0; i < list->count; i++)
+		needed -= (uint64) list->snapshots[i].pages * list->snapshots[i].dead /
+				  list->snapshots[i].entries;
+	return needed;
+}
+
+uint64
+pfo_spare_blocks(const PfoIndex *index, const PfoMeta *meta, const PfoList *list)
+{
+	uint64 blocks = RelationGetNumberOfBlocks(index->rel);
+
+	return blocks - Min(blocks, needed_blocks(meta, list));
+}
+
+static void
+record(const PfoIndex *index, bool shrinking, int truncations)
+{
+	PfoMetaChange change = pfo_meta_change(index);
+
+	change.meta->shrinking = shrinking;
+	change.meta->truncations += truncations;
+	pfo_meta_commit(&change);
+}
+
+bool
+pfo_shrink_decide(const PfoIndex *index, bool allowed)
+{
+	PfoMeta meta;
+	PfoList list = pfo_list_read(index, &meta);
+	uint64 needed = needed_blocks(&meta, &list);
+
+	/* Updates and a merge would soon take this much again. */
+	uint64 room = needed / 2 + Min(needed, PFO_SHORT_MERGE_PAGES) + SPARE_LEAST;
+	bool shrinking =
+		allowed && (meta.shrinking || pfo_spare_blocks(index, &meta, &list) > room);
+
+	if (shrinking != (meta.shrinking != 0))
+		record(index, shrinking, 0);
+	return shrinking;
+}
+
+/*
+ * Takes the lock if the layout still holds. The journal may have grown meanwhile, and
+ * *end then grows to take that in.
+ */
+static bool
+try_lock(const PfoIndex *index, const PfoLayout *layout, BlockNumber *end, bool *stale)
+{
+	PfoMeta meta;
+
+	if (!ConditionalLockRelation(index->rel, AccessExclusiveLock))
+		return false;
+	pfo_meta_read(index, &meta);
+	*end = Max(layout->whole.end, meta.tail.block + 1);
+	*stale = meta.edition != layout->meta.edition ||
+			 meta.head.page != layout->meta.head.page ||
+			 meta.centre.id != layout->meta.centre.id ||
+			 meta.tail.page > layout->meta.tail.page + 1;
+	if (*stale)
+		UnlockRelation(index->rel, AccessExclusiveLock);
+	return !*stale;
+}
+
+/* Under the lock. False if it gave up. */
+static bool
+truncate_to(const PfoIndex *index, BlockNumber end)
+{
+	BlockNumber size = RelationGetNumberOfBlocks(index->rel);
+
+	/* A standby must not wait for the WAL writer to send it the end of the lock. */
+	ForceSyncCommit();
+	record(index, true, 1);
+	pfo_test_point("cut-locked");
+	while (size > end && !LockHasWaitersRelation(index->rel, AccessExclusiveLock))
+	{
+		size -= Min(size - end, BLOCKS_AT_ONCE);
+		RelationTruncate(index->rel, size);
+		pfo_test_point("cut-made");
+	}
+	if (size <= end)
+		record(index, false, 0);
+	return size <= end;
+}
+
+bool
+pfo_shrink_cut(const PfoIndex *index)
+{
+	const PfoLayout *layout = NULL;
+	bool stale = true;
+
+	pfo_test_point("cut-begun");
+	for (int tries = 0; tries < LOCK_TRIES; tries++)
+	{
+		BlockNumber end;
+
+		if (stale)
+			layout = pfo_layout_read(index);
+		stale = false;
+		if (layout->whole.end >= RelationGetNumberOfBlocks(index->rel))
+		{
+			record(index, false, 0);
+			return true;
+		}
+		if (try_lock(index, layout, &end, &stale))
+		{
+			bool done = truncate_to(index, end);
+
+			UnlockRelation(index->rel, AccessExclusiveLock);
+			return done;
+		}
+		pgstat_report_wait_start(WAIT_EVENT_VACUUM_TRUNCATE);
+		pg_usleep(LOCK_RETRY_MICROSECONDS);
+		pgstat_report_wait_end();
+		pfo_poll();
+	}
+	return false;
+}
