@@ -79,7 +79,7 @@ def test_a_merging_worker_gives_way(cluster, statement):
 def test_a_sorting_worker_gives_way_before_its_next_pass(cluster, kind):
     conn = cluster.connect()
     subject = kind.create(conn).pile_up(conn, [200, 200, 200], LONG_JOURNAL)
-    pause_a_worker(cluster, conn, subject, "sort-pass=pause@1,sort-pass=error,stream-page=error")
+    pause_a_worker(cluster, conn, subject, "sort-pass=pause@1,sort-pass=error,merge-written=error")
     run_beside_a_paused_worker(cluster, conn, cluster.connect(), f"DROP INDEX {subject.index}")
     assert "pfo worker: ERROR" not in cluster.log()
 

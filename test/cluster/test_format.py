@@ -9,11 +9,14 @@ import zipfile
 
 import format_samples
 import numpy as np
+import psycopg
 import pytest
 from format_samples import FOLDER, VERSION, file_of
 from index_file import CONTENTS, IndexFile, seal
 from scipy import sparse
 from vectors import OPERATORS, Table, column, last_scan, share_found
+
+from tools.harness import wait_until
 
 SAMPLES = sorted(FOLDER.glob("v*/*.zip"))
 SEED_OFFSET = CONTENTS + 16
@@ -108,6 +111,30 @@ def test_a_stored_index_answers_and_takes_writes(make_cluster, path):
     table.conn.execute(f"VACUUM {table.name}")
     table.call("pfo_merge")
     assert (table.info().snapshots, table.info().dead_entries) == (1, 0)
+    assert_answers(table)
+
+
+@pytest.mark.parametrize("kind", FEW_PROBES)
+def test_workers_move_format_1_to_this_one_under_an_open_cursor(make_cluster, kind):
+    """Nothing asks for it but ordinary inserts."""
+    table = open_sample(make_cluster, FOLDER / f"v1/{kind}.zip")
+    conn = table.conn
+    conn.execute(f"ALTER INDEX {table.index} SET (flush_rows = 200)")
+    ids = column(conn, f"SELECT id FROM {table.name} ORDER BY id")
+
+    def versions():
+        return {snapshot.version for snapshot in table.view("pfo_snapshots")}
+
+    with psycopg.connect(conn.info.dsn) as reader:
+        reader.execute("SET enable_seqscan = off; SET pfo.probes = 1")
+        ordered = f"SELECT id FROM {table.name} ORDER BY {table.distance}"
+        reader.execute(f"DECLARE long CURSOR FOR {ordered}", [table.text(table.queries[0])])
+        found = column(reader, "FETCH 20 long")
+        assert versions() == {1}
+        moved = column(conn, f"DELETE FROM {table.name} WHERE id % 6 = 1 RETURNING id")
+        table.load([row for row in moved if row < format_samples.ROWS])
+        wait_until(lambda: versions() == {VERSION}, "the workers to merge")
+        assert sorted(found + column(reader, "FETCH ALL long")) == ids
     assert_answers(table)
 
 

@@ -7,7 +7,7 @@ from vectors import plan, value
 
 CHANGING = ["pfo_flush", "pfo_merge", "pfo_tune"]
 READING = ["pfo_check", "pfo_recall"]
-INSPECTING = ["pfo_index_info", "pfo_snapshot_info", "pfo_actor_info"]
+INSPECTING = ["pfo_index_info", "pfo_snapshot_info", "pfo_actor_info", "pfo_upkeep_info"]
 FUNCTIONS = CHANGING + READING + INSPECTING
 VIEWS = ["pfo_indexes", "pfo_snapshots", "pfo_actors"]
 

@@ -176,7 +176,8 @@ def test_the_cut_gives_up_when_anyone_waits(cluster):
 def test_a_standby_follows_and_its_cursor_keeps_its_rows(cluster):
     conn = cluster.connect()
     subject = emptied(conn)
-    # Replaying the table's own cleanup would wait for the cursor's page.
+    # The table's own cleanup and truncation would wait for the cursor too.
+    subject.insert(conn, 1)
     conn.execute(f"VACUUM (TRUNCATE off, FREEZE) {subject.name}")
     standby = cluster.standby({"max_standby_streaming_delay": -1})
     standby.catch_up(cluster)
@@ -186,13 +187,13 @@ def test_a_standby_follows_and_its_cursor_keeps_its_rows(cluster):
         conn.execute(f"VACUUM {subject.name}")
         # All the moves are replayed under it. Only the cut waits.
         waiting = "SELECT min(relation::regclass::text) FROM pg_locks WHERE NOT granted"
-        wait_until(lambda: standby.value(waiting) == subject.index, "the cut", 30)
+        wait_until(lambda: standby.value(waiting) == subject.index, "the cut")
         finish()
     standby.catch_up(cluster)
     assert size(reader, subject) == size(conn, subject)
     subject.insert(conn, 1000)
     standby.catch_up(cluster)
-    assert subject.verify(reader) == 1650
+    assert subject.verify(reader) == 1651
     assert not unplanned_problems(standby)
 
 
