@@ -69,6 +69,11 @@ WIDE_ENCODINGS = {
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
 
+# Saved logs have these, for their colours.
+TERMINAL_CODE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+# Part of the spelling of Persian words and of some emoji.
+JOINERS = "\u200c\u200d"
+
 Vector = NDArray[np.float32]
 
 
@@ -113,9 +118,14 @@ def adapt_numpy(conn: psycopg.Connection[Any]) -> None:
 
 def printable(text: str) -> str:
     """Without what a server or a terminal would not take as text."""
-    # Soft hyphens and the like stand inside words.
-    seen = (c for c in unicodedata.normalize("NFC", text) if unicodedata.category(c) != "Cf")
-    return "".join(character if character.isprintable() else " " for character in seen)
+
+    def shown(character: str) -> str:
+        if character.isprintable() or character in JOINERS:
+            return character
+        # Soft hyphens and the like stand inside words.
+        return "" if unicodedata.category(character) == "Cf" else " "
+
+    return "".join(map(shown, unicodedata.normalize("NFC", TERMINAL_CODE.sub("", text))))
 
 
 def passages(path: Path) -> Iterator[str]:
@@ -124,7 +134,8 @@ def passages(path: Path) -> Iterator[str]:
         with path.open("rb") as file:
             data = file.read(4096)
             wide = [name for name, marks in WIDE_ENCODINGS.items() if data.startswith(marks)]
-            if b"\0" in data and not wide:
+            # Fixed-width exports pad the ends of their lines with NULs.
+            if not wide and any(b"\0" in line.rstrip(b"\0") for line in data.splitlines()):
                 raise OSError("not text, or UTF-16 with no byte-order mark")
             data += file.read()
     except OSError as error:

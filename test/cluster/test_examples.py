@@ -13,6 +13,7 @@ from tools.harness import ROOT, wait_until
 pytestmark = pytest.mark.slow
 
 ODD_TEXT = "Robert'); DROP TABLE passages; -- 100% \\N {1:2} :name %s"
+JOINED = "An artist: \U0001f469\u200d\U0001f3a8"
 
 
 @pytest.fixture
@@ -46,6 +47,8 @@ def test_semantic_search(example, db, tmp_path):
         "it's\todd.txt": ODD_TEXT.encode(),
         os.fsdecode(b"name\xff.txt"): b"Escape \x1b[2J codes \x81 stay out.",
         "long.txt": b"." * 1000 + b" " * 4000 + b"\0",
+        "joined.txt": JOINED.encode(),
+        "unmarked.txt": "UTF-16 with no mark".encode("utf-16-le"),
         "empty.txt": b"",
         "blank.txt": b" \n\n\t\n",
         "binary.dat": bytes(range(256)),
@@ -55,10 +58,10 @@ def test_semantic_search(example, db, tmp_path):
     os.mkfifo(folder / "pipe")
     (folder / "broken link").symlink_to("nowhere")
 
-    assert example("search_text.py", "index", folder) == ["indexed 9 passages"]
+    assert example("search_text.py", "index", folder) == ["indexed 10 passages"]
     bodies = set(column(db, "SELECT body FROM passages"))
-    assert {ODD_TEXT, "The café serves crème brûlée.", "Escape [2J codes \ufffd stay out."} < bodies
-    assert "The striker scored in the last minute." in bodies
+    assert {ODD_TEXT, "The café serves crème brûlée.", "Escape codes \ufffd stay out."} < bodies
+    assert {"The striker scored in the last minute.", JOINED} < bodies
 
     # The question shares no word with its answer. The planner would sort so few rows.
     db.execute(f"ALTER DATABASE {db.info.dbname} SET enable_sort = off")
@@ -67,8 +70,8 @@ def test_semantic_search(example, db, tmp_path):
     wait_for_a_scan(db, "passages_vec")
 
     (folder / "deeper/space.md").unlink()
-    assert example("search_text.py", "index", folder) == ["indexed 8 passages"]
-    assert value(db, "SELECT count(*) FROM passages") == 8
+    assert example("search_text.py", "index", folder) == ["indexed 9 passages"]
+    assert value(db, "SELECT count(*) FROM passages") == 9
     db.execute("SELECT pfo_check('passages_vec')")
 
 
@@ -78,6 +81,8 @@ def test_a_file_gives_the_same_passages_however_it_was_saved(example, db, tmp_pa
     forms += [text.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32", "cp1252")]
     forms += [unicodedata.normalize("NFD", text).encode()]
     forms += [text.replace("kitchen", "kit\u00adchen").replace(" ", "\u00a0").encode()]
+    forms += [text.replace("kitchen", "\x1b[1;32mkitchen\x1b[0m").encode()]
+    forms += [text.replace("\n", "\0\0\n", 1).encode()]
     for number, contents in enumerate(forms):
         (tmp_path / f"{number}.txt").write_bytes(contents)
     example("search_text.py", "index", tmp_path)
