@@ -25,6 +25,8 @@ EXACT = distances(BASE, SAMPLES, "cosine")
 IDS = np.arange(ROWS)
 
 SETTINGS = {"fsync": "off", "jit": "off", "autovacuum": "off"}
+# Of each node. pfo's hooks are set while a query is being planned, but on the last at the start.
+LIBRARIES = ["citus", "citus, auto_explain", "citus, pfo, auto_explain"]
 
 Citus = namedtuple("Citus", "coordinator workers")
 
@@ -37,9 +39,7 @@ def block(title):
 def citus(sandbox):
     if not sandbox.has_extension("citus"):
         pytest.skip("this server has no Citus")
-    # pfo's hooks are set while a query is being planned, but on one worker at the start.
-    libraries = ["citus", "citus, auto_explain", "citus, pfo, auto_explain"]
-    coordinator, *workers = nodes = [citus_node(sandbox, SETTINGS, each) for each in libraries]
+    coordinator, *workers = nodes = [citus_node(sandbox, SETTINGS, each) for each in LIBRARIES]
     for node in nodes:
         manual.psql(node, block("On every node"))
     hosts = dict(zip(["coordinator", "worker1", "worker2"], [n.host for n in nodes], strict=True))
@@ -333,6 +333,33 @@ def test_a_shard_moves_under_writes_and_queries(citus, conn):
     conn.execute(f"DELETE FROM items WHERE id >= {ROWS}")
     conn.execute("ALTER INDEX items_vec RESET (effort)")
     conn.execute("VACUUM ANALYZE items")
+
+
+def test_a_new_worker_gets_the_extension_and_shards(sandbox, citus, conn):
+    new = citus_node(sandbox, {**SETTINGS, "auto_explain.log_min_duration": 0}, LIBRARIES[1])
+    manual.psql(new, block("On every node"))
+    conn.execute("SELECT citus_add_node($1, 5432)", [new.host])
+    conn.execute(
+        "SELECT citus_rebalance_start('by_shard_count', shard_transfer_mode => 'force_logical')"
+    )
+    conn.execute("SELECT citus_rebalance_wait()")
+    with index_scans(Citus(citus.coordinator, [new])) as shards:
+        assert recall(conn, block("All shards")) >= RECALL
+    assert len(shards) >= QUERIES
+    conn.execute("SELECT pfo_check('items_vec')")
+    conn.execute("SELECT citus_drain_node($1, 5432, 'block_writes')", [new.host])
+    conn.execute("CALL citus_cleanup_orphaned_resources()")
+    conn.execute("SELECT citus_remove_node($1, 5432)", [new.host])
+    conn.execute("ANALYZE items")
+
+
+def test_a_concurrent_build(citus, conn):
+    conn.execute("CREATE INDEX CONCURRENTLY by_length ON items USING pfo (vec pfovec_l2_ops)")
+    with index_scans(citus, "by_length") as shards:
+        assert value(conn, block("All shards").replace("<=>", "<->"), [literal(BASE[9])]) == 9
+    assert len(shards) == SHARDS
+    conn.execute("SELECT pfo_check('by_length')")
+    conn.execute("DROP INDEX CONCURRENTLY by_length")
 
 
 def test_a_worker_that_is_down_is_an_error_that_names_it(citus, conn):
