@@ -60,6 +60,12 @@ compare_doubles(const void *a, const void *b)
 		   (*(const double *) a < *(const double *) b);
 }
 
+static double
+reach_of(const PfoCodec *codec, const PfoSketch *sketch, int bits)
+{
+	return bits == 1 ? 1 : pfo_sketch_reach(codec, sketch, pfo_usual_frame(codec));
+}
+
 double
 pfo_typical_length(const PfoItems *items, const uint32_t *numbers, uint32_t count)
 {
@@ -67,9 +73,9 @@ pfo_typical_length(const PfoItems *items, const uint32_t *numbers, uint32_t coun
 	uint32_t taken = count < 31 ? count : 31;
 
 	for (uint32_t i = 0; i < taken; i++)
-		lengths[i] = pfo_sketch_reach(
-			items->codec, pfo_item(items, numbers[(uint64_t) i * count / taken]),
-			pfo_usual_frame(items->codec));
+		lengths[i] =
+			reach_of(items->codec, pfo_item(items, numbers[(uint64_t) i * count / taken]),
+					 items->bits);
 	qsort(lengths, taken, sizeof(double), compare_doubles);
 	return fmax(lengths[taken / 2], PFO_TINY);
 }
@@ -79,7 +85,7 @@ pfo_cells_decode(const PfoCells *cells, const PfoSketch *sketch, const float *ba
 				 float *out)
 {
 	PfoFrame frame = pfo_usual_frame(cells->codec);
-	double pulled = pfo_sketch_reach(cells->codec, sketch, frame) / OUTLIER;
+	double pulled = reach_of(cells->codec, sketch, cells->bits) / OUTLIER;
 
 	pfo_sketch_decode(cells->codec, sketch, cells->bits, frame,
 					  1 / (pulled > cells->unit ? pulled : cells->unit), base, out);

@@ -105,7 +105,7 @@ pfo_query_key(const PfoQuery *query, double distance)
 			return 2 * distance;
 		case PFO_L2:
 			return distance * PFO_POINT_SCALE * distance * PFO_POINT_SCALE;
-		case PFO_IP:
+		default:
 			break;
 	}
 	return distance * PFO_POINT_SCALE / query->length;

@@ -1,5 +1,5 @@
 /*
- * The random rotation. It is part of the stored format.
+ * The random rotation and the shuffle. They are part of the stored format.
  */
 #include "core/rotation.h"
 
@@ -8,6 +8,7 @@
 #include "core/random.h"
 
 #define ROTATION_PURPOSE UINT64_C(0x726f74617465)
+#define SHUFFLE_PURPOSE UINT64_C(0x73687566666c65)
 
 PfoRotation *
 pfo_rotation_create(int padded, uint64_t seed)
@@ -45,4 +46,22 @@ pfo_rotate(const PfoRotation *rotation, float *x)
 	for (int round = 1; round < PFO_ROTATION_ROUNDS; round++)
 		pfo_kernels->rotate_round(x, rotation->signs + (size_t) round * padded, padded,
 								  round % 2 ? 0 : far_end, width);
+}
+
+PfoShuffle *
+pfo_shuffle_create(int count, uint64_t seed)
+{
+	PfoShuffle *shuffle = pfo_alloc(sizeof(PfoShuffle) + count * sizeof(uint16_t));
+	PfoRandom random = pfo_random_start(seed, SHUFFLE_PURPOSE);
+
+	shuffle->count = count;
+	for (int i = 0; i < count; i++)
+	{
+		uint32_t other = pfo_random_below(&random, (uint32_t) i + 1);
+
+		shuffle->sources[i] = (uint16_t) i;
+		shuffle->sources[i] = shuffle->sources[other];
+		shuffle->sources[other] = (uint16_t) i;
+	}
+	return shuffle;
 }

@@ -26,4 +26,16 @@ pfo_padded(int dims)
 extern PfoRotation *pfo_rotation_create(int padded, uint64_t seed);
 extern void pfo_rotate(const PfoRotation *rotation, float *x);
 
+/*
+ * For a metric that a rotation would not keep: a seeded order of the coordinates, in
+ * which any part of a point is a fair sample of it.
+ */
+typedef struct PfoShuffle
+{
+	int count;
+	uint16_t sources[]; /* the coordinate that each place takes */
+} PfoShuffle;
+
+extern PfoShuffle *pfo_shuffle_create(int count, uint64_t seed);
+
 #endif

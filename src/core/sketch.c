@@ -6,6 +6,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "core/bits.h"
 #include "core/kernels/kernels.h"
 
 /* The uniform step with the least error on a unit normal, which a rotation yields. */
@@ -88,7 +89,7 @@ pfo_sketch_mean(const PfoCodec *codec, const PfoSketch *const *members, int coun
 	int padded = codec->padded;
 	int centred = 0;
 
-	for (int i = 0; i < count; i++)
+	for (int i = 0; bits > 1 && i < count; i++)
 		centred += members[i]->frame == PFO_FROM_CENTRE;
 	mean->frame = 2 * centred > count ? PFO_FROM_CENTRE : PFO_FROM_ORIGIN;
 	for (int i = 0; i < count; i++)
@@ -111,6 +112,11 @@ void
 pfo_sketch_decode(const PfoCodec *codec, const PfoSketch *sketch, int bits,
 				  PfoFrame frame, double multiplier, const float *base, float *out)
 {
+	if (bits == 1)
+	{
+		pfo_bits_decode(codec, (const uint8_t *) sketch, multiplier, base, out);
+		return;
+	}
 	pfo_kernels->sketch_unpack(sketch->codes, bits, codec->padded,
 							   (float) (sketch->scale * multiplier), base, 1, out);
 	if (sketch->frame != frame)

@@ -5,6 +5,8 @@
  * A point is sketched in one of two frames: from the origin, or from the
  * index's centre if that is nearer. The scale is chosen so that the error is at
  * right angles to the point, which makes estimates from it unbiased.
+ *
+ * Functions that take "bits" and only decode also take those of core/bits.h, at 1 bit.
  */
 #ifndef PFO_CORE_SKETCH_H
 #define PFO_CORE_SKETCH_H
@@ -43,11 +45,13 @@ typedef struct PfoSketch
 /* All that turns one index's vectors into sketches and back. */
 typedef struct PfoCodec
 {
-	PfoMetric metric;
+	PfoMetric metric; /* among points: cosine, Euclidean or inner product */
 	int padded;
 	const PfoRotation *rotation;
 	const float *centre; /* a point; NULL until the index has one */
 	double centre_norm;
+	const PfoShuffle *shuffle; /* if there is no rotation */
+	bool by_share; /* bit strings: by Jaccard distance, with points of one length */
 } PfoCodec;
 
 static inline size_t

@@ -5,10 +5,12 @@
 #ifndef PFO_CORE_VECTOR_H
 #define PFO_CORE_VECTOR_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
-#define PFO_MAX_DIMS 16000			   /* of a dense vector */
-#define PFO_MAX_NONZEROS 16000		   /* of a sparse vector */
+#define PFO_MAX_DIMS 16000	   /* of a dense vector */
+#define PFO_MAX_BITS 64000	   /* of a bit string, which is a dense vector of 0 and 1 */
+#define PFO_MAX_NONZEROS 16000 /* of a sparse vector */
 #define PFO_MAX_SPARSE_DIMS 1000000000 /* of a sparse vector */
 
 /* The numbers are stored in the metapage. */
@@ -16,8 +18,18 @@ typedef enum PfoMetric
 {
 	PFO_COSINE = 1,
 	PFO_L2 = 2,
-	PFO_IP = 3
+	PFO_IP = 3,
+	PFO_HAMMING = 4,
+	PFO_JACCARD = 5
 } PfoMetric;
+
+#define PFO_LAST_METRIC PFO_JACCARD
+
+static inline bool
+pfo_metric_is_of_bits(PfoMetric metric)
+{
+	return metric == PFO_HAMMING || metric == PFO_JACCARD;
+}
 
 typedef struct PfoVector
 {

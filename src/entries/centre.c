@@ -103,7 +103,7 @@ pfo_centre_consider(const PfoIndex *index, PfoMeta *meta, const PfoVector *vecto
 	PfoEncoding *encoding;
 	uint64 end;
 
-	if (meta->sparse || meta->centre.id != 0)
+	if (!pfo_takes_centre(meta) || meta->centre.id != 0)
 		return;
 	encoding = pfo_encoding(index, meta);
 	end = pfo_journal_end(index, meta);

@@ -5,6 +5,16 @@
 
 #include "entries/encoding.h"
 
+static void
+dense_prepare(PfoEncoding *encoding, uint64 seed)
+{
+	int padded = pfo_padded(encoding->dims);
+
+	encoding->codec =
+		(PfoCodec){encoding->metric, padded, pfo_rotation_create(padded, seed)};
+	encoding->sketch_size = pfo_sketch_size(padded, encoding->bits);
+}
+
 static size_t
 dense_encode(const PfoEncoding *encoding, const PfoVector *vector, void *sketch)
 {
@@ -67,6 +77,11 @@ dense_estimate(const PfoEncoding *encoding, PfoAnyQuery *query, const void *sket
 	return pfo_query_estimate(&query->dense, sketch, encoding->bits, deviations);
 }
 
-const PfoFamily pfo_dense_family = {dense_encode,  dense_valid,		 dense_file,
-									dense_query,   dense_query_like, dense_key,
-									dense_estimate};
+const PfoFamily pfo_dense_family = {.prepare = dense_prepare,
+									.encode = dense_encode,
+									.valid = dense_valid,
+									.file = dense_file,
+									.query = dense_query,
+									.query_like = dense_query_like,
+									.key = dense_key,
+									.estimate = dense_estimate};

@@ -11,13 +11,16 @@
 #include "pages/cache.h"
 #include "pages/journal.h"
 #include "pages/stream.h"
+#include "types/value.h"
 
 /* Up to here, 8 bits cost little room and save many heap reads. */
 #define SHORT_VECTOR 128
 
-static const PfoFamily *
-family_of(const PfoMeta *meta)
+const PfoFamily *
+pfo_family_of(const PfoMeta *meta)
 {
+	if (pfo_metric_is_of_bits(meta->metric))
+		return &pfo_bit_family;
 	if (!meta->sparse)
 		return &pfo_dense_family;
 	return meta->metric == PFO_COSINE || meta->metric == PFO_IP ? &pfo_sparse_family
@@ -40,26 +43,25 @@ static void *
 load_encoding(const PfoIndex *index, const PfoMeta *meta, const PfoListed *centre)
 {
 	PfoEncoding *encoding = palloc0(sizeof(PfoEncoding));
-	int padded = meta->sparse ? 0 : pfo_padded(meta->dims);
 
-	encoding->family = family_of(meta);
+	encoding->family = pfo_family_of(meta);
 	encoding->metric = encoding->codec.metric = meta->metric;
 	encoding->sparse = meta->sparse;
 	encoding->dims = meta->dims;
 	encoding->columns = (int) meta->columns;
 	encoding->shape = meta->shape;
-	if (meta->dims > 0)
-		encoding->hasher = pfo_hasher_create(&encoding->shape, padded, meta->seed);
-	if (padded > 0)
+	if (meta->dims == 0)
+		return encoding;
+	if (encoding->family->prepare)
 	{
-		encoding->codec.padded = padded;
-		encoding->codec.rotation = pfo_rotation_create(padded, meta->seed);
 		encoding->bits = meta->sketch_bits;
-		encoding->sketch_size = pfo_sketch_size(padded, encoding->bits);
-		encoding->scratch = pfo_alloc_aligned(2 * sizeof(float) * padded);
+		encoding->family->prepare(encoding, meta->seed);
+		encoding->scratch = pfo_alloc_aligned(2 * sizeof(float) * encoding->codec.padded);
 		if (centre->id != 0)
 			load_centre(index, centre, &encoding->codec);
 	}
+	encoding->hasher =
+		pfo_hasher_create(&encoding->shape, encoding->codec.padded, meta->seed);
 	return encoding;
 }
 
@@ -76,9 +78,14 @@ pfo_encoding_set_dims(PfoMeta *meta, int dims)
 {
 	int bits = meta->sketch_bits ? meta->sketch_bits : dims <= SHORT_VECTOR ? 8 : 4;
 
-	if (!meta->sparse &&
-		(dims > PFO_MAX_DIMS ||
-		 sizeof(PfoEntry) + pfo_sketch_size(pfo_padded(dims), bits) > PFO_ENTRY_MAX))
+	if (pfo_metric_is_of_bits(meta->metric))
+	{
+		pfo_require_bit_count(dims);
+		bits = 1;
+	}
+	else if (!meta->sparse &&
+			 (dims > PFO_MAX_DIMS ||
+			  sizeof(PfoEntry) + pfo_sketch_size(pfo_padded(dims), bits) > PFO_ENTRY_MAX))
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("an entry of %d dimensions at %d bits does not fit a page", dims,
 					   bits),

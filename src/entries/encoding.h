@@ -1,18 +1,21 @@
 /*
- * How an index turns vectors into entries and compares queries with them. Dense
- * and sparse vectors each have an implementation.
+ * How an index turns vectors into entries and compares queries with them. Each
+ * family of vectors and metrics has an implementation.
  */
 #ifndef PFO_ENTRIES_ENCODING_H
 #define PFO_ENTRIES_ENCODING_H
 
+#include "core/bits.h"
 #include "pages/page.h"
 
 typedef struct PfoEncoding PfoEncoding;
 
+/* Any that is not sparse starts with a dense one, for its point. */
 typedef union PfoAnyQuery
 {
 	PfoQuery dense;
 	PfoSparseQuery sparse;
+	PfoBitQuery bits;
 } PfoAnyQuery;
 
 /* One of the places at which an entry is filed: up to L for each. */
@@ -26,10 +29,13 @@ typedef struct PfoFiling
 
 typedef struct PfoFamily
 {
+	/* Sets the codec and the sketches' size, once there is a size. Not for sparse. */
+	void (*prepare)(PfoEncoding *encoding, uint64 seed);
+
 	/* Returns the sketch's size, or PFO_ENTRY_ZERO. */
 	size_t (*encode)(const PfoEncoding *encoding, const PfoVector *vector, void *sketch);
 	bool (*valid)(const PfoEncoding *encoding, const void *sketch, size_t size);
-	/* Returns how many. The heaviest comes first. */
+	/* Returns how many. The heaviest comes first. NULL if it is never keyed. */
 	int (*file)(const PfoEncoding *encoding, const PfoEntry *entry, PfoFiling *filings);
 
 	/* False if all vectors are equally far from this one. */
@@ -43,12 +49,21 @@ typedef struct PfoFamily
 
 	/* Sparse, where rows are filed by shortness too: see core/sparse_lengths.h. */
 	double (*unshared_key)(const PfoAnyQuery *query, float shortness);
+
+	/*
+	 * For a family whose keys 1-bit codes cannot bound: bounds those of sketches that
+	 * follow one another, PFO_BATCH_MAX at most. False if one of them is not valid.
+	 */
+	bool (*bounds)(const PfoEncoding *encoding, PfoAnyQuery *query, const char *sketches,
+				   int count, double *bounds);
 } PfoFamily;
 
-/* The metapage's metric and its flag "sparse" choose one. */
 extern const PfoFamily pfo_dense_family;
 extern const PfoFamily pfo_sparse_family; /* cosine and inner product */
 extern const PfoFamily pfo_length_family; /* the other metrics of sparse vectors */
+extern const PfoFamily pfo_bit_family;
+
+extern const PfoFamily *pfo_family_of(const PfoMeta *meta);
 
 struct PfoEncoding
 {
@@ -71,6 +86,19 @@ struct PfoEncoding
 	/* The journal position at which this process next tries to choose a centre. */
 	uint64 centre_due;
 };
+
+/* If so, its buckets hold no 1-bit codes, and it has no forest, which is made of them. */
+static inline bool
+pfo_goes_without_codes(const PfoEncoding *encoding)
+{
+	return encoding->family->bounds != NULL;
+}
+
+static inline bool
+pfo_takes_centre(const PfoMeta *meta)
+{
+	return !meta->sparse && !pfo_metric_is_of_bits(meta->metric);
+}
 
 /*
  * The encoding as of a copy of the metapage, valid until the current memory

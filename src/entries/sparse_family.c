@@ -66,9 +66,13 @@ sparse_estimate(const PfoEncoding *encoding, PfoAnyQuery *query, const void *ske
 	return pfo_sparse_query_estimate(&query->sparse, sketch, size, deviations);
 }
 
-const PfoFamily pfo_sparse_family = {sparse_encode,	 sparse_valid,		sparse_file,
-									 sparse_query,	 sparse_query_like, sparse_key,
-									 sparse_estimate};
+const PfoFamily pfo_sparse_family = {.encode = sparse_encode,
+									 .valid = sparse_valid,
+									 .file = sparse_file,
+									 .query = sparse_query,
+									 .query_like = sparse_query_like,
+									 .key = sparse_key,
+									 .estimate = sparse_estimate};
 
 static size_t
 length_encode(const PfoEncoding *encoding, const PfoVector *vector, void *sketch)
@@ -127,6 +131,11 @@ length_unshared_key(const PfoAnyQuery *query, float shortness)
 	return pfo_length_query_floor(&query->sparse, shortness);
 }
 
-const PfoFamily pfo_length_family = {length_encode,	  length_valid,		  length_file,
-									 length_query,	  length_query_like,  length_key,
-									 length_estimate, length_unshared_key};
+const PfoFamily pfo_length_family = {.encode = length_encode,
+									 .valid = length_valid,
+									 .file = length_file,
+									 .query = length_query,
+									 .query_like = length_query_like,
+									 .key = length_key,
+									 .estimate = length_estimate,
+									 .unshared_key = length_unshared_key};

@@ -328,6 +328,8 @@ pfo_actors_run(const PfoIndex *index, PfoStation *station, int sharers)
 	if (meta.dims == 0 || meta.tail.page == meta.head.page)
 		return true;
 	encoding = pfo_encoding(index, &meta);
+	if (pfo_goes_without_codes(encoding))
+		return true;
 
 	/* Enough to make a forest, outgrow it, and take each share of the actors in turn. */
 	for (int steps = 0; outcome == STEP_AGAIN && steps < 4 + sharers; steps++)

@@ -142,7 +142,9 @@ pfo_shape_meta(const PfoIndex *index, PfoMeta *meta)
 	meta->seed = options.seed;
 	meta->metric = opclass->metric;
 	meta->sparse = opclass->sparse;
-	meta->kind = options.fitted && !opclass->sparse ? PFO_FITTED : PFO_KEYED;
+	meta->kind = opclass->sparse || (!options.fitted && pfo_family_of(meta)->file)
+					 ? PFO_KEYED
+					 : PFO_FITTED;
 	meta->sketch_bits = options.sketch_bits;
 	meta->shape = (PfoShape){options.tables ? options.tables : usual_tables,
 							 options.partition_bits,

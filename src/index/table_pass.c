@@ -90,7 +90,7 @@ sample_row(Relation rel, ItemPointer tid, Datum *values, bool *nulls, bool alive
 	vector = read_vector(pass, values[0]);
 	codec = &pass->encoding->codec;
 	MemoryContextSwitchTo(caller);
-	if (pass->encoding->sparse)
+	if (!pfo_takes_centre(&pass->meta))
 		return;
 	if (!pass->mean)
 		pass->mean = MemoryContextAllocZero(pass->context, codec->padded * sizeof(float));

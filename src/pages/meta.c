@@ -62,15 +62,29 @@ shape_sound(const PfoShape *shape)
 }
 
 static bool
+size_sound(const PfoMeta *meta)
+{
+	if (meta->dims == 0 || meta->sparse)
+		return meta->dims >= 0;
+	if (pfo_metric_is_of_bits(meta->metric))
+		return meta->sketch_bits == 1 && meta->dims > 0 && meta->dims <= PFO_MAX_BITS;
+	return (meta->sketch_bits == 4 || meta->sketch_bits == 8) && meta->dims > 0 &&
+		   meta->dims <= PFO_MAX_DIMS;
+}
+
+static bool
+metric_sound(const PfoMeta *meta)
+{
+	if (pfo_metric_is_of_bits(meta->metric))
+		return !meta->sparse && meta->kind == PFO_FITTED && meta->centre.id == 0;
+	return meta->metric >= PFO_COSINE && meta->metric <= PFO_LAST_METRIC;
+}
+
+static bool
 contents_sound(const PfoMeta *meta)
 {
-	bool sized = meta->dims == 0 || meta->sparse ||
-				 ((meta->sketch_bits == 4 || meta->sketch_bits == 8) &&
-				  meta->dims <= PFO_MAX_DIMS);
-
-	return meta->dims >= 0 && meta->columns < INDEX_MAX_KEYS && sized &&
-		   shape_sound(&meta->shape) && meta->metric >= PFO_COSINE &&
-		   meta->metric <= PFO_IP && meta->head.page <= meta->tail.page &&
+	return meta->columns < INDEX_MAX_KEYS && size_sound(meta) && metric_sound(meta) &&
+		   shape_sound(&meta->shape) && meta->head.page <= meta->tail.page &&
 		   meta->head.position <= meta->tail.position;
 }
 

@@ -4,6 +4,7 @@
 #include "postgres.h"
 
 #include "search/fitted_source.h"
+#include "search/uncoded.h"
 
 /* The order of buckets need not be exact, so their bounds can be tight. */
 #define DIRECTORY_DEVIATIONS 0.2
@@ -25,11 +26,11 @@ estimate_entry(PfoSearch *search, PfoSource *source, uint32 row, PfoEstimate *ou
 
 	if (!sketch)
 		return false;
-	if (!pfo_sketch_valid(&encoding->codec, sketch))
+	if (!encoding->family->valid(encoding, sketch, encoding->sketch_size))
 		pfo_snapshot_corrupt(search->index, fitted->base.snapshot, PFO_ITEMS_SECTION(0),
 							 offset, "An entry is malformed.");
-	*out = pfo_query_estimate(&search->query.dense, sketch, encoding->bits,
-							  search->sketch_deviations);
+	*out = encoding->family->estimate(encoding, &search->query, sketch,
+									  encoding->sketch_size, search->sketch_deviations);
 	return true;
 }
 
@@ -164,7 +165,10 @@ pfo_bucket_warm(const PfoSearch *search, const PfoOpening *opening)
 	const PfoNode *node = &opening->ranked->node;
 	size_t size = search->encoding->sketch_size;
 
-	if (!goes_by_sketches(opening))
+	if (!goes_by_sketches(opening) && pfo_goes_without_codes(search->encoding))
+		pfo_snapshot_warm(snapshot, PFO_ITEMS_SECTION(0), node->first * size,
+						  Min(node->count * size, BLCKSZ));
+	else if (!goes_by_sketches(opening))
 		pfo_snapshot_warm(snapshot, PFO_CODES_SECTION(0), node->codes,
 						  codes_size(search, node));
 	for (int i = 0; goes_by_sketches(opening) && i < opening->live; i++)
@@ -179,10 +183,10 @@ pfo_bucket_prefetch(const PfoSearch *search, const PfoOpening *opening, bool ske
 	const PfoNode *node = &opening->ranked->node;
 	size_t size = search->encoding->sketch_size;
 
-	if (!goes_by_sketches(opening))
+	if (!goes_by_sketches(opening) && !pfo_goes_without_codes(search->encoding))
 		pfo_snapshot_prefetch(search->index, snapshot, PFO_CODES_SECTION(0), node->codes,
 							  codes_size(search, node));
-	if (sketches || goes_by_sketches(opening))
+	if (sketches || goes_by_sketches(opening) || pfo_goes_without_codes(search->encoding))
 		pfo_snapshot_prefetch(search->index, snapshot, PFO_ITEMS_SECTION(0),
 							  node->first * size, node->count * size);
 	if (sketches)
@@ -224,8 +228,12 @@ pfo_open_node(PfoSearch *search, const PfoOpening *opening)
 		return NULL;
 	batch = pfo_batch_create_at(source, ranked->node.first, all ? NULL : opening->places,
 								opening->live);
-	if (!by_sketches &&
-		!bound_by_codes(search, opening->level, ranked, all ? batch->bounds : bounds))
+	if (!by_sketches && !(opening->level == 0 && pfo_goes_without_codes(search->encoding)
+							  ? pfo_bound_by_sketches(
+									search, &ranked->fitted->base, &ranked->node,
+									ranked->fitted->scratch, all ? batch->bounds : bounds)
+							  : bound_by_codes(search, opening->level, ranked,
+											   all ? batch->bounds : bounds)))
 		return NULL;
 	for (int i = 0; !all && !by_sketches && i < opening->live; i++)
 		batch->bounds[i] = bounds[opening->places[i]];

@@ -90,6 +90,7 @@ check_level(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *sna
 	PfoSectionReader *reader = pfo_section_reader(index, snapshot, section);
 	PfoNode *node = palloc(size);
 	bool *covered = pfo_alloc(below + 1);
+	bool coded = level > 1 || !pfo_goes_without_codes(encoding);
 	uint64 members = 0;
 	uint64 codes = 0;
 
@@ -100,14 +101,15 @@ check_level(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *sna
 			return false;
 		if (!pfo_node_valid(codec, node) || (uint64) node->first + node->count > below ||
 			memchr(covered + node->first, true, node->count) ||
-			node->codes >= sections[PFO_CODES_SECTION(level - 1)].size)
+			(coded && node->codes >= sections[PFO_CODES_SECTION(level - 1)].size))
 			pfo_snapshot_corrupt(index, snapshot, section, offset,
 								 "A node is malformed.");
 		if (!check_span(index, codec, snapshot, level, offset / size, node))
 			return false;
 		memset(covered + node->first, true, node->count);
 		members += node->count;
-		codes += pfo_batch_size(codec->padded, pfo_batch_room((int) node->count));
+		if (coded)
+			codes += pfo_batch_size(codec->padded, pfo_batch_room((int) node->count));
 	}
 	if (members != below || codes != sections[PFO_CODES_SECTION(level - 1)].size ||
 		(level == 1 && members != snapshot->header->ranked))

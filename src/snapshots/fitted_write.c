@@ -198,6 +198,30 @@ write_codes(Fitted *fitted, const Level *level, uint32 bucket, PfoNode *node)
 					 pfo_batch_size(codec->padded, room));
 }
 
+/* In place of write_codes(), for entries that have none. */
+static void
+measure_bucket(const Fitted *fitted, const Level *level, uint32 bucket, PfoNode *node)
+{
+	const PfoCodec *codec = fitted->codec;
+	const PfoSketch *mean = pfo_node_mean(node);
+	const PfoSketch *members[PFO_BATCH_MAX];
+	int count = load_members(level, bucket, members);
+	float *point = fitted->scratch + codec->padded;
+	double squares = 0;
+
+	pfo_sketch_decode(codec, mean, PFO_MEAN_BITS, mean->frame, 1, NULL, fitted->scratch);
+	for (int i = 0; i < count; i++)
+	{
+		pfo_sketch_decode(codec, members[i], level->items.bits, mean->frame, 1, NULL,
+						  point);
+		squares += pfo_kernels->exact_l2_squared(point, fitted->scratch, codec->padded);
+		if (level->items.bits > 1)
+			node->spread.blur = Max(node->spread.blur, members[i]->error);
+	}
+	node->count = count;
+	node->spread.radius = (float) sqrt(squares / count);
+}
+
 /* Writes the codes of a level's items, and then their buckets' nodes. */
 static void
 write_level(Fitted *fitted, int number)
@@ -216,7 +240,10 @@ write_level(Fitted *fitted, int number)
 		PfoNode *node = node_of(fitted, level, level->order[b]);
 
 		*node = (PfoNode){writer->stream->bytes - start, first, 0, {0, 0}};
-		write_codes(fitted, level, level->order[b], node);
+		if (number == 0 && pfo_goes_without_codes(fitted->set->encoding))
+			measure_bucket(fitted, level, level->order[b], node);
+		else
+			write_codes(fitted, level, level->order[b], node);
 		first += node->count;
 		level->spans[b + 1] = number > 0 ? level[-1].spans[first] : first;
 	}

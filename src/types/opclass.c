@@ -36,6 +36,12 @@ read_half(Datum value)
 	return pfo_view_half(pfo_detoast(value));
 }
 
+static PfoVector
+read_bits(Datum value)
+{
+	return pfo_view_bits(pfo_detoast(value));
+}
+
 PfoBall
 pfo_ball_read(Datum value)
 {
@@ -61,6 +67,9 @@ DESCRIBE(pfoarray_ip, PFO_IP, false, read_array);
 DESCRIBE(pfohalf_cosine, PFO_COSINE, false, read_half);
 DESCRIBE(pfohalf_l2, PFO_L2, false, read_half);
 DESCRIBE(pfohalf_ip, PFO_IP, false, read_half);
+
+DESCRIBE(pfobit_hamming, PFO_HAMMING, false, read_bits);
+DESCRIBE(pfobit_jaccard, PFO_JACCARD, false, read_bits);
 
 const PfoOpclass *
 pfo_opclass(Relation index)

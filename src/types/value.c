@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
+#include "utils/varbit.h"
 
 #include "types/elements.h"
 #include "types/report.h"
@@ -135,6 +136,34 @@ pfo_view_half(const struct varlena *value)
 
 	for (int i = 0; i < dims; i++)
 		values[i] = widen_half(half->values[i]);
+	return (PfoVector){dims, dims, NULL, values};
+}
+
+void
+pfo_require_bit_count(int count)
+{
+	if (count < 1 || count > PFO_MAX_BITS)
+		ereport(
+			ERROR,
+			errcode(count < 1 ? ERRCODE_DATA_EXCEPTION : ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+			errmsg("a pfo index takes bit strings of 1 to %d bits, not %d", PFO_MAX_BITS,
+				   count));
+}
+
+PfoVector
+pfo_view_bits(const struct varlena *value)
+{
+	const VarBit *bits = (const VarBit *) value;
+
+	require_intact(VARSIZE(value) >= offsetof(VarBit, bit_dat));
+	pfo_require_bit_count(bits->bit_len);
+	require_intact(VARSIZE(value) == VARBITTOTALLEN(bits->bit_len));
+
+	int dims = bits->bit_len;
+	float *values = palloc(dims * sizeof(float));
+
+	for (int i = 0; i < dims; i++)
+		values[i] = (float) (bits->bit_dat[i / 8] >> (7 - i % 8) & 1);
 	return (PfoVector){dims, dims, NULL, values};
 }
 

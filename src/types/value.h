@@ -70,6 +70,11 @@ extern PfoVector pfo_view_sparse(const struct varlena *value);
 extern PfoVector pfo_view_array(const struct varlena *value);
 /* Of pgvector's halfvec. The elements are widened in the current memory context. */
 extern PfoVector pfo_view_half(const struct varlena *value);
+/* Of a bit string, whose bits become zeros and ones in the current memory context. */
+extern PfoVector pfo_view_bits(const struct varlena *value);
+
+/* Raises an error unless an index can take bit strings of that length. */
+extern void pfo_require_bit_count(int count);
 
 extern PfoBall pfo_view_ball(const struct varlena *value);
 

@@ -4,7 +4,7 @@ import pytest
 from model import SETTINGS, Model
 from points import unplanned_problems
 from soak import CRASH_SETTINGS, CRASHES, run_round
-from subjects import FURTHER_KINDS, KINDS
+from subjects import FURTHER_KINDS, KINDS, PGVECTOR_KINDS
 
 from tools.harness import wait_until
 
@@ -20,10 +20,15 @@ def test_random_work_leaves_each_index_equal_to_its_heap(make_cluster, workers):
     assert not unplanned_problems(cluster)
 
 
-def test_the_further_classes_under_random_work_and_on_a_standby(make_cluster):
+@pytest.mark.parametrize(
+    "kinds", [FURTHER_KINDS, pytest.param(PGVECTOR_KINDS, marks=pytest.mark.pgvector)]
+)
+def test_the_further_classes_under_random_work_and_on_a_standby(make_cluster, kinds):
     cluster = make_cluster(SETTINGS)
-    model = Model(cluster, FURTHER_KINDS)
-    model.start(seed=1, steps=20 * len(FURTHER_KINDS))
+    if kinds is PGVECTOR_KINDS:
+        cluster.value("CREATE EXTENSION pfo_vector CASCADE")
+    model = Model(cluster, kinds)
+    model.start(seed=1, steps=20 * len(kinds))
     model.join()
     rows = model.verify()
     assert rows > 100

@@ -7,11 +7,12 @@ import pytest
 from psycopg.rows import namedtuple_row
 from scipy import sparse
 
+from bench.cases import bit_distances
 from bench.load import copy_vectors
 from tools.harness.cluster import wait_until
 
 METRICS = ("cosine", "l2", "ip")
-OPERATORS = {"cosine": "<~>", "l2": "<->", "ip": "<#>"}
+OPERATORS = {"cosine": "<~>", "l2": "<->", "ip": "<#>", "hamming": "<~>", "jaccard": "<%>"}
 PGVECTOR_TYPES = ("vector", "halfvec", "sparsevec")
 
 # An index of at most 4,096 entries is searched whole, which would prove nothing about recall.
@@ -70,6 +71,8 @@ def literal(vector, column="pfovec"):
         pairs = zip(vector.indices.tolist(), vector.data.tolist(), strict=True)
         entries = ",".join(f"{index + 1}:{value:.9g}" for index, value in pairs)
         return f"{{{entries}}}/{vector.shape[1]}"
+    if column == "bit":
+        return (np.asarray(vector, np.uint8) + ord("0")).tobytes().decode()
     values = ",".join(f"{value:.9g}" for value in np.asarray(vector).tolist())
     return f"{{{values}}}" if column == "real[]" else f"[{values}]"
 
@@ -79,6 +82,8 @@ def literal(vector, column="pfovec"):
 
 def distances(base, queries, metric):
     """A row for each query, and a column for each of base, in double precision."""
+    if metric in ("hamming", "jaccard"):
+        return bit_distances(base, queries, metric)
     if sparse.issparse(base):
         # Only the coordinates in use, as there may be 10^9.
         both = sparse.vstack([base, queries], "csr", np.float64)
@@ -165,20 +170,22 @@ class Table:
         if self.type in PGVECTOR_TYPES and metric == "cosine":
             self.operator = "<=>"
         self.opclass = f"{'pfoarray' if self.type == 'real[]' else self.type}_{metric}_ops"
-        self.distance = f"vec {self.operator} %s::{self.type}"
+        # A bare "bit" is bit(1).
+        stored = "varbit" if self.type == "bit" else self.type
+        self.distance = f"vec {self.operator.replace('%', '%%')} %s::{stored}"
         size = f"({vectors.shape[1]})" if sized and self.type != "real[]" else ""
         conn.execute(
-            f"CREATE TABLE {name} (id int, vec {self.type}{size}, note int)"
+            f"CREATE TABLE {name} (id int, vec {self.type if size else stored}{size}, note int)"
             " WITH (autovacuum_enabled = off)"
         )
 
     def load(self, ids=None):
         """Inserts the rows with these ids, in this order; all by default."""
         ids = np.arange(self.vectors.shape[0]) if ids is None else np.asarray(ids)
-        if self.type == "halfvec":
+        if self.type in ("halfvec", "bit"):
             with self.conn.cursor().copy(f"COPY {self.name} (id, vec) FROM STDIN") as copy:
                 for row in ids.tolist():
-                    copy.write_row((row, literal(self.vectors[row])))
+                    copy.write_row((row, self.text(self.vectors[row])))
         else:
             copy_vectors(self.conn, self.name, self.vectors[ids], ids, arrays=self.type == "real[]")
         return self

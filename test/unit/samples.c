@@ -44,8 +44,8 @@ make_samples(Recipe recipe, int count)
 		recipe.metric, recipe.dims, recipe.bits, count, recipe.width, recipe.offset,
 		recipe.scale);
 	samples->recipe = recipe;
-	samples->codec =
-		(PfoCodec){recipe.metric, padded, pfo_rotation_create(padded, 1), NULL, 0};
+	samples->codec = (PfoCodec){
+		recipe.metric, padded, pfo_rotation_create(padded, 1), NULL, 0, NULL, false};
 	samples->items = (PfoItems){&samples->codec, recipe.bits,
 								pfo_alloc(stride * (size_t) count), stride};
 	samples->centres = ARRAY(float *, recipe.clusters);

@@ -45,6 +45,16 @@ TEST_EACH_LEVEL(rotation_is_pinned)
 	CHECK_EQUAL(all, 0x2e61967edb48f8ee);
 }
 
+TEST(shuffle_is_pinned)
+{
+	const PfoShuffle *shuffle = pfo_shuffle_create(64000, SEED);
+	uint64_t all = 0;
+
+	for (int i = 0; i < shuffle->count; i++)
+		all = digest(all, shuffle->sources[i]);
+	CHECK_EQUAL(all, 0x0);
+}
+
 TEST(addresses_are_pinned)
 {
 	uint64_t dense = 0;

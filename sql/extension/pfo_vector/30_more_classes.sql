@@ -21,7 +21,9 @@ BEGIN
 	FOR class IN
 		SELECT * FROM (VALUES
 			(pgvector, 'sparsevec', 'l2', '<->', 'pfosparse',
-				format('OPERATOR 2 %I.<-@ (%I.sparsevec, %I.pfosparseball),', here, pgvector, pfo))
+				format('OPERATOR 2 %I.<-@ (%I.sparsevec, %I.pfosparseball),', here, pgvector, pfo)),
+			('pg_catalog', 'bit', 'hamming', '<~>', 'pfobit', ''),
+			('pg_catalog', 'bit', 'jaccard', '<%>', 'pfobit', '')
 		) AS classes (home, type, metric, distance, c_prefix, search_member)
 		WHERE NOT only_vector
 	LOOP
@@ -29,14 +31,15 @@ BEGIN
 		EXECUTE format($$
 			CREATE FUNCTION %1$I.%2$I(internal) RETURNS internal
 				AS 'MODULE_PATHNAME', %3$L LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
-			CREATE OPERATOR CLASS %1$I.%4$I FOR TYPE %5$s USING pfo AS
+			CREATE OPERATOR CLASS %1$I.%4$I %9$s FOR TYPE %5$s USING pfo AS
 				OPERATOR 1 %6$I.%7$s (%5$s, %5$s) FOR ORDER BY float_ops,
 				%8$s
 				FUNCTION 1 %1$I.%2$I(internal);
 		$$, here, format('pfo_%s_%s_describe', class.type, class.metric),
 			format('%s_%s_describe', class.c_prefix, class.metric),
 			format('%s_%s_ops', class.type, class.metric),
-			theirs, pgvector, class.distance, class.search_member);
+			theirs, pgvector, class.distance, class.search_member,
+			CASE WHEN class.metric = 'hamming' THEN 'DEFAULT' END);
 	END LOOP;
 
 	PERFORM set_config('search_path', path, true);

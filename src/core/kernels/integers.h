@@ -78,4 +78,11 @@ code_scan(const uint8_t *codes, int blocks, int padded, const uint8_t *tables,
 	}
 }
 
+KERNEL void
+count_bits(const uint8_t *query, const uint8_t *rows, int count, int words, bool common,
+		   uint32_t *out)
+{
+	pfo_count_bits(query, rows, count, words, common, out);
+}
+
 #endif

@@ -123,6 +123,13 @@ typedef struct PfoKernels
 						int n, const PfoBoundTerms *terms, double *bounds);
 	/* The first place of the least value. n is a multiple of PFO_BLOCK; no NaNs. */
 	int (*least)(const double *values, int n);
+
+	/*
+	 * For each of consecutive rows of 64-bit words, the bits that are set in both it and
+	 * the query if "common", and otherwise those in which they differ.
+	 */
+	void (*count_bits)(const uint8_t *query, const uint8_t *rows, int count, int words,
+					   bool common, uint32_t *out);
 } PfoKernels;
 
 /* The table in use: the plain one until pfo_kernels_select() is called. */

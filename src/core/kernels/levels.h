@@ -6,6 +6,7 @@
 #define PFO_CORE_KERNELS_LEVELS_H
 
 #include <math.h>
+#include <string.h>
 
 #include "core/kernels/kernels.h"
 
@@ -30,7 +31,8 @@ extern const PfoKernels pfo_kernels_avx512;
 		.sketch_unpack = sketch_unpack, .sketch_dot = sketch_dot,                        \
 		.round_int16 = round_int16, .round_int8 = round_int8, .dots_int8 = dots_int8,    \
 		.code_residual = code_residual, .code_tables = code_tables,                      \
-		.code_scan = code_scan, .code_bounds = code_bounds, .least = least               \
+		.code_scan = code_scan, .code_bounds = code_bounds, .least = least,              \
+		.count_bits = count_bits                                                         \
 	}
 
 /* Compiled into its caller, and so for the caller's instruction set. */
@@ -54,6 +56,28 @@ pfo_fold_lanes(double *lanes)
 	for (int i = 0; i < 4; i++)
 		lanes[i] += lanes[i + 4];
 	return (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
+}
+
+/* One loop serves all levels, each with its own instruction for a word's bits. */
+PFO_INLINE void
+pfo_count_bits(const uint8_t *query, const uint8_t *rows, int count, int words,
+			   bool common, uint32_t *out)
+{
+	for (int row = 0; row < count; row++)
+	{
+		uint32_t sum = 0;
+
+		for (int i = 0; i < words; i++, rows += sizeof(uint64_t))
+		{
+			uint64_t a;
+			uint64_t b;
+
+			memcpy(&a, query + i * sizeof(a), sizeof(a));
+			memcpy(&b, rows, sizeof(b));
+			sum += __builtin_popcountll(common ? a & b : a ^ b);
+		}
+		out[row] = sum;
+	}
 }
 
 #define PFO_SQRT_HALF 0.70710678118654752F

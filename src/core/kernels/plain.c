@@ -355,4 +355,11 @@ least(const double *values, int n)
 	return place;
 }
 
+static void
+count_bits(const uint8_t *query, const uint8_t *rows, int count, int words, bool common,
+		   uint32_t *out)
+{
+	pfo_count_bits(query, rows, count, words, common, out);
+}
+
 const PfoKernels pfo_kernels_plain = PFO_KERNEL_TABLE("plain");

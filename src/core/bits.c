@@ -1,0 +1,105 @@
+/*
+ * Sketches of bit strings, their points, and their distances.
+ */
+#include "core/bits.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "core/codes.h"
+#include "core/memory.h"
+
+typedef float Four __attribute__((vector_size(16), aligned(4), may_alias));
+
+#define BITS_OF(n)                                                                       \
+	{                                                                                    \
+		(n) & 1, (n) >> 1 & 1, (n) >> 2 & 1, (n) >> 3                                    \
+	}
+#define FOUR_FROM(n) BITS_OF(n), BITS_OF((n) + 1), BITS_OF((n) + 2), BITS_OF((n) + 3)
+
+static const Four nibbles[16] = {FOUR_FROM(0), FOUR_FROM(4), FOUR_FROM(8), FOUR_FROM(12)};
+
+static int
+words_of(const PfoCodec *codec)
+{
+	return pfo_padded(codec->shuffle->count) / 64;
+}
+
+static uint32_t
+count_ones(const PfoCodec *codec, const uint8_t *sketch)
+{
+	uint32_t ones;
+
+	pfo_kernels->count_bits(sketch, sketch, 1, words_of(codec), true, &ones);
+	return ones;
+}
+
+void
+pfo_bits_sketch(const PfoCodec *codec, const PfoVector *vector, uint8_t *sketch)
+{
+	const uint16_t *sources = codec->shuffle->sources;
+
+	memset(sketch, 0, pfo_bits_size(vector->dims));
+	for (int i = 0; i < vector->dims; i++)
+		sketch[i / 8] |= (vector->values[sources[i]] != 0) << i % 8;
+}
+
+/* A codec that is cut to its first coordinates gets those of the same folds. */
+void
+pfo_bits_decode(const PfoCodec *codec, const uint8_t *sketch, double multiplier,
+				const float *base, float *out)
+{
+	int size = 8 * words_of(codec);
+	uint32_t ones = codec->by_share ? count_ones(codec, sketch) : 8 * (uint32_t) size;
+	float weight = (float) (multiplier / sqrt(ones > 0 ? ones : 1));
+
+	if (!base)
+		memset(out, 0, codec->padded * sizeof(float));
+	else if (base != out)
+		memcpy(out, base, codec->padded * sizeof(float));
+	for (int first = 0; first < size; first += PFO_FOLD_MAX / 8)
+	{
+		int end = first + codec->padded / 8 < size ? first + codec->padded / 8 : size;
+		Four *four = (Four *) out;
+
+		for (int i = first; i < end; i++)
+		{
+			*four++ += weight * nibbles[sketch[i] & 15];
+			*four++ += weight * nibbles[sketch[i] >> 4];
+		}
+		weight = -weight;
+	}
+}
+
+void
+pfo_bit_query(PfoBitQuery *query, const PfoCodec *codec, const uint8_t *sketch)
+{
+	size_t size = pfo_bits_size(codec->shuffle->count);
+
+	query->bits = memcpy(pfo_alloc(size), sketch, size);
+	query->ones = count_ones(codec, sketch);
+	pfo_query_from_sketch(&query->point, codec, (const void *) query->bits, 1);
+}
+
+/* Jaccard distance has pgvector's form, so that a tie with a row's own is a tie here. */
+void
+pfo_bit_distances(const PfoBitQuery *query, const uint8_t *sketches, int count,
+				  double *distances)
+{
+	const PfoCodec *codec = query->point.codec;
+	uint32_t differing[PFO_BATCH_MAX];
+	uint32_t common[PFO_BATCH_MAX];
+
+	pfo_kernels->count_bits(query->bits, sketches, count, words_of(codec), false,
+							differing);
+	if (!codec->by_share)
+	{
+		for (int i = 0; i < count; i++)
+			distances[i] = differing[i];
+		return;
+	}
+	pfo_kernels->count_bits(query->bits, sketches, count, words_of(codec), true, common);
+	for (int i = 0; i < count; i++)
+		distances[i] =
+			common[i] > 0 ? 1 - common[i] / (double) (common[i] + differing[i]) : 1;
+}

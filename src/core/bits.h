@@ -1,0 +1,50 @@
+/*
+ * Bit strings, under Hamming or Jaccard distance.
+ *
+ * A sketch is the bits themselves, in the codec's shuffled order and in whole words, so
+ * a key is the exact distance. Buckets are fitted to points, which have a coordinate for
+ * each bit. A long string is folded: its parts are added and subtracted in turn.
+ */
+#ifndef PFO_CORE_BITS_H
+#define PFO_CORE_BITS_H
+
+#include "core/query.h"
+
+/* The most coordinates of a point. */
+#define PFO_FOLD_MAX 1024
+
+static inline size_t
+pfo_bits_size(int dims)
+{
+	return (size_t) pfo_padded(dims) / 8;
+}
+
+static inline int
+pfo_bits_padded(int dims)
+{
+	return dims < PFO_FOLD_MAX ? pfo_padded(dims) : PFO_FOLD_MAX;
+}
+
+/* Of a vector of zeros and ones. */
+extern void pfo_bits_sketch(const PfoCodec *codec, const PfoVector *vector,
+							uint8_t *sketch);
+
+/* out = multiplier * the point, of a length near 1, plus base unless that is NULL. */
+extern void pfo_bits_decode(const PfoCodec *codec, const uint8_t *sketch,
+							double multiplier, const float *base, float *out);
+
+typedef struct PfoBitQuery
+{
+	PfoQuery point; /* first, as the directory is searched with it */
+	uint8_t *bits;
+	uint32_t ones;
+} PfoBitQuery;
+
+extern void pfo_bit_query(PfoBitQuery *query, const PfoCodec *codec,
+						  const uint8_t *sketch);
+
+/* The distances to sketches that follow one another, PFO_BATCH_MAX of them at most. */
+extern void pfo_bit_distances(const PfoBitQuery *query, const uint8_t *sketches,
+							  int count, double *distances);
+
+#endif
