@@ -20,10 +20,15 @@ pfo_make_point(const PfoCodec *codec, const PfoVector *vector, bool unit, float 
 	double norm = sqrt(pfo_kernels->exact_dot(values, values, dims));
 	double scale = unit && norm > 0 ? 1 / norm : PFO_POINT_SCALE;
 
-	for (int i = 0; i < dims; i++)
-		point[i] = (float) (values[i] * scale);
+	if (codec->shuffle)
+		for (int i = 0; i < dims; i++)
+			point[i] = (float) (values[codec->shuffle->sources[i]] * scale);
+	else
+		for (int i = 0; i < dims; i++)
+			point[i] = (float) (values[i] * scale);
 	memset(point + dims, 0, (codec->padded - dims) * sizeof(float));
-	pfo_rotate(codec->rotation, point);
+	if (codec->rotation)
+		pfo_rotate(codec->rotation, point);
 	return norm;
 }
 

@@ -20,10 +20,11 @@ typedef enum PfoMetric
 	PFO_L2 = 2,
 	PFO_IP = 3,
 	PFO_HAMMING = 4,
-	PFO_JACCARD = 5
+	PFO_JACCARD = 5,
+	PFO_L1 = 6
 } PfoMetric;
 
-#define PFO_LAST_METRIC PFO_JACCARD
+#define PFO_LAST_METRIC PFO_L1
 
 static inline bool
 pfo_metric_is_of_bits(PfoMetric metric)

@@ -22,7 +22,7 @@ pfo_family_of(const PfoMeta *meta)
 	if (pfo_metric_is_of_bits(meta->metric))
 		return &pfo_bit_family;
 	if (!meta->sparse)
-		return &pfo_dense_family;
+		return meta->metric == PFO_L1 ? &pfo_l1_family : &pfo_dense_family;
 	return meta->metric == PFO_COSINE || meta->metric == PFO_IP ? &pfo_sparse_family
 																: &pfo_length_family;
 }
@@ -73,19 +73,32 @@ pfo_encoding(const PfoIndex *index, const PfoMeta *meta)
 	return pfo_cache_get(index, meta, &meta->centre, load_encoding);
 }
 
+static bool
+fits_a_page(int dims, int bits)
+{
+	return dims <= PFO_MAX_DIMS &&
+		   sizeof(PfoEntry) + pfo_sketch_size(pfo_padded(dims), bits) <= PFO_ENTRY_MAX;
+}
+
+/* With no rotation to even out the coordinates, 4 bits give poor bounds on L1. */
+static int
+usual_bits(const PfoMeta *meta, int dims)
+{
+	return dims <= SHORT_VECTOR || (meta->metric == PFO_L1 && fits_a_page(dims, 8)) ? 8
+																					: 4;
+}
+
 void
 pfo_encoding_set_dims(PfoMeta *meta, int dims)
 {
-	int bits = meta->sketch_bits ? meta->sketch_bits : dims <= SHORT_VECTOR ? 8 : 4;
+	int bits = meta->sketch_bits ? meta->sketch_bits : usual_bits(meta, dims);
 
 	if (pfo_metric_is_of_bits(meta->metric))
 	{
 		pfo_require_bit_count(dims);
 		bits = 1;
 	}
-	else if (!meta->sparse &&
-			 (dims > PFO_MAX_DIMS ||
-			  sizeof(PfoEntry) + pfo_sketch_size(pfo_padded(dims), bits) > PFO_ENTRY_MAX))
+	else if (!meta->sparse && !fits_a_page(dims, bits))
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("an entry of %d dimensions at %d bits does not fit a page", dims,
 					   bits),

@@ -61,6 +61,7 @@ typedef struct PfoFamily
 extern const PfoFamily pfo_dense_family;
 extern const PfoFamily pfo_sparse_family; /* cosine and inner product */
 extern const PfoFamily pfo_length_family; /* the other metrics of sparse vectors */
+extern const PfoFamily pfo_l1_family;	  /* dense */
 extern const PfoFamily pfo_bit_family;
 
 extern const PfoFamily *pfo_family_of(const PfoMeta *meta);

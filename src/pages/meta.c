@@ -77,6 +77,8 @@ metric_sound(const PfoMeta *meta)
 {
 	if (pfo_metric_is_of_bits(meta->metric))
 		return !meta->sparse && meta->kind == PFO_FITTED && meta->centre.id == 0;
+	if (meta->metric == PFO_L1)
+		return meta->sparse || meta->kind == PFO_FITTED;
 	return meta->metric >= PFO_COSINE && meta->metric <= PFO_LAST_METRIC;
 }
 

@@ -220,7 +220,10 @@ probe_sparse(PfoSearch *search, Cursor *cursor, double budget)
 					(double) cursor->keyed.estimates;
 
 	if (cursor->short_rows)
+	{
 		wanted += (double) cursor->short_rows->estimates;
+		pfo_short_rows_probe(search, &cursor->keyed, cursor->short_rows, budget);
+	}
 	while (cursor->visited < budget && cursor->terms.count > 0)
 	{
 		if (!search->first_probes_only &&

@@ -9,6 +9,8 @@
 /* After one row in so many, a sweep of the rest is cheaper, as it reads them in order. */
 #define SWEEP_AFTER 8
 
+#define ROWS_PER_PROBE 8
+
 /* A stored weight is cut short, so the true one is below the next that can be stored. */
 static void
 set_floor(const PfoSearch *search, PfoKeyedSource *keyed, const PfoShortRows *rows)
@@ -30,21 +32,17 @@ pfo_short_rows_begin(PfoSearch *search, PfoKeyedSource *keyed)
 	return rows;
 }
 
-void
-pfo_short_rows_more(PfoSearch *search, PfoKeyedSource *keyed, PfoShortRows *rows)
+/* False if there were none left. */
+static bool
+take_some(PfoSearch *search, PfoKeyedSource *keyed, PfoShortRows *rows)
 {
 	PfoPosting some[PFO_TERM_BUCKET];
 	PfoScore *met[PFO_TERM_BUCKET];
-	int count = 0;
+	int count = pfo_keyed_take(search, keyed, &rows->postings, some);
 	int fresh = 0;
 
-	if (rows->taken <= keyed->base.matches.ranked / SWEEP_AFTER)
-		count = pfo_keyed_take(search, keyed, &rows->postings, some);
 	if (count == 0)
-	{
-		pfo_keyed_sweep(search, keyed);
-		return;
-	}
+		return false;
 	for (int i = 0; i < count; i++)
 	{
 		rows->postings.weight = pfo_weight_after(rows->postings.weight, some[i].drop);
@@ -57,4 +55,22 @@ pfo_short_rows_more(PfoSearch *search, PfoKeyedSource *keyed, PfoShortRows *rows
 	rows->taken += count;
 	rows->estimates += fresh;
 	set_floor(search, keyed, rows);
+	return true;
+}
+
+void
+pfo_short_rows_more(PfoSearch *search, PfoKeyedSource *keyed, PfoShortRows *rows)
+{
+	if (rows->taken > keyed->base.matches.ranked / SWEEP_AFTER ||
+		!take_some(search, keyed, rows))
+		pfo_keyed_sweep(search, keyed);
+}
+
+void
+pfo_short_rows_probe(PfoSearch *search, PfoKeyedSource *keyed, PfoShortRows *rows,
+					 double budget)
+{
+	while ((double) rows->estimates < ROWS_PER_PROBE * budget &&
+		   take_some(search, keyed, rows))
+		continue;
 }

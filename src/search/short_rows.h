@@ -19,4 +19,8 @@ extern PfoShortRows *pfo_short_rows_begin(PfoSearch *search, PfoKeyedSource *key
 extern void pfo_short_rows_more(PfoSearch *search, PfoKeyedSource *keyed,
 								PfoShortRows *rows);
 
+/* Short rows that share only a light term with the query are found sooner this way. */
+extern void pfo_short_rows_probe(PfoSearch *search, PfoKeyedSource *keyed,
+								 PfoShortRows *rows, double budget);
+
 #endif

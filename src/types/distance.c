@@ -97,6 +97,29 @@ sparse_l2_squared(const PfoVector *a, const PfoVector *b)
 	return sum + (i < a->count ? squared_norm_from(a, i) : squared_norm_from(b, j));
 }
 
+static double
+sparse_l1(const PfoVector *a, const PfoVector *b)
+{
+	double sum = 0;
+	int i = 0;
+	int j = 0;
+
+	while (i < a->count && j < b->count)
+	{
+		int has_left = a->indices[i] <= b->indices[j];
+		int has_right = b->indices[j] <= a->indices[i];
+
+		sum += fabs((double) a->values[i] * has_left - (double) b->values[j] * has_right);
+		i += has_left;
+		j += has_right;
+	}
+	while (i < a->count)
+		sum += fabsf(a->values[i++]);
+	while (j < b->count)
+		sum += fabsf(b->values[j++]);
+	return sum;
+}
+
 static inline double
 cosine_distance(const PfoVector *a, const PfoVector *b)
 {
@@ -125,6 +148,9 @@ measure(PfoMetric metric, const PfoVector *a, const PfoVector *b)
 		return sqrt(aligned(a, b)
 						? pfo_kernels->exact_l2_squared(a->values, b->values, a->count)
 						: sparse_l2_squared(a, b));
+	if (metric == PFO_L1)
+		return aligned(a, b) ? pfo_kernels->exact_l1(a->values, b->values, a->count)
+							 : sparse_l1(a, b);
 	/* Subtracting, unlike negating, never gives -0. */
 	return 0 - (aligned(a, b) ? pfo_kernels->exact_dot(a->values, b->values, a->count)
 							  : sparse_dot(a, b));
@@ -177,6 +203,7 @@ search_operator(FunctionCallInfo fcinfo, PfoView view, PfoMetric metric)
 PFO_SQL_FUNCTION(pfovec_cosine_distance,
 				 distance_operator(fcinfo, pfo_view_dense, PFO_COSINE));
 PFO_SQL_FUNCTION(pfovec_l2_distance, distance_operator(fcinfo, pfo_view_dense, PFO_L2));
+PFO_SQL_FUNCTION(pfovec_l1_distance, distance_operator(fcinfo, pfo_view_dense, PFO_L1));
 PFO_SQL_FUNCTION(pfovec_ip_distance, distance_operator(fcinfo, pfo_view_dense, PFO_IP));
 PFO_SQL_FUNCTION(pfovec_in_cosine_ball,
 				 search_operator(fcinfo, pfo_view_dense, PFO_COSINE));
@@ -186,6 +213,8 @@ PFO_SQL_FUNCTION(pfosparse_cosine_distance,
 				 distance_operator(fcinfo, pfo_view_sparse, PFO_COSINE));
 PFO_SQL_FUNCTION(pfosparse_l2_distance,
 				 distance_operator(fcinfo, pfo_view_sparse, PFO_L2));
+PFO_SQL_FUNCTION(pfosparse_l1_distance,
+				 distance_operator(fcinfo, pfo_view_sparse, PFO_L1));
 PFO_SQL_FUNCTION(pfosparse_ip_distance,
 				 distance_operator(fcinfo, pfo_view_sparse, PFO_IP));
 PFO_SQL_FUNCTION(pfosparse_in_cosine_ball,

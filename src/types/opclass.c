@@ -54,10 +54,12 @@ pfo_ball_read(Datum value)
 
 DESCRIBE(pfovec_cosine, PFO_COSINE, false, read_dense);
 DESCRIBE(pfovec_l2, PFO_L2, false, read_dense);
+DESCRIBE(pfovec_l1, PFO_L1, false, read_dense);
 DESCRIBE(pfovec_ip, PFO_IP, false, read_dense);
 
 DESCRIBE(pfosparse_cosine, PFO_COSINE, true, read_sparse);
 DESCRIBE(pfosparse_l2, PFO_L2, true, read_sparse);
+DESCRIBE(pfosparse_l1, PFO_L1, true, read_sparse);
 DESCRIBE(pfosparse_ip, PFO_IP, true, read_sparse);
 
 DESCRIBE(pfoarray_cosine, PFO_COSINE, false, read_array);
@@ -66,6 +68,7 @@ DESCRIBE(pfoarray_ip, PFO_IP, false, read_array);
 
 DESCRIBE(pfohalf_cosine, PFO_COSINE, false, read_half);
 DESCRIBE(pfohalf_l2, PFO_L2, false, read_half);
+DESCRIBE(pfohalf_l1, PFO_L1, false, read_half);
 DESCRIBE(pfohalf_ip, PFO_IP, false, read_half);
 
 DESCRIBE(pfobit_hamming, PFO_HAMMING, false, read_bits);

@@ -187,7 +187,11 @@ SPARSE_L2 = FILTERED_SPARSE.having(name="sparse_l2", metric="l2")
 KINDS = (FITTED, KEYED, SPARSE, TOASTED, PARTIAL, FILTERED, FILTERED_SPARSE)
 
 # The model runs on these apart, as many tests go through all of KINDS.
-FURTHER_KINDS = (SPARSE_L2,)
+FURTHER_KINDS = (
+    SPARSE_L2,
+    SPARSE.having(name="sparse_l1", metric="l1"),
+    Subject("dense_l1", metric="l1", filtered=True),
+)
 PGVECTOR_KINDS = (
     Subject("hamming", dims=70, type="bit", metric="hamming", filtered=True),
     Subject("jaccard", dims=12, type="bit", metric="jaccard"),

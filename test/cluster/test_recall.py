@@ -51,7 +51,7 @@ def assert_recall(db, data, metric, how, **table):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("how", FILLS)
-@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("metric", [*METRICS, "l1"])
 @pytest.mark.parametrize("name", ODD_DATA)
 def test_odd_data(db, name, metric, how):
     assert_recall(db, split(ODD_DATA[name]()), metric, how)
@@ -60,7 +60,7 @@ def test_odd_data(db, name, metric, how):
 def classes():
     for name in ("pfovec", "real[]", "pfosparse", "vector", "halfvec", "sparsevec"):
         marks = [] if name.startswith(("pfo", "real")) else [pytest.mark.pgvector, pytest.mark.slow]
-        for metric in METRICS:
+        for metric in METRICS if name == "real[]" else (*METRICS, "l1"):
             yield pytest.param(name, metric, marks=marks)
 
 

@@ -17,7 +17,7 @@ from vectors import (
     without_workers,
 )
 
-pytestmark = pytest.mark.parametrize("metric", ["l2"])
+pytestmark = pytest.mark.parametrize("metric", ["l2", "l1"])
 
 
 @pytest.mark.parametrize("how", FILLS)

@@ -5,14 +5,21 @@ from collections import namedtuple
 import numpy as np
 import pytest
 from psycopg.rows import namedtuple_row
-from scipy import sparse
+from scipy import sparse, spatial
 
-from bench.cases import bit_distances
+from bench.cases import bit_distances, sparse_l1_distances
 from bench.load import copy_vectors
 from tools.harness.cluster import wait_until
 
 METRICS = ("cosine", "l2", "ip")
-OPERATORS = {"cosine": "<~>", "l2": "<->", "ip": "<#>", "hamming": "<~>", "jaccard": "<%>"}
+OPERATORS = {
+    "cosine": "<~>",
+    "l2": "<->",
+    "ip": "<#>",
+    "l1": "<+>",
+    "hamming": "<~>",
+    "jaccard": "<%>",
+}
 PGVECTOR_TYPES = ("vector", "halfvec", "sparsevec")
 
 # An index of at most 4,096 entries is searched whole, which would prove nothing about recall.
@@ -84,6 +91,10 @@ def distances(base, queries, metric):
     """A row for each query, and a column for each of base, in double precision."""
     if metric in ("hamming", "jaccard"):
         return bit_distances(base, queries, metric)
+    if metric == "l1" and sparse.issparse(base):
+        return sparse_l1_distances(base, queries)
+    if metric == "l1":
+        return spatial.distance.cdist(queries, base, "cityblock")
     if sparse.issparse(base):
         # Only the coordinates in use, as there may be 10^9.
         both = sparse.vstack([base, queries], "csr", np.float64)

@@ -65,6 +65,29 @@ check_exact(int n, double scale)
 	CHECK_SAME_BITS(&terms, &plain_terms, 1);
 }
 
+TEST_EACH_LEVEL(l1_distances)
+{
+	for (int n = 1; n <= 200; n++)
+	{
+		float *a = random_floats(n, 1);
+		float *b = random_floats(n, 1e-3);
+		float *apart = ARRAY(float, (n + 63) / 64 * 64);
+		double got = pfo_kernels->exact_l1(a, b, n);
+		double plain = PLAIN->exact_l1(b, a, n);
+		double sum = 0;
+
+		for (int i = 0; i < n; i++)
+		{
+			apart[i] = a[i] - b[i];
+			sum += fabs((double) a[i] - b[i]);
+		}
+		describe("length %d", n);
+		CHECK_NEAR(got, sum, 1e-13 * n);
+		CHECK_SAME_BITS(&got, &plain, 1);
+		CHECK_NEAR(pfo_kernels->sum_abs(apart, (n + 63) / 64 * 64), sum, 1e-6 * n);
+	}
+}
+
 TEST_EACH_LEVEL(exact_distances)
 {
 	for (int n = 0; n <= 130; n++)

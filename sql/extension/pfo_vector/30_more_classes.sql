@@ -10,6 +10,7 @@ DECLARE
 	only_vector boolean;
 	class record;
 	theirs pg_catalog.text;
+	pair record;
 BEGIN
 	PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
 
@@ -22,6 +23,9 @@ BEGIN
 		SELECT * FROM (VALUES
 			(pgvector, 'sparsevec', 'l2', '<->', 'pfosparse',
 				format('OPERATOR 2 %I.<-@ (%I.sparsevec, %I.pfosparseball),', here, pgvector, pfo)),
+			(pgvector, 'vector', 'l1', '<+>', 'pfovec', ''),
+			(pgvector, 'halfvec', 'l1', '<+>', 'pfohalf', ''),
+			(pgvector, 'sparsevec', 'l1', '<+>', 'pfosparse', ''),
 			('pg_catalog', 'bit', 'hamming', '<~>', 'pfobit', ''),
 			('pg_catalog', 'bit', 'jaccard', '<%>', 'pfobit', '')
 		) AS classes (home, type, metric, distance, c_prefix, search_member)
@@ -40,6 +44,31 @@ BEGIN
 			format('%s_%s_ops', class.type, class.metric),
 			theirs, pgvector, class.distance, class.search_member,
 			CASE WHEN class.metric = 'hamming' THEN 'DEFAULT' END);
+	END LOOP;
+
+	-- L1 distance between the two families of types, or to a plain list. The planner
+	-- inlines each to the operator of the column's own type.
+	FOR pair IN
+		SELECT format(left_type, here, pfo, pgvector) AS left_type,
+			format(right_type, here, pfo, pgvector) AS right_type,
+			format(body, here, pfo, pgvector) AS body
+		FROM (VALUES
+			('%2$I.pfovec', '%1$I.vector_operand',
+				'$1 OPERATOR(%2$I.<+>) $2::%3$I.vector::%2$I.pfovec'),
+			('%2$I.pfosparse', '%3$I.sparsevec', '$1 OPERATOR(%2$I.<+>) $2::%2$I.pfosparse'),
+			('%1$I.vector_operand', '%2$I.pfovec',
+				'$1::%3$I.vector OPERATOR(%3$I.<+>) $2::%3$I.vector'),
+			('%1$I.vector_operand', 'float8[]',
+				'$1::%3$I.vector OPERATOR(%3$I.<+>) $2::%2$I.pfovec::%3$I.vector')
+		) AS pairs (left_type, right_type, body)
+		WHERE NOT only_vector
+	LOOP
+		EXECUTE format($$
+			CREATE FUNCTION %1$I.pfo_mixed_l1_distance(%2$s, %3$s) RETURNS float8
+				IMMUTABLE STRICT PARALLEL SAFE RETURN %4$s;
+			CREATE OPERATOR %1$I.<+> (LEFTARG = %2$s, RIGHTARG = %3$s,
+				FUNCTION = %1$I.pfo_mixed_l1_distance);
+		$$, here, pair.left_type, pair.right_type, pair.body);
 	END LOOP;
 
 	PERFORM set_config('search_path', path, true);

@@ -79,6 +79,7 @@ typedef enum ExactKind
 {
 	EXACT_DOT,
 	EXACT_L2,
+	EXACT_L1,
 	EXACT_COSINE
 } ExactKind;
 
@@ -94,6 +95,8 @@ exact_add(ExactKind kind, ExactSums *sums, int k, Doubles a, Doubles b)
 {
 	if (kind == EXACT_L2)
 		sums->both[k] += (a - b) * (a - b);
+	else if (kind == EXACT_L1)
+		sums->both[k] += max_doubles(a - b, b - a);
 	else
 		sums->both[k] = fuse_doubles(a, b, sums->both[k]);
 	if (kind == EXACT_COSINE)
@@ -148,6 +151,12 @@ exact_l2_squared(const float *a, const float *b, int n)
 	return exact(EXACT_L2, a, b, n).dot;
 }
 
+KERNEL double
+exact_l1(const float *a, const float *b, int n)
+{
+	return exact(EXACT_L1, a, b, n).dot;
+}
+
 KERNEL PfoCosineTerms
 exact_cosine(const float *a, const float *b, int n)
 {
@@ -164,6 +173,20 @@ dot(const float *a, const float *b, int padded)
 		PFO_UNROLL
 		for (int k = 0; k < 4; k++, a += FLOATS, b += FLOATS)
 			sums[k] = fuse_floats(load_floats(a), load_floats(b), sums[k]);
+	}
+	return sum_of_lanes((sums[0] + sums[1]) + (sums[2] + sums[3]));
+}
+
+KERNEL float
+sum_abs(const float *x, int padded)
+{
+	Floats sums[4] = {0};
+
+	for (const float *end = x + padded; x < end;)
+	{
+		PFO_UNROLL
+		for (int k = 0; k < 4; k++, x += FLOATS)
+			sums[k] += abs_floats(load_floats(x));
 	}
 	return sum_of_lanes((sums[0] + sums[1]) + (sums[2] + sums[3]));
 }

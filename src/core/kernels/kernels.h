@@ -65,10 +65,12 @@ typedef struct PfoKernels
 	 */
 	double (*exact_dot)(const float *a, const float *b, int n);
 	double (*exact_l2_squared)(const float *a, const float *b, int n);
+	double (*exact_l1)(const float *a, const float *b, int n);
 	PfoCosineTerms (*exact_cosine)(const float *a, const float *b, int n);
 
 	/* Single precision, in any order. */
 	float (*dot)(const float *a, const float *b, int padded);
+	float (*sum_abs)(const float *x, int padded);
 	float (*max_abs)(const float *x, int padded);
 	/* out = a * x + b * y, where out may be x or y. */
 	void (*combine)(float *out, float a, const float *x, float b, const float *y,

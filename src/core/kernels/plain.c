@@ -1,7 +1,7 @@
 /*
  * The kernels in portable C, which define what the other levels compute.
  *
- * Every level gives the same bits as these, except in dot() and in the three
+ * Every level gives the same bits as these, except in dot(), sum_abs() and the three
  * sums of code_residual(), whose order is free.
  */
 #include <string.h>
@@ -53,6 +53,19 @@ exact_l2_squared(const float *a, const float *b, int n)
 	return pfo_fold_lanes(lanes);
 }
 
+static double
+exact_l1(const float *a, const float *b, int n)
+{
+	double lanes[LANES] = {0};
+
+	for (; n >= LANES; n -= LANES, a += LANES, b += LANES)
+		for (int i = 0; i < LANES; i++)
+			lanes[i] += fabs((double) a[i] - b[i]);
+	for (int i = 0; i < n; i++)
+		lanes[i] += fabs((double) a[i] - b[i]);
+	return pfo_fold_lanes(lanes);
+}
+
 static PfoCosineTerms
 exact_cosine(const float *a, const float *b, int n)
 {
@@ -71,6 +84,17 @@ dot(const float *a, const float *b, int padded)
 }
 
 /* Magnitudes order as their bits do, and a maximum of integers vectorises. */
+static float
+sum_abs(const float *x, int padded)
+{
+	float lanes[LANES] = {0};
+
+	for (const float *end = x + padded; x < end; x += LANES)
+		for (int i = 0; i < LANES; i++)
+			lanes[i] += fabsf(x[i]);
+	return total(lanes, LANES);
+}
+
 static float
 max_abs(const float *x, int padded)
 {
