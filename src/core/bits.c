@@ -1,23 +1,12 @@
 /*
- * Sketches of bit strings, their points, and their distances.
+ * Sketches of bit strings, and their distances.
  */
 #include "core/bits.h"
 
-#include <math.h>
 #include <string.h>
 
 #include "core/codes.h"
 #include "core/memory.h"
-
-typedef float Four __attribute__((vector_size(16), aligned(4), may_alias));
-
-#define BITS_OF(n)                                                                       \
-	{                                                                                    \
-		(n) & 1, (n) >> 1 & 1, (n) >> 2 & 1, (n) >> 3                                    \
-	}
-#define FOUR_FROM(n) BITS_OF(n), BITS_OF((n) + 1), BITS_OF((n) + 2), BITS_OF((n) + 3)
-
-static const Four nibbles[16] = {FOUR_FROM(0), FOUR_FROM(4), FOUR_FROM(8), FOUR_FROM(12)};
 
 static int
 words_of(const PfoCodec *codec)
@@ -42,33 +31,6 @@ pfo_bits_sketch(const PfoCodec *codec, const PfoVector *vector, uint8_t *sketch)
 	memset(sketch, 0, pfo_bits_size(vector->dims));
 	for (int i = 0; i < vector->dims; i++)
 		sketch[i / 8] |= (vector->values[sources[i]] != 0) << i % 8;
-}
-
-/* A codec that is cut to its first coordinates gets those of the same folds. */
-void
-pfo_bits_decode(const PfoCodec *codec, const uint8_t *sketch, double multiplier,
-				const float *base, float *out)
-{
-	int size = 8 * words_of(codec);
-	uint32_t ones = codec->by_share ? count_ones(codec, sketch) : 8 * (uint32_t) size;
-	float weight = (float) (multiplier / sqrt(ones > 0 ? ones : 1));
-
-	if (!base)
-		memset(out, 0, codec->padded * sizeof(float));
-	else if (base != out)
-		memcpy(out, base, codec->padded * sizeof(float));
-	for (int first = 0; first < size; first += PFO_FOLD_MAX / 8)
-	{
-		int end = first + codec->padded / 8 < size ? first + codec->padded / 8 : size;
-		Four *four = (Four *) out;
-
-		for (int i = first; i < end; i++)
-		{
-			*four++ += weight * nibbles[sketch[i] & 15];
-			*four++ += weight * nibbles[sketch[i] >> 4];
-		}
-		weight = -weight;
-	}
 }
 
 void

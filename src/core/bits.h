@@ -2,16 +2,13 @@
  * Bit strings, under Hamming or Jaccard distance.
  *
  * A sketch is the bits themselves, in the codec's shuffled order and in whole words, so
- * a key is the exact distance. Buckets are fitted to points, which have a coordinate for
- * each bit. A long string is folded: its parts are added and subtracted in turn.
+ * a key is the exact distance. Buckets are fitted to the points of core/fold.h.
  */
 #ifndef PFO_CORE_BITS_H
 #define PFO_CORE_BITS_H
 
+#include "core/fold.h"
 #include "core/query.h"
-
-/* The most coordinates of a point. */
-#define PFO_FOLD_MAX 1024
 
 static inline size_t
 pfo_bits_size(int dims)
@@ -28,10 +25,6 @@ pfo_bits_padded(int dims)
 /* Of a vector of zeros and ones. */
 extern void pfo_bits_sketch(const PfoCodec *codec, const PfoVector *vector,
 							uint8_t *sketch);
-
-/* out = multiplier * the point, of a length near 1, plus base unless that is NULL. */
-extern void pfo_bits_decode(const PfoCodec *codec, const uint8_t *sketch,
-							double multiplier, const float *base, float *out);
 
 typedef struct PfoBitQuery
 {

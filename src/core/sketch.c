@@ -6,7 +6,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/bits.h"
+#include "core/fold.h"
 #include "core/kernels/kernels.h"
 
 /* The uniform step with the least error on a unit normal, which a rotation yields. */
@@ -119,7 +119,12 @@ pfo_sketch_decode(const PfoCodec *codec, const PfoSketch *sketch, int bits,
 {
 	if (bits == 1)
 	{
-		pfo_bits_decode(codec, (const uint8_t *) sketch, multiplier, base, out);
+		if (!base)
+			memset(out, 0, codec->padded * sizeof(float));
+		else if (base != out)
+			memcpy(out, base, codec->padded * sizeof(float));
+		pfo_fold_add((const uint8_t *) sketch, pfo_padded(codec->shuffle->count) / 64,
+					 codec->by_share, multiplier, codec->padded, out);
 		return;
 	}
 	pfo_kernels->sketch_unpack(sketch->codes, bits, codec->padded,

@@ -17,7 +17,7 @@ ROW, QUERY = "{0.1,0.7,-3.3}", "{1.3,-0.9,2.1}"
 LISTS = ("real[]", "float8[]", "numeric[]", "int2[]", "int4[]", "int8[]")
 UNTYPED = ("'{1,2,4}'", "'[1,2,4]'", "'{1:1,3:2}/3'", "'101'", "NULL", "$1")
 FORMS = (
-    *(f"{{}} {operator} {{}}" for operator in ("<~>", "<->", "<#>", "<=>")),
+    *(f"{{}} {operator} {{}}" for operator in ("<~>", "<->", "<#>", "<=>", "<+>")),
     "pfo_within({}, {}, 1.5)",
     "pfo_within_l2({}, {}, 6.5)",
 )

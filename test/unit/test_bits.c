@@ -73,13 +73,15 @@ TEST(folded_points_keep_distances_and_their_first_coordinates)
 	for (int i = 0; i < 2; i++)
 	{
 		pfo_bits_sketch(&codec, &vectors[i], sketch);
-		pfo_bits_decode(&codec, sketch, sqrt(pfo_padded(DIMS)), NULL, points[i]);
+		pfo_sketch_decode(&codec, (const void *) sketch, 1, PFO_FROM_ORIGIN,
+						  sqrt(pfo_padded(DIMS)), NULL, points[i]);
 	}
 	CHECK_NEAR(
 		pfo_kernels->exact_l2_squared(points[0], points[1], PFO_FOLD_MAX) /
 			pfo_kernels->exact_l2_squared(vectors[0].values, vectors[1].values, DIMS),
 		1, 0.15);
 	codec.padded = CUT;
-	pfo_bits_decode(&codec, sketch, sqrt(pfo_padded(DIMS)), NULL, cut);
+	pfo_sketch_decode(&codec, (const void *) sketch, 1, PFO_FROM_ORIGIN,
+					  sqrt(pfo_padded(DIMS)), NULL, cut);
 	CHECK_SAME_BITS(cut, points[1], CUT);
 }

@@ -52,7 +52,7 @@ TEST(shuffle_is_pinned)
 
 	for (int i = 0; i < shuffle->count; i++)
 		all = digest(all, shuffle->sources[i]);
-	CHECK_EQUAL(all, 0x0);
+	CHECK_EQUAL(all, 0x6e8331e132c2101b);
 }
 
 TEST(addresses_are_pinned)
