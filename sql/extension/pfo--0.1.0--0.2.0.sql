@@ -47,3 +47,4 @@ DROP FUNCTION pfo_recall_model(regclass, int, int, text, text),
 \ir pfo/82_measure.sql
 \ir pfo/92_upkeep_view.sql
 \ir pfo/64_l1.sql
+\ir pfo/65_several.sql

@@ -5,3 +5,4 @@
 
 \ir pfo_vector/20_mixed_types.sql
 \ir pfo_vector/30_more_classes.sql
+\ir pfo_vector/40_several.sql

@@ -14,6 +14,7 @@
 
 #include "admin/comparison.h"
 #include "entries/columns.h"
+#include "types/opclass.h"
 
 /* The first sorted column holds a TID, and then which side it came from. */
 #define FROM_HEAP 1
@@ -26,7 +27,9 @@ struct PfoComparison
 	const PfoTarget *target;
 	int columns;
 	Tuplesortstate *sort;
-	TupleTableSlot *slot; /* the TID, and a hash for each filter column */
+	TupleTableSlot
+		*slot; /* the TID, a hash for each filter column, and a row's entries */
+	const PfoOpclass *opclass;
 	MemoryContext row_context;
 };
 
@@ -36,6 +39,7 @@ typedef struct Entries
 	uint64 tid;
 	int count;
 	uint32 hashes[INDEX_MAX_KEYS];
+	bool uneven[INDEX_MAX_KEYS]; /* they differ among themselves */
 } Entries;
 
 PfoComparison *
@@ -43,13 +47,14 @@ pfo_comparison_begin(const PfoTarget *target)
 {
 	PfoComparison *comparison = palloc(sizeof(PfoComparison));
 	int columns = pfo_column_count(target->index.rel);
-	TupleDesc sorted = CreateTemplateTupleDesc(1 + columns);
+	TupleDesc sorted = CreateTemplateTupleDesc(2 + columns);
 
-	for (int i = 0; i <= columns; i++)
+	for (int i = 0; i <= columns + 1; i++)
 		TupleDescInitEntry(sorted, (AttrNumber) (i + 1), NULL, i == 0 ? INT8OID : INT4OID,
 						   -1, 0);
 	comparison->target = target;
 	comparison->columns = columns;
+	comparison->opclass = pfo_opclass(target->index.rel);
 	comparison->sort = tuplesort_begin_heap(
 		sorted, 1, &(AttrNumber){1}, &(Oid){Int8LessOperator}, &(Oid){InvalidOid},
 		&(bool){false}, maintenance_work_mem, NULL, TUPLESORT_NONE);
@@ -71,7 +76,8 @@ hash_keys(const PfoFilterKeys *keys)
 }
 
 static void
-put(PfoComparison *comparison, const ItemPointerData *tid, int side, const uint32 *hashes)
+put(PfoComparison *comparison, const ItemPointerData *tid, int side, const uint32 *hashes,
+	int entries)
 {
 	uint64 number = (uint64) ItemPointerGetBlockNumberNoCheck(tid) << 16 | tid->ip_posid;
 	TupleTableSlot *slot = ExecClearTuple(comparison->slot);
@@ -79,7 +85,8 @@ put(PfoComparison *comparison, const ItemPointerData *tid, int side, const uint3
 	slot->tts_values[0] = UInt64GetDatum(number << 1 | side);
 	for (int i = 0; i < comparison->columns; i++)
 		slot->tts_values[i + 1] = Int32GetDatum((int32) hashes[i]);
-	memset(slot->tts_isnull, false, 1 + comparison->columns);
+	slot->tts_values[comparison->columns + 1] = Int32GetDatum(entries);
+	memset(slot->tts_isnull, false, 2 + comparison->columns);
 	tuplesort_puttupleslot(comparison->sort, ExecStoreVirtualTuple(slot));
 }
 
@@ -94,7 +101,7 @@ pfo_comparison_add(PfoComparison *comparison, const PfoEntry *entry)
 		pfo_entry_keys(entry, i, &keys);
 		hashes[i] = hash_keys(&keys);
 	}
-	put(comparison, &entry->tid, 0, hashes);
+	put(comparison, &entry->tid, 0, hashes, 1);
 }
 
 static void
@@ -105,7 +112,14 @@ add_row(Relation rel, ItemPointer tid, Datum *values, bool *nulls, bool alive,
 	MemoryContext caller = MemoryContextSwitchTo(comparison->row_context);
 	uint32 hashes[INDEX_MAX_KEYS];
 	PfoFilterKeys keys;
+	int entries = 1;
 
+	if (comparison->opclass->several && !nulls[0])
+	{
+		PfoVector vector = comparison->opclass->read(values[0]);
+
+		entries = Max(pfo_parts(&vector), 1);
+	}
 	for (int i = 0; i < comparison->columns; i++)
 	{
 		pfo_column_keys(rel, i, values, nulls, &keys);
@@ -113,7 +127,7 @@ add_row(Relation rel, ItemPointer tid, Datum *values, bool *nulls, bool alive,
 	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(comparison->row_context);
-	put(comparison, tid, FROM_HEAP, hashes);
+	put(comparison, tid, FROM_HEAP, hashes, entries);
 }
 
 static bool
@@ -149,13 +163,18 @@ judge_row(const PfoComparison *comparison, const Entries *entries)
 {
 	const PfoTarget *target = comparison->target;
 	TupleDesc columns = RelationGetDescr(target->index.rel);
+	int wanted = DatumGetInt32(comparison->slot->tts_values[comparison->columns + 1]);
 
-	if (entries->count != 1)
+	if (entries->count != wanted && wanted > 1)
+		complain(target, entries->tid,
+				 psprintf("has %d entries for %d vectors", entries->count, wanted));
+	if (entries->count != wanted)
 		complain(target, entries->tid,
 				 entries->count == 0 ? "has no entry" : "has more than one entry");
 	for (int i = 0; i < comparison->columns; i++)
-		if (entries->hashes[i] != NO_HASH &&
-			entries->hashes[i] != DatumGetUInt32(comparison->slot->tts_values[i + 1]))
+		if (entries->uneven[i] ||
+			(entries->hashes[i] != NO_HASH &&
+			 entries->hashes[i] != DatumGetUInt32(comparison->slot->tts_values[i + 1])))
 			complain(target, entries->tid,
 					 psprintf("differs from its entry in filter column \"%s\"",
 							  NameStr(TupleDescAttr(columns, i + 1)->attname)));
@@ -196,9 +215,15 @@ pfo_comparison_run(PfoComparison *comparison, Snapshot snapshot, bool vacuum_hel
 			entries.count = 0;
 			continue;
 		}
-		entries.count++;
 		for (int i = 0; i < comparison->columns; i++)
-			entries.hashes[i] = DatumGetUInt32(slot->tts_values[i + 1]);
+		{
+			uint32 hash = DatumGetUInt32(slot->tts_values[i + 1]);
+
+			entries.uneven[i] =
+				entries.count > 0 && (entries.uneven[i] || entries.hashes[i] != hash);
+			entries.hashes[i] = hash;
+		}
+		entries.count++;
 	}
 	judge_leftovers(comparison->target, &entries, vacuum_held_off);
 }

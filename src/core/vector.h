@@ -6,6 +6,7 @@
 #define PFO_CORE_VECTOR_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #define PFO_MAX_DIMS 16000	   /* of a dense vector */
@@ -35,9 +36,26 @@ pfo_metric_is_of_bits(PfoMetric metric)
 typedef struct PfoVector
 {
 	int32_t dims;
-	int32_t count;			/* of values: dims, for a dense vector */
+	int32_t count;			/* of values: if dense, dims for each of its parts */
 	const int32_t *indices; /* ascending from 0; NULL for a dense vector */
 	const float *values;	/* all finite */
 } PfoVector;
+
+/* A value of an array type has any number of dense vectors, end to end, and none is zero.
+ */
+static inline int
+pfo_parts(const PfoVector *vector)
+{
+	if (vector->indices)
+		return 1;
+	return vector->count > 0 ? vector->count / vector->dims : 0;
+}
+
+static inline PfoVector
+pfo_part(const PfoVector *dense, int number)
+{
+	return (PfoVector){dense->dims, dense->dims, NULL,
+					   dense->values + (size_t) number * dense->dims};
+}
 
 #endif

@@ -5,6 +5,8 @@
 
 #include <math.h>
 
+#include "miscadmin.h"
+
 #include "core/memory.h"
 #include "entries/encoding.h"
 #include "entries/filter_keys.h"
@@ -120,7 +122,7 @@ set_dims(PfoMeta *meta, const void *sized)
 void
 pfo_settle_dims(const PfoIndex *index, PfoMeta *meta, const PfoVector *vector)
 {
-	if (meta->dims == 0)
+	if (meta->dims == 0 && vector->dims > 0)
 	{
 		PfoMeta sized = *meta;
 
@@ -136,9 +138,26 @@ pfo_entry_make(const PfoEncoding *encoding, ItemPointer tid, const PfoVector *ve
 {
 	entry->tid = *tid;
 	entry->has_keys = false;
-	entry->sketch_size = vector
-							 ? encoding->family->encode(encoding, vector, entry->sketch)
-							 : PFO_ENTRY_NULL;
+	if (!vector || pfo_parts(vector) == 0)
+		entry->sketch_size = vector ? PFO_ENTRY_ZERO : PFO_ENTRY_NULL;
+	else
+		entry->sketch_size = encoding->family->encode(encoding, vector, entry->sketch);
+}
+
+/* No part is zero, so all have sketches of one size, and the filter keys stay in place.
+ */
+bool
+pfo_entry_make_next(const PfoEncoding *encoding, const PfoVector *vector, int part,
+					PfoEntry *entry)
+{
+	PfoVector next;
+
+	if (!vector || part >= pfo_parts(vector))
+		return false;
+	CHECK_FOR_INTERRUPTS();
+	next = pfo_part(vector, part);
+	encoding->family->encode(encoding, &next, entry->sketch);
+	return true;
 }
 
 void
@@ -155,7 +174,8 @@ pfo_entry_check(const PfoIndex *index, const PfoEncoding *encoding, const PfoEnt
 void
 pfo_match_dims(const PfoIndex *index, int index_dims, const PfoVector *vector)
 {
-	if (vector->dims != index_dims)
+	/* Only an empty array has no size. */
+	if (vector->dims != index_dims && vector->dims > 0)
 		ereport(ERROR, errcode(ERRCODE_DATA_EXCEPTION),
 				errmsg("vector has %d dimensions, but index \"%s\" has %d", vector->dims,
 					   RelationGetRelationName(index->rel), index_dims));

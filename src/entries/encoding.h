@@ -114,9 +114,15 @@ extern void pfo_encoding_set_dims(PfoMeta *meta, int dims);
 extern void pfo_settle_dims(const PfoIndex *index, PfoMeta *meta,
 							const PfoVector *vector);
 
-/* The vector is NULL for an SQL NULL. The entry has no filter keys yet. */
+/* The vector is NULL for an SQL NULL. The entry, of its first part, has no filter keys
+ * yet. */
 extern void pfo_entry_make(const PfoEncoding *encoding, ItemPointer tid,
 						   const PfoVector *vector, PfoEntry *entry);
+
+/* Makes it the entry of a further part of the same vector. False if there is no such
+ * part. */
+extern bool pfo_entry_make_next(const PfoEncoding *encoding, const PfoVector *vector,
+								int part, PfoEntry *entry);
 
 /* Raises an error unless the entry's TID and sketch are safe to use. */
 extern void pfo_entry_check(const PfoIndex *index, const PfoEncoding *encoding,

@@ -1,6 +1,6 @@
 /*
- * Inserts: one append to the journal, and now and then a word to the workers.
- * If they fall behind, or there are none, the writers bound the journal.
+ * Inserts: an append to the journal for each vector, and now and then a word to the
+ * workers. If they fall behind, or there are none, the writers bound the journal.
  */
 #include "postgres.h"
 
@@ -58,6 +58,17 @@ bound_journal(const PfoIndex *index, const PfoMeta *meta, PfoAppended appended)
 		flush_in_backend(index, helped, fill >= HARD_LIMIT);
 }
 
+static void
+append(const PfoIndex *index, PfoMeta *meta, const PfoEntry *entry)
+{
+	PfoAppended appended;
+
+	pfo_test_point("append-begin");
+	appended = pfo_journal_append(index, meta, entry);
+	pfo_test_point("append-done");
+	bound_journal(index, meta, appended);
+}
+
 bool
 pfo_insert(Relation rel, Datum *values, bool *nulls, ItemPointer tid, Relation heap,
 		   IndexUniqueCheck unique, bool unchanged, IndexInfo *info)
@@ -65,7 +76,7 @@ pfo_insert(Relation rel, Datum *values, bool *nulls, ItemPointer tid, Relation h
 	PfoIndex index = {rel};
 	MemoryContext caller;
 	PfoEntryBuffer buffer;
-	PfoAppended appended;
+	const PfoEncoding *encoding;
 	PfoVector vector;
 	PfoMeta meta;
 
@@ -81,13 +92,18 @@ pfo_insert(Relation rel, Datum *values, bool *nulls, ItemPointer tid, Relation h
 		pfo_settle_dims(&index, &meta, &vector);
 		pfo_centre_consider(&index, &meta, &vector);
 	}
-	pfo_entry_make(pfo_encoding(&index, &meta), tid, nulls[0] ? NULL : &vector,
-				   &buffer.entry);
+	encoding = pfo_encoding(&index, &meta);
+	pfo_entry_make(encoding, tid, nulls[0] ? NULL : &vector, &buffer.entry);
 	pfo_entry_add_columns(rel, values, nulls, &buffer.entry);
-	pfo_test_point("append-begin");
-	appended = pfo_journal_append(&index, &meta, &buffer.entry);
-	pfo_test_point("append-done");
-	bound_journal(&index, &meta, appended);
+	append(&index, &meta, &buffer.entry);
+	for (int part = 1;
+		 pfo_entry_make_next(encoding, nulls[0] ? NULL : &vector, part, &buffer.entry);
+		 part++)
+	{
+		/* The last append may have flushed. */
+		pfo_meta_read(&index, &meta);
+		append(&index, &meta, &buffer.entry);
+	}
 
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(info->ii_AmCache);

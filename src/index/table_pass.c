@@ -64,7 +64,7 @@ read_vector(Pass *pass, Datum value)
 	PfoVector vector = pass->opclass->read(value);
 
 	pfo_settle_dims(pass->index, &pass->meta, &vector);
-	if (pass->encoding->dims == 0)
+	if (pass->encoding->dims != pass->meta.dims)
 	{
 		MemoryContextSwitchTo(pass->context);
 		pass->encoding = pfo_encoding(pass->index, &pass->meta);
@@ -90,8 +90,9 @@ sample_row(Relation rel, ItemPointer tid, Datum *values, bool *nulls, bool alive
 	vector = read_vector(pass, values[0]);
 	codec = &pass->encoding->codec;
 	MemoryContextSwitchTo(caller);
-	if (!pfo_takes_centre(&pass->meta))
+	if (!pfo_takes_centre(&pass->meta) || pfo_parts(&vector) == 0)
 		return;
+	vector = pfo_part(&vector, pass->sampled % pfo_parts(&vector));
 	if (!pass->mean)
 		pass->mean = MemoryContextAllocZero(pass->context, codec->padded * sizeof(float));
 	pfo_make_point(codec, &vector, codec->metric == PFO_COSINE, pass->encoding->scratch);
@@ -134,6 +135,10 @@ sketch_row(Relation rel, ItemPointer tid, Datum *values, bool *nulls, bool alive
 	pfo_entry_add_columns(rel, values, nulls, &buffer.entry);
 	MemoryContextSwitchTo(pass->context);
 	pass->sink(&buffer.entry, pass->argument);
+	for (int part = 1; pfo_entry_make_next(pass->encoding, nulls[0] ? NULL : &vector,
+										   part, &buffer.entry);
+		 part++)
+		pass->sink(&buffer.entry, pass->argument);
 	MemoryContextSwitchTo(caller);
 }
 

@@ -9,6 +9,7 @@
 #include "pages/list.h"
 #include "pages/test_points.h"
 #include "scan/cut.h"
+#include "scan/several.h"
 #include "search/snapshot_search.h"
 
 /* An index this small is searched whole: it is the kind that gets read to its end. */
@@ -88,11 +89,10 @@ add_sources(PfoSearch *search, const PfoMeta *meta, const PfoList *list)
 	pfo_search_deepen(search, Max(search->depth, PFO_FIRST_DEPTH));
 }
 
-static bool
-is_small(const PfoMeta *meta, const PfoList *list)
+static uint64
+count_entries(const PfoMeta *meta, const PfoList *list)
 {
-	return meta->tail.position - meta->head.position + pfo_list_entries(list) <=
-		   SMALL_INDEX;
+	return meta->tail.position - meta->head.position + pfo_list_entries(list);
 }
 
 void
@@ -107,11 +107,16 @@ pfo_cut_begin(PfoSearch *search, const PfoVector *query)
 	{
 		pfo_match_dims(search->index, meta.dims, query);
 		search->blind =
+			pfo_parts(query) == 0 ||
 			!search->encoding->family->query(search->encoding, query, &search->query);
 	}
-	search->exhaustive =
-		search->probes == 0 && !search->first_probes_only && is_small(&meta, &list);
-	add_sources(search, &meta, &list);
+	search->exhaustive = search->probes == 0 && !search->first_probes_only &&
+						 count_entries(&meta, &list) <= SMALL_INDEX;
+	if (!search->blind && pfo_parts(query) > 1)
+		pfo_search_several(search, query, (double) count_entries(&meta, &list),
+						   (PfoCutter){pfo_cut_begin, pfo_cut_renew});
+	else
+		add_sources(search, &meta, &list);
 }
 
 void

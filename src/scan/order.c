@@ -57,9 +57,12 @@ consider(PfoOrder *order, ItemPointerData tid)
 
 	if (tid.ip_posid != InvalidOffsetNumber)
 	{
-		/* A TID can come twice after a new cut. */
+		/* A TID can come twice after a new cut, and once for each vector of its row. */
 		if (pfo_met_has(order->met, &tid))
+		{
+			order->repeats++;
 			return;
+		}
 		item.pointer = pfo_rows_read(order->rows, tid,
 									 order->ready.count + order->late.count < VALUES_KEPT,
 									 &order->search.counters);
@@ -141,13 +144,16 @@ pull(PfoOrder *order, double limit)
 	PfoSearch *search = &order->search;
 	PfoCandidate candidate;
 
+	/* A depth counts entries. The first repeat may be the row that a trial leaves out. */
+	double entries = order->used + Max(order->repeats - 1, 0);
+
 	share_memory(order);
 	while (search->stale && !search->too_large)
 		pfo_cut_renew(search);
 	if (search->too_large)
 		return false;
-	if (order->used >= search->depth && !search->first_probes_only)
-		pfo_search_deepen(search, (order->used + 1) * DEPTH_STEP);
+	if (entries >= search->depth && !search->first_probes_only)
+		pfo_search_deepen(search, (entries + 1) * DEPTH_STEP);
 	read_ahead(order);
 	if (!take_from_ahead(order, limit, &candidate) &&
 		!pfo_search_next(search, limit, &candidate))

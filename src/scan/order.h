@@ -30,7 +30,8 @@ typedef struct PfoOrder
 	size_t memory; /* for the search, the rows that wait, and "met" */
 	PfoMet *met;   /* TIDs to pass over. It adds those that it holds or has given out */
 
-	double used; /* rows given out or passed over */
+	double used;	/* rows given out or passed over */
+	double repeats; /* further entries of rows that it has met */
 	PfoCandidate ahead[PFO_READ_AHEAD];
 	int ahead_count;
 	bool has_read_ahead;

@@ -128,15 +128,7 @@ cosine_distance(const PfoVector *a, const PfoVector *b)
 					  : (PfoCosineTerms){sparse_dot(a, b), squared_norm_from(a, 0),
 										 squared_norm_from(b, 0)};
 
-	/* The root of a rounded square is exact, so identical vectors give exactly 0. */
-	double norms = sqrt(terms.left * terms.right);
-
-	if (!(norms > 0 && norms < INFINITY))
-		return NAN;
-
-	double distance = 1 - terms.dot / norms;
-
-	return Max(0, Min(distance, 2));
+	return pfo_cosine_distance(terms);
 }
 
 static inline double

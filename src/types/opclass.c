@@ -8,6 +8,7 @@
 
 #include "types/opclass.h"
 #include "types/report.h"
+#include "types/several.h"
 
 static PfoVector
 read_dense(Datum value)
@@ -42,20 +43,27 @@ read_bits(Datum value)
 	return pfo_view_bits(pfo_detoast(value));
 }
 
+static PfoVector
+read_several(Datum value)
+{
+	return pfo_view_several(pfo_detoast(value));
+}
+
 PfoBall
 pfo_ball_read(Datum value)
 {
 	return pfo_view_ball(pfo_detoast(value));
 }
 
-#define DESCRIBE(name, metric, sparse, read)                                             \
-	static const PfoOpclass name##_class = {metric, sparse, read};                       \
+#define DESCRIBE(name, ...)                                                              \
+	static const PfoOpclass name##_class = {__VA_ARGS__};                                \
 	PFO_SQL_FUNCTION(name##_describe, PointerGetDatum(&name##_class))
 
 DESCRIBE(pfovec_cosine, PFO_COSINE, false, read_dense);
 DESCRIBE(pfovec_l2, PFO_L2, false, read_dense);
 DESCRIBE(pfovec_l1, PFO_L1, false, read_dense);
 DESCRIBE(pfovec_ip, PFO_IP, false, read_dense);
+DESCRIBE(pfovec_maxsim, PFO_COSINE, false, read_several, true);
 
 DESCRIBE(pfosparse_cosine, PFO_COSINE, true, read_sparse);
 DESCRIBE(pfosparse_l2, PFO_L2, true, read_sparse);

@@ -25,6 +25,9 @@ typedef struct PfoOpclass
 	 * from the current context.
 	 */
 	PfoVector (*read)(Datum value);
+
+	/* A value may have any number of parts, and a row has an entry for each. */
+	bool several;
 } PfoOpclass;
 
 /* The class of an index's vector column. */

@@ -19,7 +19,11 @@ TAGS, LABEL = "(ARRAY[n % 5, n % 7])", "(nullif(n % 4, 0)::text)"
 FILTER_COLUMNS = ("n", TAGS, LABEL)
 
 # How a pfovec becomes a value of a type that it has no cast to.
-FORMS = {"bit": "binary_quantize({0}::vector)"}
+FORMS = {
+    "bit": "binary_quantize({0}::vector)",
+    "pfovec[]": """ARRAY(SELECT pfo_slice((v::real[] || v::real[])::pfovec, k, pfo_dims(v))
+        FROM (SELECT {0}) one (v), generate_series(1, n % 4) k)""",
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,11 @@ class Subject:
     def operator(self):
         return OPERATORS[self.metric]
 
+    @property
+    def sized(self):
+        element, bracket, rest = self.type.partition("[")
+        return f"{element}({self.dims}){bracket}{rest}"
+
     def having(self, **changes):
         return replace(self, **changes)
 
@@ -60,7 +69,7 @@ class Subject:
         """The index comes first, so the rows go through its journal."""
         self.create_function(conn)
         conn.execute(f"""
-            CREATE {persistence} TABLE {self.name} ({COLUMNS}, vec {self.type}({self.dims}))
+            CREATE {persistence} TABLE {self.name} ({COLUMNS}, vec {self.sized})
             WITH (autovacuum_enabled = {autovacuum})""")
         if index:
             conn.execute(self.create_index())
@@ -70,7 +79,10 @@ class Subject:
 
     def create_index(self, how=""):
         where = "" if self.predicate == "true" else f"WHERE {self.predicate}"
-        columns = [f"vec {self.type}_{self.metric}_ops", *FILTER_COLUMNS * self.filtered]
+        columns = [
+            f"vec {self.type.strip('[]')}_{self.metric}_ops",
+            *FILTER_COLUMNS * self.filtered,
+        ]
         return f"""CREATE INDEX {how} {self.index} ON {self.name}
             USING pfo ({", ".join(columns)}) WITH ({self.options}) {where}"""
 
@@ -191,6 +203,7 @@ FURTHER_KINDS = (
     SPARSE_L2,
     SPARSE.having(name="sparse_l1", metric="l1"),
     Subject("dense_l1", metric="l1", filtered=True),
+    Subject("several", type="pfovec[]", metric="maxsim", filtered=True),
 )
 PGVECTOR_KINDS = (
     Subject("hamming", dims=70, type="bit", metric="hamming", filtered=True),

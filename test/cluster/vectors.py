@@ -19,6 +19,7 @@ OPERATORS = {
     "l1": "<+>",
     "hamming": "<~>",
     "jaccard": "<%>",
+    "maxsim": "<~>",
 }
 PGVECTOR_TYPES = ("vector", "halfvec", "sparsevec")
 
