@@ -44,7 +44,8 @@ def _needs_filters(section: Section) -> Section:
 def _scans(search: Search) -> str:
     """The kinds of scan in the plan."""
     found = re.findall(
-        r"Custom Scan \(.*?\)|Seq Scan|(?<=using | an on )X", search.plan()
+        r"Custom Scan \(.*?\)|Seq Scan|(?:(?<=using )|(?<=Scan on ))(?:nearest|by_\w+)",
+        search.plan(),
     )
     return ", ".join(dict.fromkeys(found))
 
