@@ -133,6 +133,8 @@ pfo_queries_read(const char *select, Oid index, int most)
 char *
 pfo_queries_write(const List *values, Oid index)
 {
+	/* With no modifier given, a bit string's type would be printed as one of length 1. */
+	const bits16 flags = FORMAT_TYPE_FORCE_QUALIFY | FORMAT_TYPE_TYPEMOD_GIVEN;
 	Oid type = held_type(index);
 	StringInfoData select;
 	Oid output;
@@ -142,7 +144,7 @@ pfo_queries_write(const List *values, Oid index)
 	getTypeOutputInfo(type, &output, &varlena);
 	initStringInfo(&select);
 	appendStringInfo(&select, "SELECT column1::%s FROM (VALUES ",
-					 format_type_be_qualified(type));
+					 format_type_extended(type, -1, flags));
 	foreach (cell, values)
 		appendStringInfo(&select, "%s(%s)", foreach_current_index(cell) ? ", " : "",
 						 quote_literal_cstr(OidOutputFunctionCall(

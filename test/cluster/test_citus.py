@@ -234,6 +234,18 @@ def test_a_filter_and_queries_reach_the_shards(conn):
     conn.execute("DROP SCHEMA tools CASCADE")
 
 
+@pytest.mark.parametrize(
+    "vector", ["vec::real[]", f"vec::pfosparse({DIMS})", f"ARRAY[vec, -vec]::pfovec({DIMS})[]"]
+)
+def test_queries_of_other_types_reach_the_shards(conn, vector):
+    conn.execute(f"CREATE TABLE other AS SELECT id, {vector} AS vec FROM given WHERE id < 200")
+    conn.execute("SELECT create_distributed_table('other', 'id', shard_count => 2)")
+    conn.execute("CREATE INDEX other_vec ON other USING pfo (vec)")
+    measure = "SELECT pfo_recall('other_vec', samples => 5, queries => 'SELECT vec FROM other')"
+    assert value(conn, measure) >= 0.9
+    conn.execute("DROP TABLE other")
+
+
 def test_a_check_names_the_shard_that_lacks_a_row(citus, conn):
     shard, host = shard_of(conn, 7)
     (worker,) = [each for each in citus.workers if each.host == host]
