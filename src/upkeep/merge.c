@@ -19,6 +19,9 @@
 #include "upkeep/merge.h"
 #include "upkeep/router.h"
 
+#define SMALL_STEP_PAGES 1024
+#define SPARE_SHARE 6
+
 typedef struct Step
 {
 	const PfoIndex *index;
@@ -227,6 +230,27 @@ lock_inputs(const PfoIndex *index, PfoMergePlan *plan)
 }
 
 /*
+ * A step needs room for its results beside its inputs. So it runs beside others only if
+ * it is small, or if all of them together fit the free pages or a share of the index.
+ */
+static bool
+has_room(const PfoIndex *index, const PfoList *list, const PfoMergePlan *plan)
+{
+	uint64 used = pfo_list_pages(list);
+	uint64 blocks = RelationGetNumberOfBlocks(index->rel);
+	uint64 others = 0;
+
+	if (input_pages(plan) <= SMALL_STEP_PAGES)
+		return true;
+	for (uint32 i = 0; i < list->count; i++)
+		if (pfo_is_locked(index, list->snapshots[i].id))
+			others += list->snapshots[i].pages;
+	return others <= SMALL_STEP_PAGES ||
+		   others + input_pages(plan) <=
+			   Max(used / SPARE_SHARE, blocks - Min(blocks, used));
+}
+
+/*
  * Plans a step without the snapshots that are "busy", and takes it. It passes over a
  * locked snapshot, or waits for it while it holds no other. 0 if nothing is due.
  */
@@ -246,7 +270,8 @@ plan_and_step(const PfoIndex *index, PfoMergePolicy policy, PfoList busy, bool w
 		const PfoListed *taken;
 
 		pfo_poll();
-		due = pfo_plan_merge(&meta, &list, &busy, policy, pfo_upkeep_memory(), &plan);
+		due = pfo_plan_merge(&meta, &list, &busy, policy, pfo_upkeep_memory(), &plan) &&
+ (wait || has_room(index, &list, &plan));
 		taken = due ? lock_inputs(index, &plan) : NULL;
 		if (!taken)
 			break;

@@ -8,8 +8,11 @@
 #include "snapshots/writer.h"
 #include "upkeep/merge_plan.h"
 
-/* A snapshot is rewritten once this share of it is dead. */
-#define DEAD_SHARE 0.2
+/*
+ * A snapshot is rewritten once this share of it is dead. That is safely under the fifth
+ * at which autovacuum comes, or the dead of two rounds would pile up.
+ */
+#define DEAD_SHARE 0.15
 
 /*
  * A base is rewritten for a third of its size in new entries, so each of those costs the
