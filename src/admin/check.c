@@ -72,11 +72,28 @@ check_journal(Check *check, const PfoMeta *meta)
 	return true;
 }
 
+/* What VACUUM, merges and shrinking take on trust. */
+static void
+check_listing(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed)
+{
+	if (listed->id >= meta->next_id)
+		pfo_corrupt(index, PFO_META_BLOCK, "A snapshot has an id that is yet to be given.");
+	if (listed->vacuumed > meta->vacuums)
+		pfo_corrupt(index, PFO_META_BLOCK, "A snapshot is ahead of VACUUM.");
+	if (listed->tier > PFO_TIER_MAX ||
+		(listed->tier != PFO_TIER_YOUNG && listed->region == 0))
+		pfo_corrupt(index, PFO_META_BLOCK, "A snapshot has no proper tier and region.");
+}
+
 static bool
 check_snapshot(Check *check, const PfoListed *listed)
 {
 	const PfoIndex *index = &check->target.index;
 	PfoSnapshot *snapshot = pfo_snapshot_open(index, listed);
+
+	if (snapshot && listed->pages != snapshot->stream->pages +
+										 list_length(snapshot->stream->manifest_blocks))
+		pfo_corrupt(index, PFO_META_BLOCK, "A snapshot has another size than is listed.");
 
 	/* Each page's stamp and checksum are checked when it is first locked. */
 	for (uint32 place = 0; snapshot && place < snapshot->stream->pages; place++)
@@ -117,6 +134,9 @@ check_structure(Check *check)
 	if ((meta.list.id != 0 && !pfo_list_open(index, &meta)) ||
 		!check_journal(check, &meta))
 		return false;
+
+	for (uint32 i = 0; i < list.count; i++)
+		check_listing(index, &meta, &list.snapshots[i]);
 
 	/* Newest first: those are the soonest to be merged away. */
 	for (int i = (int) list.count - 1; i >= 0; i--)

@@ -13,6 +13,8 @@
 
 void (*pfo_poll_hook)(void) = NULL;
 
+int pfo_test_upkeep_kilobytes = 0;
+
 void *
 pfo_alloc(size_t bytes)
 {
@@ -30,6 +32,8 @@ pfo_upkeep_memory(void)
 {
 	bool own = MyBackendType == B_AUTOVAC_WORKER && autovacuum_work_mem != -1;
 
+	if (pfo_test_upkeep_kilobytes > 0)
+		return (size_t) pfo_test_upkeep_kilobytes * 1024;
 	return (size_t) (own ? autovacuum_work_mem : maintenance_work_mem) * 1024;
 }
 

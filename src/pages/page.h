@@ -41,6 +41,9 @@ extern void (*pfo_poll_hook)(void);
 /* In bytes, for a flush or a step of merging in this process. */
 extern size_t pfo_upkeep_memory(void);
 
+/* A setting of the test build, by which a small index comes to have many regions. */
+extern int pfo_test_upkeep_kilobytes;
+
 static inline PfoStamp *
 pfo_stamp(Page page)
 {

@@ -23,6 +23,9 @@ SETTINGS = {
     "autovacuum_naptime": "5s",
 }
 
+# The least that PostgreSQL 17 allows. A few hundred rows then fill a region.
+LEAST_MEMORY = "64kB"
+
 # What concurrent transactions do to each other, whatever the index.
 CONFLICTS = (errors.DeadlockDetected, errors.SerializationFailure, errors.LockNotAvailable)
 
@@ -234,6 +237,8 @@ class Model:
         self.stopping = threading.Event()
         self.done = Counter()
         self._running = []
+        if self.faults:
+            cluster.configure({"pfo.test_upkeep_memory": LEAST_MEMORY})
         with cluster.connect() as conn:
             for subject in subjects:
                 subject.create(conn, autovacuum=True)

@@ -16,7 +16,8 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 import psycopg
-from model import SETTINGS, Model
+from index_file import TIER, IndexFile, number
+from model import LEAST_MEMORY, SETTINGS, Model
 from points import POINTS, unplanned_problems
 
 from tools.harness import Sandbox
@@ -69,8 +70,11 @@ def run_round(model, seed, kind, wait):
     killed = crash(model, kind, chance)
     model.join()
     model.points = ""
-    workers = chance.choice([0, 1, 2, 2])
-    cluster.configure({"pfo.test_points": "", "pfo.max_workers": workers})
+    workers = chance.choice([0, 1, 2, 3])
+    memory = chance.choice([LEAST_MEMORY, LEAST_MEMORY, 0])
+    cluster.configure(
+        {"pfo.test_points": "", "pfo.max_workers": workers, "pfo.test_upkeep_memory": memory}
+    )
     cluster.start()
     rows = model.verify()
     assert not (problems := unplanned_problems(cluster, since, killed)), problems
@@ -81,9 +85,19 @@ def run_round(model, seed, kind, wait):
     return "by SIGKILL" if "by signal 9" in log else "by immediate shutdown", rows
 
 
+def tiers_listed(model):
+    """Shows which states of upkeep the run has reached."""
+    cluster = model.cluster
+    cluster.value("CHECKPOINT")
+    paths = (cluster.value("SELECT pg_relation_filepath(%s)", [s.index]) for s in model.subjects)
+    files = (IndexFile(cluster.data / path) for path in paths)
+    return {number(entry, TIER, "I") for file in files for entry in file.snapshots().values()}
+
+
 def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=30)
+    parser.add_argument("--crashes", type=int, default=sys.maxsize, help="stop after so many")
     parser.add_argument("--seed", type=int, default=random.randrange(10**6))
     parser.add_argument("--round", type=float, default=8, help="mean seconds between crashes")
     parser.add_argument("--rest", type=float, default=0, help="clients' rest, over their work")
@@ -97,7 +111,9 @@ def soak(cluster, arguments):
     chance = random.Random(arguments.seed)
     started = time.monotonic()
     crashes = 0
-    while (minutes := (time.monotonic() - started) / 60) < arguments.minutes:
+    while (minutes := (time.monotonic() - started) / 60) < arguments.minutes and (
+        crashes < arguments.crashes
+    ):
         seconds = chance.uniform(0, 2 * arguments.round)
         how, rows = run_round(
             model,
@@ -107,6 +123,8 @@ def soak(cluster, arguments):
         )
         crashes += 1
         model.done[f"crashes {how}"] += 1
+        for tier in tiers_listed(model):
+            model.done[f"crashes that left a snapshot of tier {tier}"] += 1
         compared = model.done["comparisons"]
         print(f"{minutes:5.1f} min: crash {crashes} {how}; {rows} rows; {compared} comparisons")
     print(f"No difference from the heap in {minutes:.1f} minutes and {crashes} crashes.")

@@ -7,7 +7,19 @@ from contextlib import suppress
 
 import psycopg
 import pytest
-from index_file import BLOCK, CONTENTS, STAMP, IndexFile, seal, spans
+from index_file import (
+    BLOCK,
+    CONTENTS,
+    NEXT_ID,
+    PAGES,
+    RECENT,
+    STAMP,
+    TIER,
+    VACUUMED,
+    IndexFile,
+    seal,
+    spans,
+)
 from points import LONG_JOURNAL, QUIET, grow_forest
 from psycopg import errors
 from subjects import FILTERED, FITTED, KEYED, SPARSE
@@ -99,6 +111,25 @@ def test_each_kind_of_page(cluster, kind):
         assert failure_of(conn, subject.call, "pfo_merge") or place == ("snapshot", -1), case
         conn.execute(f"REINDEX INDEX {subject.index}")
         assert subject.verify(conn) >= ROWS
+
+
+def test_the_check_holds_the_list_to_what_upkeep_relies_on(cluster):
+    """Each field of the one snapshot's listing is changed under a right checksum."""
+    changes = {
+        "ahead of VACUUM": (RECENT + VACUUMED, 1),
+        "another size": (RECENT + PAGES, 1),
+        "tier and region": (RECENT + TIER, 7),
+        "yet to be given": (NEXT_ID, -(2**16)),
+    }
+    copies = stopped_with_copies(cluster, FITTED, len(changes))
+    for (offset, change), (_, file) in zip(changes.values(), copies, strict=True):
+        meta, at = file.pages[0], CONTENTS + offset
+        struct.pack_into("=I", meta, at, struct.unpack_from("=I", meta, at)[0] + change)
+        seal(meta)
+        file.save()
+    conn = cluster.start().connect()
+    for detail, (subject, _) in zip(changes, copies, strict=True):
+        assert detail in failure_of(conn, subject.call, "pfo_check").diag.message_detail
 
 
 def exercise(conn, subject):
