@@ -77,7 +77,8 @@ static void
 check_listing(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed)
 {
 	if (listed->id >= meta->next_id)
-		pfo_corrupt(index, PFO_META_BLOCK, "A snapshot has an id that is yet to be given.");
+		pfo_corrupt(index, PFO_META_BLOCK,
+					"A snapshot has an id that is yet to be given.");
 	if (listed->vacuumed > meta->vacuums)
 		pfo_corrupt(index, PFO_META_BLOCK, "A snapshot is ahead of VACUUM.");
 	if (listed->tier > PFO_TIER_MAX ||

@@ -82,9 +82,9 @@ pfo_settings_define(void)
 							&pfo_test_scan_kilobytes, 0, 0, MAX_KILOBYTES, PGC_USERSET,
 							GUC_UNIT_KB | GUC_NO_SHOW_ALL, NULL, NULL, NULL);
 	DefineCustomIntVariable("pfo.test_upkeep_memory",
-							"Replaces the limit on the memory of flushes and merges.", NULL,
-							&pfo_test_upkeep_kilobytes, 0, 0, MAX_KILOBYTES, PGC_USERSET,
-							GUC_UNIT_KB | GUC_NO_SHOW_ALL, NULL, NULL, NULL);
+							"Replaces the limit on the memory of flushes and merges.",
+							NULL, &pfo_test_upkeep_kilobytes, 0, 0, MAX_KILOBYTES,
+							PGC_USERSET, GUC_UNIT_KB | GUC_NO_SHOW_ALL, NULL, NULL, NULL);
 #endif
 	pfo_test_points_define();
 	MarkGUCPrefixReserved("pfo");

@@ -271,7 +271,7 @@ plan_and_step(const PfoIndex *index, PfoMergePolicy policy, PfoList busy, bool w
 
 		pfo_poll();
 		due = pfo_plan_merge(&meta, &list, &busy, policy, pfo_upkeep_memory(), &plan) &&
- (wait || has_room(index, &list, &plan));
+			  (wait || has_room(index, &list, &plan));
 		taken = due ? lock_inputs(index, &plan) : NULL;
 		if (!taken)
 			break;

@@ -1,9 +1,11 @@
 /*
- * Finds the free pages that the free space map has lost or never had.
+ * Finds the free pages that the free space map has lost or never had, and takes out of
+ * it those that are in use.
  */
 #include "postgres.h"
 
 #include "storage/freespace.h"
+#include "storage/indexfsm.h"
 #include "utils/memutils.h"
 
 #include "core/memory.h"
@@ -29,6 +31,20 @@ add_run(const void *argument, BlockNumber first, uint32 count)
 		set->bits[block / 8] |= 1 << block % 8;
 }
 
+/*
+ * A page is offered late if this finds it first, and someone takes it meanwhile. A few of
+ * those in a row make a writer give up on the map and extend the file.
+ */
+static void
+withdraw_run(const void *argument, BlockNumber first, uint32 count)
+{
+	const PfoIndex *index = argument;
+
+	for (uint32 i = 0; i < count; i++)
+		if (GetRecordedFreeSpace(index->rel, first + i) > 0)
+			RecordUsedIndexPage(index->rel, first + i);
+}
+
 /* Nearly all of a large file, which then need not be read. */
 static BlockSet
 snapshot_blocks(const PfoIndex *index, const PfoList *list)
@@ -43,8 +59,13 @@ snapshot_blocks(const PfoIndex *index, const PfoList *list)
 	for (uint32 i = 0; i < list->count; i++)
 	{
 		const PfoStream *stream = pfo_stream_open(index, &list->snapshots[i]);
+		PfoListed now;
 
 		if (stream)
+			pfo_stream_visit_runs(stream, withdraw_run, index);
+
+		/* If it has gone since the cut, some of those offers were true. */
+		if (stream && pfo_list_look_up(index, stream->id, &now))
 			pfo_stream_visit_runs(stream, add_run, &set);
 		MemoryContextReset(context);
 		pfo_poll();

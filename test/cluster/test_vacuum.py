@@ -121,3 +121,16 @@ def test_concurrent_builds_under_writes(db, connect, kind):
         writes.append("stop")
     writing.result()
     assert subject.verify(db) == 1000 + 20 * writes.count("done")
+
+
+@pytest.mark.test_points
+def test_vacuum_withdraws_pages_that_a_slow_merge_offered_too_late(cluster):
+    """VACUUM has found them first, and they are in use again. Writers would give up on the map."""
+    conn, other = cluster.connect(), cluster.connect()
+    subject = FITTED.create(conn).pile_up(conn, [1500, 1500])
+    with paused(other, conn, "merge-published", f"SELECT pfo_merge('{subject.index}')"):
+        other.execute(f"VACUUM {subject.name}")
+        subject.pile_up(other, [200])
+        subject.call(other, "pfo_merge")
+    conn.execute(f"VACUUM {subject.name}")
+    subject.assert_no_page_is_lost(conn)
