@@ -67,7 +67,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--indexes", type=_list_of(CONTENDERS), help=f"any of {','.join(CONTENDERS)}")
     add("--against", metavar="COMMIT", help="compare queries and inserts with this commit's build")
     add("--prepare", action="store_true", help="measure nothing: cache what the run would compute")
-    add("--rows", type=int, help="take at most this many rows of a set")
+    add("--rows", type=int, help="take at most this many rows of a set, or of the large table")
     add("--storage", choices=("external", "plain"), default="external", help="of every column")
     add("--output", type=Path, help="the JSON file (default: under build/bench/)")
     add("--keep", action="store_true", help="keep the server and its indexes until Ctrl-C")
@@ -196,6 +196,7 @@ def main() -> None:
     size = replace(
         size, datasets=tuple(arguments.datasets or size.datasets), rows=arguments.rows or size.rows
     )
+    size = replace(size, large=min(size.large, arguments.rows or size.large))
     settings = ({"shared_buffers": "512MB"} if arguments.quick else DURABLE_SETTINGS) | dict(
         arguments.set
     )
