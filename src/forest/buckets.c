@@ -109,7 +109,7 @@ pfo_bucket_add(PfoForest *forest, const PfoEncoding *encoding, uint32 bucket,
 {
 	PfoBlockWalk newest = pfo_block_walk(forest, bucket);
 	PfoForestBlock *block = pfo_block_next(&newest, PG_UINT32_MAX) ? newest.block : NULL;
-	int place = newest.count % PFO_FOREST_BLOCK;
+	int place = block ? newest.count % PFO_FOREST_BLOCK : 0;
 	uint32 fresh = 0;
 
 	if (block && block->numbers[newest.count - 1] >= number)

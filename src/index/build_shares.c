@@ -306,7 +306,7 @@ pfo_shares_plan(PfoShares *shares, PfoWriter *writer)
 		fill += shares->parts[i].fill;
 
 	/* What fits one snapshot is searched best as one. */
-	if (fill <= 1 || writers == 1)
+	if (fill <= 1 || writers < 2)
 		return 1;
 	shares->memory = Min(all_memory() / writers, PFO_WRITER_MEMORY_MAX);
 	shares->fill = fill * (double) writer->memory / (double) shares->memory;

@@ -86,7 +86,7 @@ pfo_fitted_add(void *state, const PfoEntry *entry, uint32 group)
 	/* A build may learn the index's size only from its first vector. */
 	if (splitter->set && splitter->set->encoding != writer->encoding)
 		write_set(splitter);
-	if (splitter->fill >= 1 && !splitter->overflow)
+	if (splitter->set && splitter->fill >= 1 && !splitter->overflow)
 	{
 		if (splitter->depth < DEPTH_MAX && splitter->set->count >= PFO_BATCH_MAX)
 			overflow(splitter);
@@ -152,7 +152,7 @@ split(Splitter *splitter)
 		pfo_fitted_cells(splitter->set, splitter->fill, &splitter->writer->random);
 	int count = cells->count;
 	uint64 size = splitter->overflow->size;
-	PfoSpool *parts[PFO_CELLS_MAX];
+	PfoSpool *parts[PFO_CELLS_MAX] = {0};
 	PfoEntryBuffer buffer;
 	const PfoEntry *entry = &buffer.entry;
 	uint32 group;

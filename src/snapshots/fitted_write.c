@@ -268,7 +268,8 @@ write_entries(Fitted *fitted)
 	{
 		const PfoSketch *members[PFO_BATCH_MAX];
 		int count = load_members(level, level->order[b], members);
-		const uint32 *numbers = members_of(level, level->order[b], &count);
+		const uint32 *numbers =
+			level->buckets.numbers + pfo_bucket_start(&level->buckets, level->order[b]);
 
 		for (int i = 0; i < count; i++)
 		{
