@@ -18,6 +18,7 @@ FOLDERS = (
     "upkeep",
     "forest",
     "scan",
+    "node",
     "planner",
     "index",
     "admin",

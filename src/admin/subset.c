@@ -15,7 +15,7 @@
 #include "parser/parser.h"
 #include "rewrite/rewriteHandler.h"
 
-#include "admin/clauses.h"
+#include "node/clauses.h"
 #include "admin/subset.h"
 #include "types/compat.h"
 

@@ -11,7 +11,7 @@
 #include "optimizer/optimizer.h"
 #include "utils/lsyscache.h"
 
-#include "admin/clauses.h"
+#include "node/clauses.h"
 #include "entries/columns.h"
 #include "entries/conditions.h"
 
