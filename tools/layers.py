@@ -18,7 +18,7 @@ FOLDERS = (
     "upkeep",
     "forest",
     "scan",
-    "node",
+    "plan_node",
     "planner",
     "index",
     "admin",

@@ -8,6 +8,7 @@
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "parser/parse_clause.h"
 #include "parser/parse_collate.h"
@@ -15,8 +16,8 @@
 #include "parser/parser.h"
 #include "rewrite/rewriteHandler.h"
 
-#include "node/clauses.h"
 #include "admin/subset.h"
+#include "plan_node/clauses.h"
 #include "types/compat.h"
 
 /* A position is one in the condition, and not in the client's statement. */
@@ -113,6 +114,18 @@ collect_rows(PfoSubset *subset, Relation heap, Snapshot snapshot, Expr *clause,
 	qsort(subset->tids, subset->count, sizeof(ItemPointerData), compare_tids);
 }
 
+static bool
+evaluate(Expr *constant, Datum *value, void *unused)
+{
+	const Const *result =
+		castNode(Const, evaluate_expr(constant, exprType((Node *) constant),
+									  exprTypmod((Node *) constant),
+									  exprCollation((Node *) constant)));
+
+	*value = result->constvalue;
+	return !result->constisnull;
+}
+
 PfoSubset *
 pfo_subset_find(const PfoTarget *target, Snapshot snapshot, const char *table,
 				const char *condition)
@@ -120,11 +133,11 @@ pfo_subset_find(const PfoTarget *target, Snapshot snapshot, const char *table,
 	PfoSubset *subset = palloc0(sizeof(PfoSubset));
 	Expr *clause = analyze(target->heap, table, condition);
 	EState *state = CreateExecutorState();
+	PfoIndexed indexed = {target->index.rel, 1, pfo_target_expressions(target), evaluate};
 
 	collect_rows(subset, target->heap, snapshot, clause, GetPerTupleExprContext(state));
 	FreeExecutorState(state);
-	subset->filter =
-		pfo_clause_filter(target->index.rel, pfo_target_expressions(target), clause);
+	subset->filter = pfo_clause_filter(&indexed, clause);
 	return subset;
 }
 

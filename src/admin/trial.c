@@ -204,7 +204,7 @@ recall_of(IndexScanDesc scan, const PfoTrial *trial, Sample *sample, double effo
 static PfoVerdict
 test_row(TupleTableSlot *row, void *subset)
 {
-	return pfo_subset_has(subset, row) ? PFO_ROW_KEEP : PFO_ROW_REJECT;
+	return row && pfo_subset_has(subset, row) ? PFO_ROW_KEEP : PFO_ROW_REJECT;
 }
 
 PfoRecall

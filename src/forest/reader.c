@@ -250,6 +250,12 @@ read_forest(PfoSearch *search, PfoJournalSource *journal, PfoStation *station,
 		   (pages + 1) * sizeof(PfoJournalPage));
 	journal->known = journal->probed = pages;
 
+	if (search->only_unranked && !search->encoding->sparse)
+	{
+		add_unranked(search, journal, forest, entries);
+		return true;
+	}
+
 	/* Sparse entries have no codes, so their sweep is one of the journal. */
 	if (search->blind || (search->encoding->sparse && !probe) ||
 		(journal->passing && are_few(search, matches, entries)))
@@ -280,7 +286,7 @@ pfo_search_journal(PfoSearch *search, const PfoMeta *meta, double probes)
 	uint32 pages = 0;
 	PfoStation *station;
 	PfoForest *forest = NULL;
-	bool helps = (!search->blind || pfo_search_is_filtered(search)) &&
+	bool helps = (!search->blind || search->only_unranked || pfo_search_is_filtered(search)) &&
 				 !pfo_goes_without_codes(search->encoding);
 	bool searched = true;
 

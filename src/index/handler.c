@@ -8,8 +8,10 @@
 
 #include "forest/buckets.h"
 #include "index/am.h"
-#include "planner/families.h"
+#include "plan_node/node.h"
 #include "planner/cost.h"
+#include "planner/hooks.h"
+#include "planner/indexes.h"
 #include "scan/hints.h"
 #include "scan/scan.h"
 
@@ -23,7 +25,9 @@ _PG_init(void)
 	pfo_settings_define();
 	pfo_options_define();
 	pfo_filed_hook = pfo_buckets_filed;
-	pfo_families_install();
+	pfo_indexes_install();
+	pfo_planner_install();
+	pfo_node_install();
 	pfo_hints_install(pfo_get_tuple);
 }
 

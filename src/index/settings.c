@@ -51,6 +51,10 @@ pfo_settings_define(void)
 		NULL, &pfo_late_rows, PFO_LATE_LAST, late_rows_names, PGC_USERSET, GUC_EXPLAIN,
 		NULL, NULL, NULL);
 	DefineCustomBoolVariable(
+		"pfo.planner", "Enables the planner's use of pfo's plan node.",
+		"Without it, only the plain index scan is left.", &pfo_planner, true, PGC_USERSET,
+		GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomBoolVariable(
 		"pfo.first_probes_only", "Ends each scan after its first probes.",
 		"For experiments: such a scan does not return every row.", &pfo_first_probes_only,
 		false, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);

@@ -7,15 +7,10 @@
 
 #include <math.h>
 
-#include "access/htup_details.h"
-#include "catalog/pg_language.h"
-#include "catalog/pg_proc.h"
-#include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "utils/selfuncs.h"
 #include "utils/spccache.h"
-#include "utils/syscache.h"
 
 #include "planner/cost.h"
 #include "types/compat.h"
@@ -29,43 +24,27 @@
 /* The same for each row returned, besides its distance and its place in the order. */
 #define ROW_CALLS 8
 
-/*
- * A compiled function can give a value away only in an error, and it raised none
- * when the row was indexed. Any other may tell the caller what it sees.
- */
-static bool
-function_may_tell(Oid function, void *unused)
+bool
+pfo_has_index(const RelOptInfo *rel)
 {
-	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
-	Form_pg_proc form;
-	bool may;
+	ListCell *cell;
 
-	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for function %u", function);
-	form = (Form_pg_proc) GETSTRUCT(tuple);
-	may = !form->proleakproof && form->prolang != INTERNALlanguageId &&
-		  form->prolang != ClanguageId;
-	ReleaseSysCache(tuple);
-	return may;
+	foreach (cell, rel->indexlist)
+		if (lfirst_node(IndexOptInfo, cell)->amcostestimate == pfo_cost_estimate)
+			return true;
+	return false;
 }
 
-static bool
-expression_may_tell(Node *node, void *unused)
+Cost
+pfo_startup_cost(double entries)
 {
-	return node && (IsA(node, CoerceToDomain) ||
-					check_functions_in_node(node, function_may_tell, NULL) ||
-					expression_tree_walker(node, expression_may_tell, NULL));
+	return STARTUP_CALLS * sqrt(entries) * cpu_operator_cost;
 }
 
-/*
- * A scan may compute the indexed expression for a row before its policy is tested.
- * This asks about the whole query, since a partition is subject to its parent's policy.
- */
-static bool
-defeats_row_security(const PlannerInfo *root, const IndexOptInfo *index)
+Cost
+pfo_row_cost(double entries)
 {
-	return root->qual_security_level > 0 &&
-		   expression_may_tell((Node *) index->indexprs, NULL);
+	return cpu_index_tuple_cost + (ROW_CALLS + 2 * log2(entries + 1)) * cpu_operator_cost;
 }
 
 void
@@ -88,7 +67,7 @@ pfo_cost_estimate(PlannerInfo *root, IndexPath *path, double loops, Cost *startu
 
 	/* With no key the index ranks nothing, and with two it has to sort all its rows. */
 	if ((quals == NIL && path->indexorderbys == NIL) ||
-		list_length(path->indexorderbys) > 1 || defeats_row_security(root, index))
+		list_length(path->indexorderbys) > 1)
 	{
 		*startup = *total = PROHIBITIVE;
 		pfo_disable_path(&path->path);
@@ -97,8 +76,7 @@ pfo_cost_estimate(PlannerInfo *root, IndexPath *path, double loops, Cost *startu
 	rows = Min(entries, clamp_row_est(*selectivity * index->rel->tuples));
 	get_tablespace_page_costs(index->reltablespace, NULL, &page_cost);
 	cost_qual_eval(&exact, list_concat_copy(quals, path->indexorderbys), root);
-	*startup = exact.startup + STARTUP_CALLS * sqrt(entries) * cpu_operator_cost;
+	*startup = exact.startup + pfo_startup_cost(entries);
 	*total = *startup + rows / entries * index->pages * page_cost +
-			 rows * (cpu_index_tuple_cost + exact.per_tuple +
-					 (ROW_CALLS + 2 * log2(entries + 1)) * cpu_operator_cost);
+			 rows * (exact.per_tuple + pfo_row_cost(entries));
 }

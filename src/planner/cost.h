@@ -10,4 +10,10 @@ extern void pfo_cost_estimate(PlannerInfo *root, IndexPath *path, double loops,
 							  Cost *startup, Cost *total, Selectivity *selectivity,
 							  double *correlation, double *pages);
 
+/* A search of that many entries, and each row that it returns. */
+extern Cost pfo_startup_cost(double entries);
+extern Cost pfo_row_cost(double entries);
+
+extern bool pfo_has_index(const RelOptInfo *rel);
+
 #endif

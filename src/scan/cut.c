@@ -110,6 +110,10 @@ pfo_cut_begin(PfoSearch *search, const PfoVector *query)
 			pfo_parts(query) == 0 ||
 			!search->encoding->family->query(search->encoding, query, &search->query);
 	}
+
+	/* A query that ranks nothing leaves every entry unranked. */
+	search->only_unranked &= !search->blind;
+	search->blind |= search->only_unranked;
 	search->exhaustive = search->probes == 0 && !search->first_probes_only &&
 						 count_entries(&meta, &list) <= SMALL_INDEX;
 	if (!search->blind && pfo_parts(query) > 1)

@@ -20,11 +20,10 @@
 /* Lives and dies with the plan's memory. */
 typedef struct Hinted
 {
-	PfoScanHints hints; /* first, so that they lead back here */
+	PfoScanHints hints;
 	IndexScanState *node;
 	ExprState *conditions; /* of the index, other than balls */
 	ExprState *filter;
-	bool whole;
 	dlist_node link;
 	MemoryContextCallback forget;
 } Hinted;
@@ -54,7 +53,11 @@ can_run_twice(Node *condition)
 	return !contain_subplans(condition) && !contain_volatile_functions(condition);
 }
 
-/* The node has one scan key for each index condition, in the same order. */
+/*
+ * The node tests each returned row again, so this leaves out what could tell that it ran
+ * twice. It also leaves out the filter if any index condition is unchecked, since that
+ * may stand for row security. The node has one scan key for each condition, in order.
+ */
 static void
 choose_tests(Hinted *hinted)
 {
@@ -68,9 +71,9 @@ choose_tests(Hinted *hinted)
 			can_run_twice(lfirst(cell)))
 			conditions = lappend(conditions, lfirst(cell));
 	hinted->conditions = ExecInitQual(conditions, &node->ss.ps);
-	hinted->whole = list_length(conditions) == list_length(plan->indexqualorig) &&
-					can_run_twice((Node *) plan->scan.plan.qual);
-	hinted->filter = hinted->whole ? node->ss.ps.qual : NULL;
+	if (list_length(conditions) == list_length(plan->indexqualorig) &&
+		can_run_twice((Node *) plan->scan.plan.qual))
+		hinted->filter = node->ss.ps.qual;
 }
 
 PfoScanHints *
@@ -88,46 +91,17 @@ pfo_hints_find(ScanKey orderbys)
 	return NULL;
 }
 
-PfoScanHints *
-pfo_hints_of(IndexScanState *node)
+static PfoVerdict
+test_row(TupleTableSlot *row, void *argument)
 {
-	MemoryContext context = node->ss.ps.state->es_query_cxt;
-	MemoryContext caller;
-	Hinted *hinted;
-	dlist_iter iter;
-
-	dlist_foreach (iter, &hinted_nodes)
-	{
-		hinted = dlist_container(Hinted, link, iter.cur);
-		if (hinted->node == node)
-			return &hinted->hints;
-	}
-	caller = MemoryContextSwitchTo(context);
-	hinted = palloc0(sizeof(Hinted));
-	hinted->hints = PFO_NO_HINTS;
-	hinted->hints.test = pfo_hints_test_plan;
-	hinted->hints.argument = hinted;
-	hinted->node = node;
-
-	/* Under a bare EXPLAIN the node has no keys, and never runs. */
-	if (node->iss_RelationDesc)
-		choose_tests(hinted);
-	hinted->forget = (MemoryContextCallback){forget, hinted};
-	MemoryContextRegisterResetCallback(context, &hinted->forget);
-	dlist_push_head(&hinted_nodes, &hinted->link);
-	MemoryContextSwitchTo(caller);
-	return &hinted->hints;
-}
-
-PfoVerdict
-pfo_hints_test_plan(TupleTableSlot *row, void *hints)
-{
-	const Hinted *hinted = hints;
+	const Hinted *hinted = argument;
 	IndexScanState *node = hinted->node;
 	ExprContext *context = node->ss.ps.ps_ExprContext;
 	TupleTableSlot *own = context->ecxt_scantuple;
 	PfoVerdict verdict = PFO_ROW_REJECT;
 
+	if (!row)
+		return verdict;
 	context->ecxt_scantuple = row;
 	if (!ExecQual(hinted->conditions, context))
 		InstrCountFiltered2(node, 1);
@@ -140,10 +114,22 @@ pfo_hints_test_plan(TupleTableSlot *row, void *hints)
 	return verdict;
 }
 
-bool
-pfo_hints_test_is_whole(const PfoScanHints *hints)
+static void
+give_hints(IndexScanState *node)
 {
-	return ((const Hinted *) hints)->whole;
+	MemoryContext context = node->ss.ps.state->es_query_cxt;
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	Hinted *hinted = palloc0(sizeof(Hinted));
+
+	hinted->hints = PFO_NO_HINTS;
+	hinted->hints.test = test_row;
+	hinted->hints.argument = hinted;
+	hinted->node = node;
+	choose_tests(hinted);
+	hinted->forget = (MemoryContextCallback){forget, hinted};
+	MemoryContextRegisterResetCallback(context, &hinted->forget);
+	dlist_push_head(&hinted_nodes, &hinted->link);
+	MemoryContextSwitchTo(caller);
 }
 
 /* An early test pays only where the scan would otherwise read the row's vector. */
@@ -163,7 +149,7 @@ walk(PlanState *state, void *context)
 	if (!state)
 		return false;
 	if (IsA(state, IndexScanState) && gains_by_test((IndexScanState *) state))
-		pfo_hints_of((IndexScanState *) state);
+		give_hints((IndexScanState *) state);
 	return planstate_tree_walker(state, walk, context);
 }
 

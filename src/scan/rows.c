@@ -77,7 +77,7 @@ pfo_rows_prefetch(const PfoRows *rows, const ItemPointerData *tids, int count)
 			ItemIdData item = *PageGetItemId(pages[i], tids[i].ip_posid);
 
 			pfo_prefetch(pages[i] + item.lp_off % BLCKSZ,
-						 Min(item.lp_len, rows->test ? FILTERED_BYTES : BLCKSZ / 4));
+						 Min(item.lp_len, rows->rejects ? FILTERED_BYTES : BLCKSZ / 4));
 		}
 }
 
@@ -86,32 +86,36 @@ pfo_rows_prefetch(const PfoRows *rows, const ItemPointerData *tids, int count)
  * freed and VACUUM no longer marks. Then only the table's page shows that a row is gone.
  */
 static void
-test_missing_row(const PfoRows *rows)
+test_missing_row(IndexFetchTableData *fetch, Snapshot mvcc)
 {
-	IndexScanDesc scan = rows->scan;
 	Buffer buffer;
 
-	if (!pfo_mvcc_is_old(scan->xs_snapshot) ||
-		scan->heapRelation->rd_rel->relam != HEAP_TABLE_AM_OID)
+	if (!pfo_mvcc_is_old(mvcc) || fetch->rel->rd_rel->relam != HEAP_TABLE_AM_OID)
 		return;
-	buffer = ((IndexFetchHeapData *) rows->fetch)->xs_cbuf;
+	buffer = ((IndexFetchHeapData *) fetch)->xs_cbuf;
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	pfo_test_for_old_mvcc(scan->xs_snapshot, scan->heapRelation, buffer);
+	pfo_test_for_old_mvcc(mvcc, fetch->rel, buffer);
 	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 }
 
 /* The TID is passed by value, because following a HOT chain overwrites it. */
-static bool
-fetch(PfoRows *rows, ItemPointerData root)
+bool
+pfo_fetch_row(IndexFetchTableData *fetch, ItemPointerData root, Snapshot mvcc,
+			  TupleTableSlot *slot)
 {
 	bool again = false;
 
-	pfo_test_point("scan-fetch");
-	if (table_index_fetch_tuple(rows->fetch, &root, rows->scan->xs_snapshot, rows->slot,
-								&again, NULL))
+	if (table_index_fetch_tuple(fetch, &root, mvcc, slot, &again, NULL))
 		return true;
-	test_missing_row(rows);
+	test_missing_row(fetch, mvcc);
 	return false;
+}
+
+static bool
+fetch(PfoRows *rows, ItemPointerData root)
+{
+	pfo_test_point("scan-fetch");
+	return pfo_fetch_row(rows->fetch, root, rows->scan->xs_snapshot, rows->slot);
 }
 
 void
@@ -157,7 +161,7 @@ static bool
 apply_keys(PfoRows *rows, PfoRow *row, Datum value)
 {
 	IndexScanDesc scan = rows->scan;
-	bool within = !row->null || (rows->ball_count == 0 && rows->radius == INFINITY);
+	bool within = !row->null || rows->ball_count == 0;
 	MemoryContext caller = MemoryContextSwitchTo(rows->row_context);
 
 	for (int i = 0; within && i < rows->ball_count; i++)
@@ -167,20 +171,25 @@ apply_keys(PfoRows *rows, PfoRow *row, Datum value)
 			row->distances[i] = DatumGetFloat8(call_key(&rows->queries[i], value));
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(rows->row_context);
-	return within && (rows->radius == INFINITY || row->distances[0] <= rows->radius);
+	return within;
 }
 
 static bool
-passes_test(PfoRows *rows, PfoCounters *counters)
+passes_test(PfoRows *rows, bool visible, PfoCounters *counters)
 {
-	MemoryContext caller = MemoryContextSwitchTo(rows->row_context);
-	PfoVerdict verdict = rows->test(rows->slot, rows->test_argument);
+	MemoryContext caller;
+	PfoVerdict verdict;
 
+	if (!rows->test)
+		return visible;
+	caller = MemoryContextSwitchTo(rows->row_context);
+	verdict = rows->test(visible ? rows->slot : NULL, rows->test_argument);
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(rows->row_context);
-	counters->filtered += verdict == PFO_ROW_REJECT;
+	counters->filtered += visible && verdict == PFO_ROW_REJECT;
+	rows->rejects |= verdict == PFO_ROW_REJECT;
 	rows->gave_up = verdict == PFO_ROW_GIVE_UP;
-	return verdict == PFO_ROW_KEEP;
+	return visible && verdict == PFO_ROW_KEEP;
 }
 
 PfoRow *
@@ -191,7 +200,7 @@ pfo_rows_read(PfoRows *rows, ItemPointerData tid, bool keep_value, PfoCounters *
 	if (rows->gave_up)
 		return NULL;
 	counters->heap_reads++;
-	if (!fetch(rows, tid) || (rows->test && !passes_test(rows, counters)))
+	if (!passes_test(rows, fetch(rows, tid), counters))
 		return NULL;
 	row = pfo_row_create(rows->scan->numberOfOrderBys);
 	row->tid = tid;

@@ -46,9 +46,9 @@ typedef struct PfoRows
 	PfoVectorKey *queries; /* one for each ORDER BY key */
 	PfoVectorKey *balls;
 	int ball_count;
-	double radius; /* of the first query */
 	PfoRowTest test;
 	void *test_argument;
+	bool rejects; /* the test has rejected a row */
 	bool gave_up;
 } PfoRows;
 
@@ -58,6 +58,10 @@ extern void pfo_rows_end(PfoRows *rows);
 /* Starts loading rows, from disk or from memory. TIDs with no offset are skipped. */
 extern void pfo_rows_prefetch(const PfoRows *rows, const ItemPointerData *tids,
 							  int count);
+
+/* Finds the version of a row that the MVCC snapshot sees, given the TID of an entry. */
+extern bool pfo_fetch_row(IndexFetchTableData *fetch, ItemPointerData root, Snapshot mvcc,
+						  TupleTableSlot *slot);
 
 /* NULL if the row is not to be returned, and always once the test has given up. */
 extern PfoRow *pfo_rows_read(PfoRows *rows, ItemPointerData tid, bool keep_value,

@@ -126,10 +126,7 @@ forget_progress(PfoScan *scan)
 	Progress *progress = scan->progress;
 
 	if (scan->hints)
-	{
 		scan->hints->counters = &pfo_no_counters;
-		scan->hints->gave_up = false;
-	}
 	if (!progress)
 		return;
 	pfo_order_end(&progress->order);
@@ -194,8 +191,8 @@ pfo_scan_trial(IndexScanDesc desc, ItemPointer without, double effort)
 	scan->progress->trial_effort = effort;
 }
 
-static bool
-same_vector(const PfoVector *a, const PfoVector *b)
+bool
+pfo_same_vector(const PfoVector *a, const PfoVector *b)
 {
 	return a->dims == b->dims && a->count == b->count &&
 		   memcmp(a->values, b->values, a->count * sizeof(float)) == 0 &&
@@ -223,9 +220,7 @@ take_conditions(IndexScanDesc desc, PfoScan *scan)
 
 	rows->test = hints.test;
 	rows->test_argument = hints.argument;
-	rows->gave_up = false;
-	rows->radius =
-		desc->numberOfOrderBys > 0 && hints.radius < INFINITY ? hints.radius : INFINITY;
+	rows->rejects = rows->gave_up = false;
 	rows->queries = palloc(desc->numberOfOrderBys * sizeof(PfoVectorKey));
 	for (int i = 0; i < desc->numberOfOrderBys; i++)
 		rows->queries[i] = vector_key(&desc->orderByData[i]);
@@ -240,7 +235,9 @@ take_conditions(IndexScanDesc desc, PfoScan *scan)
 			rows->balls[rows->ball_count++] = vector_key(key);
 	search->filter = pfo_filter_all_of(filters);
 	search->tids = hints.tids;
-	return rows->radius == INFINITY || !(desc->orderByData[0].sk_flags & SK_ISNULL);
+	search->only_unranked = hints.part != PFO_ALL_ROWS;
+	search->counters = hints.earlier;
+	return true;
 }
 
 /*
@@ -252,7 +249,7 @@ choose_query(IndexScanDesc desc, const PfoScan *scan, PfoVector *query, double *
 {
 	const PfoRows *rows = &scan->rows;
 
-	*radius = rows->radius;
+	*radius = scan->hints ? scan->hints->radius : INFINITY;
 	if (desc->numberOfOrderBys > 0 && !(desc->orderByData[0].sk_flags & SK_ISNULL))
 		*query = pfo_opclass(scan->index.rel)->read(rows->queries[0].argument);
 	else if (desc->numberOfOrderBys == 0 && rows->ball_count > 0)
@@ -263,7 +260,7 @@ choose_query(IndexScanDesc desc, const PfoScan *scan, PfoVector *query, double *
 	{
 		PfoBall ball = pfo_ball_read(rows->balls[i].argument);
 
-		if (same_vector(query, &ball.query) && ball.radius < *radius)
+		if (pfo_same_vector(query, &ball.query) && ball.radius < *radius)
 			*radius = ball.radius;
 	}
 	return true;
@@ -299,7 +296,8 @@ start(IndexScanDesc desc, PfoScan *scan)
 	progress->reads_before = pgBufferUsage.shared_blks_read;
 	order->rows = &scan->rows;
 	order->late_rows = desc->numberOfOrderBys > 0 ? pfo_late_rows : PFO_LATE_NOW;
-	order->cutoff = INFINITY;
+	order->cutoff =
+		scan->hints && scan->hints->part == PFO_NAN_ROWS ? PFO_KEY_NULL : INFINITY;
 	order->memory = search->memory = memory_limit();
 	if (scan->hints)
 		scan->hints->counters = &search->counters;
@@ -324,8 +322,8 @@ start(IndexScanDesc desc, PfoScan *scan)
 		order->cutoff =
 			nextafter(search->encoding->family->key(&search->query, radius), INFINITY);
 
-		/* It is read to its end, where late rows would show, and it may miss a few. */
-		if (order->late_rows == PFO_LATE_LAST)
+		/* A ball is read to its end, where late rows would show. It may miss a few. */
+		if (order->late_rows == PFO_LATE_LAST && scan->rows.ball_count > 0)
 			order->late_rows = PFO_LATE_SKIP;
 	}
 }
@@ -380,8 +378,6 @@ pfo_get_tuple(IndexScanDesc desc, ScanDirection direction)
 	progress->returned = pfo_order_next(&progress->order);
 	if (progress->returned)
 		return_row(desc, scan, progress->returned);
-	if (scan->hints)
-		scan->hints->gave_up = scan->rows.gave_up;
 
 	/* Of many partitions, most are asked for one row, and a B-tree scan is large. */
 	if (first && !progress->roomy)

@@ -17,6 +17,8 @@ extern void pfo_end_scan(IndexScanDesc desc);
 /* Gives the scan its hints from its next start on. They must last until it is ended. */
 extern void pfo_scan_hint(IndexScanDesc desc, PfoScanHints *hints);
 
+extern bool pfo_same_vector(const PfoVector *a, const PfoVector *b);
+
 /* The counters of this process's latest scan. */
 extern PfoCounters pfo_latest_counters;
 

@@ -10,3 +10,4 @@ int pfo_late_rows = PFO_LATE_LAST;
 int pfo_test_scan_kilobytes = 0;
 bool pfo_first_probes_only = false;
 bool pfo_bloom_filters = true;
+bool pfo_planner = true;

@@ -17,6 +17,7 @@ extern int pfo_probes;
 extern int pfo_late_rows;
 extern bool pfo_first_probes_only;
 extern bool pfo_bloom_filters;
+extern bool pfo_planner;
 
 /* All the memory that a scan may take, or 0. Only a build for tests can set it. */
 extern int pfo_test_scan_kilobytes;

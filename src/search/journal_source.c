@@ -35,6 +35,8 @@ estimate_entry(PfoSearch *search, const PfoEntry *entry)
 {
 	double key = entry->sketch_size == PFO_ENTRY_NULL ? PFO_KEY_NULL : PFO_KEY_ZERO;
 
+	if (search->only_unranked && pfo_entry_ranked(entry))
+		return (PfoEstimate){INFINITY, INFINITY};
 	if (!pfo_filter_passes(search->filter, entry) ||
 		!pfo_tid_set_has(search->tids, &entry->tid))
 	{

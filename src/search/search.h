@@ -86,9 +86,10 @@ struct PfoSearch
 	PfoAnyQuery query;
 	const PfoFilter *filter; /* only entries that pass both of these are wanted */
 	const PfoTidSet *tids;
-	bool blind;				/* there is no query, or it ranks nothing */
-	bool exhaustive;		/* visit everything at once */
-	bool calibrating;		/* visit only what the probes call for */
+	bool blind;			/* there is no query, or it ranks nothing */
+	bool only_unranked; /* blind, and to leave out the entries that a query would rank */
+	bool exhaustive;	/* visit everything at once */
+	bool calibrating;	/* visit only what the probes call for */
 	bool first_probes_only; /* the same, and as in the paper an empty slot is a probe */
 	bool without_bloom;
 	bool cold;	   /* pages are likely to come from disk: prefetch */

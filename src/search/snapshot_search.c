@@ -58,7 +58,8 @@ static const PfoSourceOps unranked_ops = {NULL, more_unranked, NULL, pfo_snapsho
 void
 pfo_search_snapshot(PfoSearch *search, PfoSnapshot *snapshot, const PfoListed *listed)
 {
-	uint32 ranked = search->blind ? 0 : snapshot->header->ranked;
+	uint32 ranked =
+		search->blind && !search->only_unranked ? 0 : snapshot->header->ranked;
 
 	if (ranked < pfo_header_rows(snapshot->header))
 	{
@@ -68,8 +69,10 @@ pfo_search_snapshot(PfoSearch *search, PfoSnapshot *snapshot, const PfoListed *l
 		unranked->row = ranked;
 		unranked->base.source.floor = unranked_key(unranked);
 	}
-	if (ranked > 0 && snapshot->header->kind == PFO_FITTED)
+	if (ranked == 0 || search->blind)
+		return;
+	if (snapshot->header->kind == PFO_FITTED)
 		pfo_fitted_search(search, snapshot, listed);
-	else if (ranked > 0)
+	else
 		pfo_keyed_search(search, snapshot, listed);
 }

@@ -93,6 +93,8 @@
 #define pfo_index_beginscan(heap, index, snapshot, keys, orderbys)                       \
 	index_beginscan(heap, index, snapshot, NULL, keys, orderbys)
 #define pfo_disable_path(path) ((path)->disabled_nodes = 1000)
+#define pfo_enable_path_like(path, other)                                                \
+	((path)->disabled_nodes = (other)->disabled_nodes)
 #define pfo_count_search(scan)                                                           \
 	((scan)->instrument ? (void) (scan)->instrument->nsearches++ : (void) 0)
 #else
@@ -102,7 +104,42 @@
 #define pfo_index_beginscan(heap, index, snapshot, keys, orderbys)                       \
 	index_beginscan(heap, index, snapshot, keys, orderbys)
 #define pfo_disable_path(path) ((void) 0)
+#define pfo_enable_path_like(path, other) ((void) 0)
 #define pfo_count_search(scan) ((void) 0)
+#endif
+
+/* pfo_bitmap_next() sets its last three arguments. A lossy page has a count below 0. */
+#if PG_VERSION_NUM >= 180000
+#include "commands/explain_format.h"
+#include "commands/explain_state.h"
+#define PFO_PATHKEY_STRATEGY(key) ((int16) (key)->pk_cmptype)
+#define PfoBitmapIterator TBMPrivateIterator
+#define pfo_bitmap_begin(bitmap) tbm_begin_private_iterate(bitmap)
+#define pfo_bitmap_end(iterator) tbm_end_private_iterate(iterator)
+#define pfo_bitmap_next(iterator, block, offsets, count)                                 \
+	({                                                                                   \
+		TBMIterateResult page;                                                           \
+		bool more = tbm_private_iterate(iterator, &page);                                \
+		(block) = page.blockno;                                                          \
+		(count) = !more || page.lossy                                                    \
+					  ? -1                                                               \
+					  : tbm_extract_page_tuple(&page, offsets, lengthof(offsets));       \
+		more;                                                                            \
+	})
+#else
+#define PFO_PATHKEY_STRATEGY(key) ((int16) (key)->pk_strategy)
+#define PfoBitmapIterator TBMIterator
+#define pfo_bitmap_begin(bitmap) tbm_begin_iterate(bitmap)
+#define pfo_bitmap_end(iterator) tbm_end_iterate(iterator)
+#define pfo_bitmap_next(iterator, block, list, count)                                    \
+	({                                                                                   \
+		const TBMIterateResult *page = tbm_iterate(iterator);                            \
+		(block) = page ? page->blockno : InvalidBlockNumber;                             \
+		(count) = page ? page->ntuples : 0;                                              \
+		if ((count) > 0)                                                                 \
+			memcpy(list, page->offsets, (count) * sizeof(OffsetNumber));                 \
+		page != NULL;                                                                    \
+	})
 #endif
 
 #endif

@@ -8,61 +8,44 @@
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/optimizer.h"
 #include "utils/lsyscache.h"
 
-#include "node/clauses.h"
 #include "entries/columns.h"
 #include "entries/conditions.h"
+#include "plan_node/clauses.h"
 
 typedef struct Column
 {
+	const PfoIndexed *indexed;
 	Relation index;
 	AttrNumber number;
-	Node *expression; /* NULL for a column of the table */
 } Column;
-
-static Node *
-unlabelled(Node *node)
-{
-	while (IsA(node, RelabelType))
-		node = (Node *) castNode(RelabelType, node)->arg;
-	return node;
-}
 
 static bool
 is_column(const Column *column, void *operand)
 {
-	Node *node = unlabelled(operand);
-
-	if (column->expression)
-		return equal(node, unlabelled(column->expression));
-	return IsA(node, Var) &&
-		   castNode(Var, node)->varattno ==
-			   column->index->rd_index->indkey.values[column->number - 1];
+	return pfo_is_column(column->indexed, column->number - 1, operand);
 }
 
 static PfoFilter *
 comparison(const Column *column, Oid operator, Oid collation, Node *value, int flags)
 {
+	const PfoIndexed *indexed = column->indexed;
 	Oid family = column->index->rd_opfamily[column->number - 1];
 	Oid own_collation = column->index->rd_indcollation[column->number - 1];
 	ScanKeyData key = {flags, column->number};
-	const Const *result;
 	int strategy;
 	Oid left;
 
 	if (!op_in_opfamily(operator, family) ||
 		(OidIsValid(own_collation) && own_collation != collation) ||
-		contain_var_clause(value) || contain_volatile_functions(value))
+		!pfo_is_constant(indexed, value))
 		return NULL;
 	get_op_opfamily_properties(operator, family, false, &strategy, &left,
 							   &key.sk_subtype);
-	result = castNode(Const, evaluate_expr((Expr *) value, exprType(value),
-										   exprTypmod(value), exprCollation(value)));
 	key.sk_strategy = strategy;
-	key.sk_argument = result->constvalue;
-	key.sk_flags |= result->constisnull ? SK_ISNULL : 0;
+	if (!indexed->evaluate((Expr *) value, &key.sk_argument, indexed->argument))
+		key.sk_flags |= SK_ISNULL;
 	return pfo_condition_filter(column->index, &key);
 }
 
@@ -88,7 +71,7 @@ column_filter(const Column *column, Expr *clause)
 	if (IsA(clause, BooleanTest) && is_column(column, test->arg) &&
 		(test->booltesttype == IS_TRUE || test->booltesttype == IS_FALSE))
 		return truth(column, test->booltesttype == IS_TRUE);
-	if (IsA(clause, NullTest) && is_column(column, null->arg))
+	if (IsA(clause, NullTest) && !null->argisrow && is_column(column, null->arg))
 		return pfo_condition_filter(column->index,
 									&(ScanKeyData){null->nulltesttype == IS_NULL
 													   ? SK_SEARCHNULL
@@ -108,28 +91,73 @@ column_filter(const Column *column, Expr *clause)
 	return NULL;
 }
 
+static bool
+passes_nothing(const PfoFilter *filter)
+{
+	return filter && filter->kind == PFO_FILTER_ANY_OF && filter->parts == NIL;
+}
+
+/*
+ * AND and OR stop at the part that settles them, as the executor does. So a value that
+ * an earlier part guards against, as in "$1 = '' OR n = $1::int", is not computed.
+ */
 PfoFilter *
-pfo_clause_filter(Relation index, List *expressions, Expr *clause)
+pfo_clauses_filter(const PfoIndexed *indexed, List *clauses)
 {
 	List *parts = NIL;
 	ListCell *cell;
-	int used = 0;
+
+	foreach (cell, clauses)
+	{
+		PfoFilter *part = pfo_clause_filter(indexed, lfirst(cell));
+
+		if (passes_nothing(part))
+			return part;
+		parts = lappend(parts, part);
+	}
+	return pfo_filter_all_of(parts);
+}
+
+static PfoFilter *
+any_clause_filter(const PfoIndexed *indexed, List *clauses)
+{
+	List *parts = NIL;
+	ListCell *cell;
+
+	foreach (cell, clauses)
+	{
+		PfoFilter *part = pfo_clause_filter(indexed, lfirst(cell));
+
+		if (!part)
+			return NULL;
+		parts = lappend(parts, part);
+	}
+	return pfo_filter_any_of(parts);
+}
+
+PfoFilter *
+pfo_clause_filter(const PfoIndexed *indexed, Expr *clause)
+{
+	int count = pfo_column_count(indexed->index);
+	List *parts = NIL;
+	Datum value;
 
 	check_stack_depth();
-	if (is_andclause(clause) || is_orclause(clause))
+	if (count == 0)
+		return NULL;
+	if (pfo_is_constant(indexed, clause))
+		return indexed->evaluate(clause, &value, indexed->argument) && DatumGetBool(value)
+				   ? NULL
+				   : pfo_filter_any_of(NIL);
+	if (is_andclause(clause))
+		return pfo_clauses_filter(indexed, castNode(BoolExpr, clause)->args);
+	if (is_orclause(clause))
+		return any_clause_filter(indexed, castNode(BoolExpr, clause)->args);
+	for (int i = 1; i <= count; i++)
 	{
-		foreach (cell, castNode(BoolExpr, clause)->args)
-			parts = lappend(parts, pfo_clause_filter(index, expressions, lfirst(cell)));
-		return is_andclause(clause) ? pfo_filter_all_of(parts) : pfo_filter_any_of(parts);
-	}
-	for (int i = 0; i <= pfo_column_count(index); i++)
-	{
-		Column column = {index, (AttrNumber) (i + 1)};
+		Column column = {indexed, indexed->index, (AttrNumber) (i + 1)};
 
-		if (index->rd_index->indkey.values[i] == InvalidAttrNumber)
-			column.expression = list_nth(expressions, used++);
-		if (i > 0)
-			parts = lappend(parts, column_filter(&column, clause));
+		parts = lappend(parts, column_filter(&column, clause));
 	}
 	return pfo_filter_all_of(parts);
 }

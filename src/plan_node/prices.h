@@ -1,0 +1,45 @@
+/*
+ * What each way of finding rows costs. The plan node goes by counts and these weights,
+ * never by a clock, so that one query on the same data takes the same way each time.
+ */
+#ifndef PFO_PLAN_NODE_PRICES_H
+#define PFO_PLAN_NODE_PRICES_H
+
+#include "plan_node/shortlist.h"
+
+typedef struct PfoPrices
+{
+	double pages;
+	double rows;
+	double clauses; /* the early ones, on one row */
+	double vector;	/* reading one, and computing its distance */
+} PfoPrices;
+
+/* What the search has read since it was last restricted. */
+typedef struct PfoSpending
+{
+	double reads;
+	double kept;
+} PfoSpending;
+
+/* For vectors of that many bytes. */
+extern PfoPrices pfo_prices(const PfoOutlook *outlook, Relation heap, double bytes);
+
+/* Whether sorting that many rows costs less than a search among them. */
+extern bool pfo_are_few(const PfoPrices *prices, double rows);
+
+/* How many rows other indexes may be asked for: before the search, and during it. */
+extern double pfo_first_allowance(const PfoPrices *prices, double expected,
+								  bool can_pause);
+extern double pfo_allowance(const PfoPrices *prices, PfoSpending spent);
+
+/*
+ * Whether to test all the listed rows first, or to sort them, given that the search has
+ * touched that many pages. With no list, the rows are the whole table's.
+ */
+extern bool pfo_should_test(const PfoPrices *prices, PfoSpending spent, double touched,
+							const PfoShortlist *list);
+extern bool pfo_should_sort(const PfoPrices *prices, PfoSpending spent,
+							const PfoShortlist *list);
+
+#endif
