@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
@@ -26,6 +26,8 @@ from tools.harness import Cluster, Connection, Sandbox
 
 K = 10
 SEARCH = f"SELECT id FROM items ORDER BY vec <~> %s::pfovec LIMIT {K}"
+KIND = "sandal"
+FILTERED = SEARCH.replace("ORDER BY", f"WHERE kind = '{KIND}' ORDER BY")
 INDEX_QUERIES = 200
 EXACT_QUERIES = 10
 LOAD_BATCH = 5000
@@ -67,6 +69,7 @@ class Images:
         data = fashion_mnist().head(queries=INDEX_QUERIES)
         self.loaded = data.rows
         self.all = np.vstack([data.base, sources.fashion_images("t10k")[QUERIES:]])
+        self.labels = sources.fashion_labels("train")
         self.queries: NDArray[np.float32] = data.queries
         self.query_labels = sources.fashion_labels("t10k")[:INDEX_QUERIES]
         self.literals = [literal(query) for query in self.queries]
@@ -82,18 +85,19 @@ class Images:
         return hits / (K * len(answers))
 
 
-def search(conn: Connection, literals: list[str]) -> tuple[list[list[int]], list[float]]:
+def search(conn: Connection, literals: list[str], statement: str = SEARCH) -> tuple[list[list[int]], list[float]]:
     """The ids that each query returns, and the milliseconds that it takes."""
     answers, times = [], []
     for query in literals:
         started = time.perf_counter()
-        answers.append([row[0] for row in conn.execute(SEARCH, [query])])
+        answers.append([row[0] for row in conn.execute(statement, [query])])
         times.append(1000 * (time.perf_counter() - started))
     return answers, times
 
 
 def load(cluster: Cluster, images: Images) -> None:
-    create = f"CREATE TABLE items (id integer PRIMARY KEY, vec pfovec({images.all.shape[1]}))"
+    dims = images.all.shape[1]
+    create = f"CREATE TABLE items (id integer PRIMARY KEY, vec pfovec({dims}), kind text)"
     show(f"\n{create};")
     started = time.perf_counter()
     with cluster.connect() as conn:
@@ -102,12 +106,18 @@ def load(cluster: Cluster, images: Images) -> None:
         for ids in np.array_split(np.arange(images.loaded), images.loaded // LOAD_BATCH):
             show_progress(f"  loading: {ids[0]:,} of {images.loaded:,} images")
             copy_vectors(conn, "items", images.all[ids], ids)
+        kinds = [CLASSES[label] for label in images.labels]
+        conn.execute(
+            "UPDATE items SET kind = given FROM unnest(%s::text[]) WITH ORDINALITY k(given, n)"
+            " WHERE id = n - 1",
+            [kinds],
+        )
         conn.execute("VACUUM ANALYZE items")
     show(f"  {images.loaded:,} images loaded in {time.perf_counter() - started:.1f} s")
 
 
 def build_index(cluster: Cluster) -> None:
-    create = "CREATE INDEX items_vec ON items USING pfo (vec)"
+    create = "CREATE INDEX items_vec ON items USING pfo (vec, kind)"
     show(f"\n{create};")
     started = time.perf_counter()
     progress = "SELECT phase, tuples_done FROM pg_stat_progress_create_index"
@@ -123,19 +133,19 @@ def build_index(cluster: Cluster) -> None:
     show(f"  built in {seconds:.1f} s; it takes {index}, the table {table}")
 
 
-def compare(cluster: Cluster, images: Images) -> list[list[int]]:
+def compare(cluster: Cluster, images: Images, statement: str, ids: Sequence[int]) -> list[list[int]]:
     """Prints recall and latency with the index and without; returns the index's answers."""
-    show(f"\n{SEARCH.replace('%s::pfovec', '$1')};")
+    show(f"\n{statement.replace('%s::pfovec', '$1')};")
     show(f"  {'':14}{'queries':>8}{'recall@10':>11}{'median':>12}")
 
     def measure(name: str, count: int, use_index: bool) -> tuple[list[list[int]], float]:
         with cluster.connect(options="" if use_index else "-c enable_indexscan=off") as conn:
-            plan = str(conn.execute(f"EXPLAIN {SEARCH}", images.literals[:1]).fetchall())
+            plan = str(conn.execute(f"EXPLAIN {statement}", images.literals[:1]).fetchall())
             if ("items_vec" in plan) != use_index:
                 raise ToolError(f"The planner did not choose {name}: {plan}")
             show_progress(f"  {name}: searching")
-            answers, times = search(conn, images.literals[:count])
-        recall, median = images.recall(answers, range(images.loaded)), statistics.median(times)
+            answers, times = search(conn, images.literals[:count], statement)
+        recall, median = images.recall(answers, ids), statistics.median(times)
         show(f"  {name:14}{count:8}{recall:11.3f}{median:9.2f} ms")
         return answers, median
 
@@ -235,7 +245,9 @@ def main() -> None:
     with Sandbox("release") as sandbox, sandbox.cluster(SETTINGS) as cluster:
         load(cluster, images)
         build_index(cluster)
-        draw(images, compare(cluster, images), arguments.picture)
+        draw(images, compare(cluster, images, SEARCH, range(images.loaded)), arguments.picture)
+        of_kind = np.flatnonzero(images.labels == CLASSES.index(KIND))
+        compare(cluster, images, FILTERED, of_kind.tolist())
         search_under_writes(cluster, images, arguments.seconds)
     show(f"\nSome queries beside their neighbours: {arguments.picture}")
     show("The server and its files are gone.")

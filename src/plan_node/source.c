@@ -181,7 +181,7 @@ choose_change(PfoPlanNode *node)
 	const PfoPrices *prices = prices_of(node);
 	const PfoShortlist *list = source->shortlist;
 	const PfoCounters *counters = node->hints.counters;
-	bool rejects = source->spent.reads - source->spent.kept >= FIRST_READS;
+	bool rejects = source->spent.reads - source->spent.kept >= Max(FIRST_READS, source->spent.kept);
 
 	if (rejects && source->others.plan &&
 		pfo_others_advance(&source->others, pfo_allowance(prices, source->spent)))
@@ -201,10 +201,8 @@ test_row(TupleTableSlot *row, void *argument)
 {
 	PfoPlanNode *node = argument;
 	PfoRowSource *source = node->source;
-	bool kept = row && pfo_node_passes(node, node->early, row);
+	bool kept;
 
-	source->spent.reads++;
-	source->spent.kept += kept;
 	if (source->spent.reads >= FIRST_READS && !pfo_first_probes_only)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(node->context);
@@ -214,6 +212,9 @@ test_row(TupleTableSlot *row, void *argument)
 	}
 	if (source->change != NO_CHANGE)
 		return PFO_ROW_GIVE_UP;
+	kept = row && pfo_node_passes(node, node->early, row);
+	source->spent.reads++;
+	source->spent.kept += kept;
 	return kept ? PFO_ROW_KEEP : PFO_ROW_REJECT;
 }
 

@@ -25,7 +25,7 @@ def test_create_fill_query_and_roll_back(db):
     assert value(db, "SELECT count(*) FROM pfo_indexes") == 0
     # The cache of snapshots has a limit of its own. Only one context stays, for the next scan.
     contexts = "SELECT name FROM pg_backend_memory_contexts WHERE name ~ '^pfo (?!cache)'"
-    assert db.execute(contexts).fetchall() == [("pfo scan",)]
+    assert db.execute(contexts).fetchall() == [("pfo search",)]
     assert own_memory(db) - before < 1_000_000
 
 

@@ -159,3 +159,28 @@ def test_an_indexed_expression_tells_nothing_of_hidden_rows(keeper, visitor, par
     assert visitor.execute(query.format("embed(n)")).fetchall() == [(4,), (8,)]
     assert told and all(n % 4 == 0 for n in told)
     assert "Index Scan" in plan(visitor, query.format("ARRAY[n, 1]::pfovec"))
+
+    # A cost is no guard.
+    for planner in ("on", "off"):
+        visitor.execute(f"SET seq_page_cost = 1e40; SET pfo.planner = {planner}")
+        assert visitor.execute(query.format("embed(n)")).fetchall() == [(4,), (8,)]
+        assert all(n % 4 == 0 for n in told)
+
+
+@pytest.mark.parametrize("policy", ["n % 4 = 0", "n % 4 = 0 + 0 * random()"])
+def test_a_sort_key_or_a_filter_sees_no_hidden_row(keeper, visitor, policy):
+    """The plan node tests a volatile policy only after the search."""
+    keeper.execute(f"""
+        GRANT SELECT ON fitted TO visitor;
+        ALTER TABLE fitted ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY some_rows ON fitted USING ({policy})""")
+    visitor.execute("""
+        CREATE FUNCTION pg_temp.tell(n int) RETURNS int IMMUTABLE COST 0.0001
+        LANGUAGE plpgsql AS $$ BEGIN RAISE NOTICE '%', n; RETURN n; END $$""")
+    told = []
+    visitor.add_notice_handler(lambda notice: told.append(int(notice.message_primary)))
+    query = """SELECT n FROM fitted WHERE pg_temp.tell(n) > 0
+        ORDER BY round((vec <~> fitted_vec(1))::numeric), pg_temp.tell(n) LIMIT 40"""
+    assert "Custom Scan" in plan(visitor, query)
+    assert len(visitor.execute(query).fetchall()) == 40
+    assert told and all(n % 4 == 0 for n in told)

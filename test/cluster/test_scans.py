@@ -150,9 +150,15 @@ def test_skip_locked(db, connect, items):
     assert column(db, query) + column(connect(), query) == items.nearest(QUERIES[0])
 
 
+@pytest.fixture(params=["on", "off"])
+def planner(request, db):
+    db.execute(f"SET pfo.planner = {request.param}")
+    return request.param
+
+
 def analyzed_scan(db, where):
     """The index scan's node in EXPLAIN ANALYZE."""
-    db.execute("SET enable_sort = off")
+    db.execute("SET enable_sort = off; SET enable_seqscan = off")
     query = f"SELECT id FROM items WHERE {where} ORDER BY {NEAR} LIMIT 10"
     node = value(db, f"EXPLAIN (ANALYZE, FORMAT json) {query}")[0]["Plan"]
     while node.get("Index Name") != "items_pfo":
@@ -160,7 +166,7 @@ def analyzed_scan(db, where):
     return node
 
 
-def test_plain_filter_is_tested_before_the_distance(db, items):
+def test_plain_filter_is_tested_before_the_distance(db, items, planner):
     node = analyzed_scan(db, "id % 50 = 0")
     scan = last_scan(db)
     assert node["Actual Rows"] == 10
@@ -168,7 +174,7 @@ def test_plain_filter_is_tested_before_the_distance(db, items):
     assert 10 <= scan.heap_reads - scan.filtered < 20
 
 
-def test_volatile_filter_runs_once_for_a_row(db, items):
+def test_volatile_filter_runs_once_for_a_row(db, items, planner):
     db.execute("CREATE SEQUENCE calls")
     node = analyzed_scan(db, "nextval('calls') % 5 = 0")
     assert value(db, "SELECT currval('calls')") == 50
@@ -176,7 +182,14 @@ def test_volatile_filter_runs_once_for_a_row(db, items):
     assert last_scan(db).filtered == 0
 
 
+def test_a_volatile_subplan_runs_once_for_a_row(db, items, planner):
+    db.execute("CREATE SEQUENCE calls")
+    analyzed_scan(db, "(SELECT nextval('calls') + 0 * id) % 5 = 0")
+    assert value(db, "SELECT currval('calls')") == 50
+
+
 def test_subplan_runs_once_for_a_row(db, items):
+    db.execute("SET pfo.planner = off")
     node = analyzed_scan(db, "(SELECT count(*) FROM generate_series(1, id % 5)) = 0")
     assert node["Plans"][0]["Actual Loops"] == 10 + node["Rows Removed by Filter"]
     assert last_scan(db).filtered == 0
