@@ -126,7 +126,7 @@ pfo_target_open(Oid index, LOCKMODE mode, PfoTarget *target)
 	target->heap = OidIsValid(table) ? try_table_open(table, mode) : NULL;
 	if (!target->heap)
 		return false;
-	target->index.rel = try_relation_open(index, mode);
+	target->index = (PfoIndex){try_relation_open(index, mode)};
 	if (!target->index.rel)
 	{
 		table_close(target->heap, mode);
