@@ -89,7 +89,7 @@ typedef struct PfoListed
 	uint32 tier;
 	float probes_10; /* as in its header; 0 if only the header has them */
 	float probes_100;
-	uint32 reserved;
+	float clearance; /* that a search of fitted snapshots should reach, or 0 */
 } PfoListed;
 
 /* A flush makes a young snapshot. A region has one base, and any number of pending ones.

@@ -4,16 +4,20 @@
 #include "postgres.h"
 
 #include "search/difficulty.h"
+#include "snapshots/fitted.h"
 
 #define LEADERS 16
 
 void
-pfo_difficulty_add(PfoDifficulty *difficulty, const PfoBatch *batch, double least)
+pfo_difficulty_add(PfoDifficulty *difficulty, PfoSpread spread, const PfoBatch *batch,
+				   double least)
 {
 	PfoHeap *leaders = &difficulty->leaders;
 	uint32 turn = ++difficulty->visits;
 	double worst = leaders->count == LEADERS ? -pfo_heap_least(leaders) : INFINITY;
 
+	difficulty->spreads +=
+		(double) spread.radius * spread.radius + (double) spread.blur * spread.blur;
 	if (least >= worst)
 		return;
 	for (int i = 0; i < batch->room; i++)
@@ -43,4 +47,19 @@ pfo_difficulty_factor(const PfoDifficulty *difficulty)
 		return 1;
 	return Min(sqrt((double) difficulty->turns / (double) difficulty->leaders.count),
 			   PFO_DIFFICULTY_MAX);
+}
+
+double
+pfo_difficulty_clearance(const PfoDifficulty *difficulty, PfoMetric metric, double score)
+{
+	double squared = difficulty->spreads / Max(difficulty->visits, 1);
+	double gap = score + pfo_heap_least(&difficulty->leaders);
+
+	if (difficulty->leaders.count < LEADERS || squared <= 0 || score == INFINITY)
+		return INFINITY;
+	if (metric == PFO_IP)
+		return gap / sqrt(squared);
+	return score > 0
+			   ? (gap + (1 - PFO_RADIUS_SHARE) * squared) / sqrt(squared) / sqrt(score)
+			   : INFINITY;
 }

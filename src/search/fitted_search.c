@@ -6,6 +6,7 @@
 
 #include "search/difficulty.h"
 #include "search/layer.h"
+#include "search/snapshot_search.h"
 
 /*
  * Next to the largest layer's probes, how much of its own each other one adds. It
@@ -32,6 +33,13 @@
 #define FILTERED_EFFORT 1.15
 #define THINNED_EFFORT 0.4
 
+/* The most by which a lack of clearance multiplies the visits, and the steps to there. */
+#define STRETCH_MAX 6
+#define STRETCH_STEP 1.125
+
+/* The clearance needed goes as this power of the share of a bucket that matches. */
+#define THINNED_CLEARANCE 0.2
+
 /* A layer, with what tells which snapshots belong to it. */
 typedef struct Tier
 {
@@ -50,7 +58,10 @@ typedef struct BucketQueue
 	double members; /* of those buckets */
 	double live;	/* of those members */
 	PfoDifficulty difficulty;
-	double last;	 /* the score of the bucket visited last */
+	double stretch; /* of the budget, for clearance; 0 until the first visits are done */
+	double first;	/* the scores of the first bucket, the last visited, and the next */
+	double last;
+	double next;
 	double must_see; /* buckets up to this score are visited whatever the budget */
 } BucketQueue;
 
@@ -98,11 +109,15 @@ choose(PfoSearch *search, BucketQueue *queue, double budget, Visit *visit)
 		}
 	}
 	queue->source.floor = layer ? PFO_KEY_FAR : INFINITY;
+	queue->next = best;
 	if (!layer)
 		return false;
 	if (queue->visited == 0)
+	{
+		queue->first = best;
 		queue->must_see =
 			tied_with_best(search, layer->levels[1].fine.items[0].pointer, best);
+	}
 
 	/* Identical vectors fill several buckets, and no budget should part them. */
 	forced = best <= queue->must_see || fabs(best - queue->last) <= 1e-7 * fabs(best);
@@ -143,7 +158,7 @@ visit_buckets(PfoSearch *search, BucketQueue *queue, double budget)
 			batch = pfo_open_node(search, &visits[i].opening);
 			if (batch)
 				pfo_difficulty_add(
-					&queue->difficulty, batch,
+					&queue->difficulty, visits[i].opening.ranked->node.spread, batch,
 					pfo_batch_queue(&search->coarse, batch, visits[i].tag));
 			queue->members += visits[i].opening.ranked->node.count;
 			queue->live += visits[i].opening.live;
@@ -186,16 +201,80 @@ filter_factor(const PfoSearch *search, const BucketQueue *queue)
 	return FILTERED_EFFORT + THINNED_EFFORT * thinned * thinned;
 }
 
+double
+pfo_fitted_clearance(const PfoSearch *search)
+{
+	const BucketQueue *queue = (const BucketQueue *) search->bucket_queue;
+
+	return queue ? pfo_difficulty_clearance(&queue->difficulty, search->encoding->metric,
+											queue->next)
+				 : INFINITY;
+}
+
+/* The largest layer's. Few matches in a bucket seldom hold one far nearer than the rest.
+ */
+static double
+clearance_needed(const BucketQueue *queue)
+{
+	double entries = 0;
+	double clearance = 0;
+	ListCell *cell;
+
+	foreach (cell, queue->layers)
+	{
+		const PfoLayer *layer = lfirst(cell);
+
+		if (layer->entries <= entries)
+			continue;
+		entries = layer->entries;
+		clearance = layer->weighted.clearance / entries;
+	}
+	return clearance * pow(queue->live / Max(queue->members, 1), THINNED_CLEARANCE);
+}
+
+/*
+ * Whether a search at an effort of 1 would go on. Scores grow about as the logarithm of
+ * the turn, which tells what it would have reached by now.
+ */
+static bool
+lacks_clearance(const PfoSearch *search, const BucketQueue *queue, double needed)
+{
+	double turns = (double) queue->visited + 1;
+	double score = queue->next - (queue->next - queue->first) * log(search->effort) /
+									 log(Max(turns, search->effort));
+
+	return queue->next < INFINITY &&
+		   pfo_difficulty_clearance(&queue->difficulty, search->encoding->metric, score) <
+			   needed;
+}
+
+/* Goes on past the budget while clearance is lacking. Returns by what factor. */
+static double
+stretch(PfoSearch *search, BucketQueue *queue, double budget)
+{
+	double needed = clearance_needed(queue);
+	double factor = 1;
+
+	if (search->probes > 0 || search->first_probes_only || !(needed > 0))
+		return 1;
+	while (factor < STRETCH_MAX && !search->stale &&
+		   lacks_clearance(search, queue, needed))
+	{
+		factor *= STRETCH_STEP;
+		visit_buckets(search, queue, factor * budget);
+	}
+	return factor;
+}
+
 static void
 deepen_queue(PfoSearch *search, PfoSource *source)
 {
 	BucketQueue *queue = (BucketQueue *) source;
-	double probes;
-	double budget;
+	double probes = Max(queue->stretch, 1) *
+					pfo_search_budget(search, probes_needed(queue, search->depth),
+									  probes_needed(queue, PFO_FIRST_DEPTH));
+	double budget = probes;
 
-	probes = pfo_search_budget(search, probes_needed(queue, search->depth),
-							   probes_needed(queue, PFO_FIRST_DEPTH));
-	budget = probes;
 	do
 	{
 		visit_buckets(search, queue, budget);
@@ -203,6 +282,8 @@ deepen_queue(PfoSearch *search, PfoSource *source)
 				 filter_factor(search, queue);
 	} while (!search->first_probes_only && queue->source.floor < INFINITY &&
 			 (double) queue->visited < budget);
+	if (queue->stretch == 0)
+		queue->stretch = stretch(search, queue, budget);
 }
 
 static void

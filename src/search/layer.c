@@ -49,6 +49,7 @@ pfo_layer_add(PfoSearch *search, PfoLayer *layer, PfoFittedSource *fitted,
 	layer->buckets += header->buckets;
 	layer->weighted.at_10 += probes.at_10 * header->ranked;
 	layer->weighted.at_100 += probes.at_100 * header->ranked;
+	layer->weighted.clearance += probes.clearance * header->ranked;
 	layer->top = Max(layer->top, (int) header->top_level);
 	rank_node(search, layer, fitted, (int) header->top_level, 0);
 }

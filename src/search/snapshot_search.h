@@ -10,4 +10,7 @@
 extern void pfo_search_snapshot(PfoSearch *search, PfoSnapshot *snapshot,
 								const PfoListed *listed);
 
+/* The clearance of the next bucket of the fitted snapshots. Infinite if there is none. */
+extern double pfo_fitted_clearance(const PfoSearch *search);
+
 #endif

@@ -50,7 +50,8 @@ PfoProbes
 pfo_snapshot_probes(const PfoSnapshot *snapshot, const PfoListed *listed)
 {
 	if (listed->probes_10 > 0)
-		return (PfoProbes){listed->probes_10, Max(listed->probes_100, listed->probes_10)};
+		return (PfoProbes){listed->probes_10, Max(listed->probes_100, listed->probes_10),
+						   listed->clearance};
 	return (PfoProbes){snapshot->header->probes_10, snapshot->header->probes_100};
 }
 

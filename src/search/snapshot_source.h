@@ -18,6 +18,7 @@ typedef struct PfoProbes
 {
 	double at_10;
 	double at_100;
+	double clearance; /* that most rows reach by the first of those, or 0 */
 } PfoProbes;
 
 /* Each adds the sources that rank the entries of its kind of snapshot. */

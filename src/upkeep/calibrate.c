@@ -5,6 +5,8 @@
  */
 #include "postgres.h"
 
+#include <float.h>
+
 #include "utils/memutils.h"
 
 #include "search/difficulty.h"
@@ -13,6 +15,11 @@
 
 /* The share of neighbours to reach. Bounds and sampling each cost a little of it. */
 #define AIM 0.98
+
+/* Fitted snapshots aim lower, as a share of queries then goes on to the others'
+ * clearance. */
+#define FITTED_AIM 0.965
+#define STRETCHED_SHARE 0.3
 
 /*
  * Sparse neighbours go on turning up long after most have, and one that is filed
@@ -26,6 +33,7 @@
 /* Queries visit this many times the probes that they seem to need. */
 #define HEADROOM 3
 #define PILOT_QUERIES 16
+#define CLEARANCE_QUERIES 96
 
 /*
  * One odd sparse query among the pilots could raise the probes until too few others are
@@ -69,6 +77,7 @@ typedef struct Trial
 	double buckets; /* in all */
 	PfoEntry *const *samples;
 	MemoryContext context;
+	double aim;
 	double most_probes;
 	double pilot_probes;
 	int from; /* the neighbours that count, by rank */
@@ -116,25 +125,33 @@ drop_lost_peers(Trial *trial)
 }
 
 static void
-try_query(Trial *trial, const PfoEntry *sample, double probes)
+begin_query(const Trial *trial, const PfoEntry *sample, PfoSearch *search)
 {
-	MemoryContext caller = MemoryContextSwitchTo(trial->context);
-	PfoSearch search = {.index = trial->index,
-						.encoding = trial->encoding,
-						.calibrating = true,
-						.code_deviations = 2.5};
-	uint32 before = trial->count;
-	bool easy = true;
-	PfoCandidate candidate;
 	ListCell *cell;
 
-	trial->encoding->family->query_like(trial->encoding, sample, &search.query);
+	*search = (PfoSearch){.index = trial->index,
+						  .encoding = trial->encoding,
+						  .calibrating = true,
+						  .code_deviations = 2.5};
+	trial->encoding->family->query_like(trial->encoding, sample, &search->query);
 	foreach (cell, trial->members)
 	{
 		Member *member = lfirst(cell);
 
-		pfo_search_snapshot(&search, member->snapshot, &member->listed);
+		pfo_search_snapshot(search, member->snapshot, &member->listed);
 	}
+}
+
+static void
+try_query(Trial *trial, const PfoEntry *sample, double probes)
+{
+	MemoryContext caller = MemoryContextSwitchTo(trial->context);
+	PfoSearch search;
+	uint32 before = trial->count;
+	bool easy = true;
+	PfoCandidate candidate;
+
+	begin_query(trial, sample, &search);
 	visit_in_steps(&search, probes, trial->most_probes);
 	for (int rank = 0;
 		 rank < trial->to && pfo_search_next(&search, INFINITY, &candidate);)
@@ -168,7 +185,6 @@ compare_counts(const void *a, const void *b)
 static double
 try_queries(Trial *trial, uint32 queries, double probes)
 {
-	double aim = trial->encoding->sparse ? SPARSE_AIM : AIM;
 	int64 most_work = WORK_PER_ENTRY * (int64) Max(trial->entries, 16384);
 
 	while (trial->queries < queries &&
@@ -177,7 +193,8 @@ try_queries(Trial *trial, uint32 queries, double probes)
 	if (trial->count == 0)
 		return 1;
 	qsort(trial->found, trial->count, sizeof(uint32), compare_counts);
-	return Max(1, (double) trial->found[(uint32) (aim * trial->count)] / TAGS_PER_PROBE);
+	return Max(1, (double) trial->found[(uint32) (trial->aim * trial->count)] /
+					  TAGS_PER_PROBE);
 }
 
 static double
@@ -215,6 +232,34 @@ measure(Trial *trial, uint32 queries, double probes)
 	return needed > 0.9 * probes ? buckets : HEADROOM * needed;
 }
 
+/* The clearance that most of the queries have reached after that many probes. */
+static double
+measure_clearance(const Trial *trial, uint32 queries, double probes)
+{
+	PfoHeap reached = {0};
+
+	for (uint32 i = 0; i < Min(queries, CLEARANCE_QUERIES); i++)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(trial->context);
+		PfoSearch search;
+		double clearance;
+
+		pfo_poll();
+		begin_query(trial, trial->samples[i], &search);
+		search.probes = probes;
+		pfo_search_deepen(&search, PFO_FIRST_DEPTH);
+		clearance = search.stale ? INFINITY : pfo_fitted_clearance(&search);
+		MemoryContextSwitchTo(caller);
+		MemoryContextReset(trial->context);
+		if (clearance < FLT_MAX)
+			pfo_heap_push(&reached, (PfoHeapItem){clearance});
+	}
+	for (size_t below = (size_t) (STRETCHED_SHARE * (double) reached.count); below > 0;
+		 below--)
+		pfo_heap_pop(&reached);
+	return reached.count > 0 ? Max(pfo_heap_least(&reached), 0) : 0;
+}
+
 /* At the most. */
 static int
 buckets_per_probe(const PfoWriter *writer)
@@ -236,19 +281,22 @@ find_probes(const PfoWriter *writer, Trial *trial, uint32 queries)
 	trial->most_probes =
 		ceil((double) Max(writer->memory / 2 / BYTES_PER_BUCKET, BUCKETS_ALWAYS_ALLOWED) /
 			 buckets_per_probe(writer));
+	trial->aim = fitted ? FITTED_AIM : trial->encoding->sparse ? SPARSE_AIM : AIM;
 	trial->pilot_probes = fitted ? FITTED_PILOT_PROBES : 0;
 	trial->found = palloc(queries * sizeof(uint32) * 10);
 	trial->to = 10;
 	at_10 = measure(trial, queries, fitted ? 16 : 48);
 
 	/* A deep scan returns each row with the probes of its depth: take the far half. */
+	trial->aim = Max(trial->aim, AIM);
 	trial->from = 50;
 	trial->to = 100;
 	trial->most_probes =
 		Min(trial->most_probes,
 			Max(trial->pilot_probes, ceil(HEADROOM * MOST_GROWTH * at_10)));
 	at_100 = measure(trial, queries / 12, 3 * HEADROOM * at_10);
-	return (PfoProbes){at_10, Max(Min(at_100, MOST_GROWTH * at_10), 2 * at_10)};
+	return (PfoProbes){at_10, Max(Min(at_100, MOST_GROWTH * at_10), 2 * at_10),
+					   fitted ? measure_clearance(trial, queries, at_10) : 0};
 }
 
 /* Returns the ranked entries that it has added. */
@@ -290,7 +338,7 @@ calibrate_together(const PfoWriter *writer, PfoListed *own, uint32 count, PfoLis
 							(double) (pfo_list_pages(&list) + pfo_list_pages(&peers));
 	double others;
 	double queries;
-	PfoProbes probes;
+	PfoProbes probes = {0};
 
 	trial.entries = add_members(&trial, list, false, bytes_per_page);
 	others = add_members(&trial, peers, true, bytes_per_page);
@@ -304,6 +352,7 @@ calibrate_together(const PfoWriter *writer, PfoListed *own, uint32 count, PfoLis
 	{
 		own[i].probes_10 = (float) probes.at_10;
 		own[i].probes_100 = (float) probes.at_100;
+		own[i].clearance = (float) probes.clearance;
 	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);

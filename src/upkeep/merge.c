@@ -128,6 +128,7 @@ inherit_probes(const Step *step)
 
 		result->probes_10 += share * (input->probes_10 - result->probes_10);
 		result->probes_100 += share * (input->probes_100 - result->probes_100);
+		result->clearance += share * (input->clearance - result->clearance);
 	}
 	return true;
 }
