@@ -85,7 +85,9 @@ class Images:
         return hits / (K * len(answers))
 
 
-def search(conn: Connection, literals: list[str], statement: str = SEARCH) -> tuple[list[list[int]], list[float]]:
+def search(
+    conn: Connection, literals: list[str], statement: str = SEARCH
+) -> tuple[list[list[int]], list[float]]:
     """The ids that each query returns, and the milliseconds that it takes."""
     answers, times = [], []
     for query in literals:
@@ -133,7 +135,9 @@ def build_index(cluster: Cluster) -> None:
     show(f"  built in {seconds:.1f} s; it takes {index}, the table {table}")
 
 
-def compare(cluster: Cluster, images: Images, statement: str, ids: Sequence[int]) -> list[list[int]]:
+def compare(
+    cluster: Cluster, images: Images, statement: str, ids: Sequence[int]
+) -> list[list[int]]:
     """Prints recall and latency with the index and without; returns the index's answers."""
     show(f"\n{statement.replace('%s::pfovec', '$1')};")
     show(f"  {'':14}{'queries':>8}{'recall@10':>11}{'median':>12}")

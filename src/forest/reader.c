@@ -286,8 +286,9 @@ pfo_search_journal(PfoSearch *search, const PfoMeta *meta, double probes)
 	uint32 pages = 0;
 	PfoStation *station;
 	PfoForest *forest = NULL;
-	bool helps = (!search->blind || search->only_unranked || pfo_search_is_filtered(search)) &&
-				 !pfo_goes_without_codes(search->encoding);
+	bool helps =
+		(!search->blind || search->only_unranked || pfo_search_is_filtered(search)) &&
+		!pfo_goes_without_codes(search->encoding);
 	bool searched = true;
 
 	if (helps && journal->page_count > 1)

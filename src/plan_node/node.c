@@ -15,6 +15,7 @@
 #include "plan_node/page.h"
 #include "plan_node/ranking.h"
 #include "plan_node/source.h"
+#include "scan/scan.h"
 #include "types/opclass.h"
 
 static ExecutorStart_hook_type next_hook;
@@ -140,6 +141,7 @@ static void
 begin_run(PfoPlanNode *node)
 {
 	take_query(node);
+	node->late_rows = 0;
 	node->ordered = pfo_score_direction(&node->indexed, &node->score) ==
 					(node->plan.descending ? -1 : 1);
 	node->reach = pfo_bounds_reach(&node->indexed, node->bounds, node->query.sk_argument);
@@ -175,6 +177,9 @@ next_row(ScanState *state)
 		found = pfo_page_next(node, &item);
 	while (found && !pfo_node_fetch(node, &item));
 	MemoryContextSwitchTo(caller);
+
+	/* The search knows of late rows that it still holds, but of none from before it. */
+	pfo_latest_counters.late_rows = Max(pfo_latest_counters.late_rows, node->late_rows);
 	if (!found)
 		return ExecClearTuple(state->ss_ScanTupleSlot);
 	pgstat_count_heap_fetch(node->indexed.index);

@@ -156,6 +156,7 @@ pfo_ranking_next(PfoPlanNode *node, PfoItem *item)
 			continue;
 		if (ranking->exhausted)
 			return false;
+		node->late_rows += order < 0;
 		if (take(ranking, item, order < 0))
 			return true;
 	}

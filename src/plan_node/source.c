@@ -26,6 +26,8 @@
  */
 #define FIRST_SORTED 1024
 
+#define MOST_DEPTH 2000
+
 /* The index gives numbers, then NaNs, then NULLs. Other orders take more than one scan.
  */
 typedef enum Pass
@@ -151,6 +153,7 @@ static void
 change_way(PfoPlanNode *node, Change change)
 {
 	PfoRowSource *source = node->source;
+	double tested = source->shortlist ? source->shortlist->rows : prices_of(node)->rows;
 	PfoShortlist *list;
 
 	switch (change)
@@ -163,6 +166,12 @@ change_way(PfoPlanNode *node, Change change)
 			list = create_shortlist(node);
 			pfo_shortlist_visit(node, source->shortlist, add_to_shortlist, list);
 			source->tested = true;
+
+			/*
+			 * The rows that failed may be just the nearest, as when a user has seen them.
+			 * The next lie all around those, and the test has paid for a wide search.
+			 */
+			node->hints.depth = Min(Max(tested - list->rows, 0), MOST_DEPTH);
 			take_shortlist(node, list, PFO_SORT_FEW_TESTED, PFO_SEARCH_AMONG_TESTED);
 			break;
 		default:
@@ -181,7 +190,8 @@ choose_change(PfoPlanNode *node)
 	const PfoPrices *prices = prices_of(node);
 	const PfoShortlist *list = source->shortlist;
 	const PfoCounters *counters = node->hints.counters;
-	bool rejects = source->spent.reads - source->spent.kept >= Max(FIRST_READS, source->spent.kept);
+	bool rejects =
+		source->spent.reads - source->spent.kept >= Max(FIRST_READS, source->spent.kept);
 
 	if (rejects && source->others.plan &&
 		pfo_others_advance(&source->others, pfo_allowance(prices, source->spent)))
@@ -319,7 +329,8 @@ end_pass(PfoPlanNode *node)
 		return;
 	}
 
-	/* This frees the search's memory. */
+	/* This frees the search's memory. Its late rows will be found again. */
+	node->hints.earlier.late_rows = 0;
 	index_rescan(node->scan, NULL, 0, NULL, 0);
 	change_way(node, change);
 }

@@ -66,6 +66,7 @@ typedef struct PfoPlanNode
 	MemoryContext context;
 	bool ordered; /* the first key follows the distance */
 	PfoReach reach;
+	int64 late_rows;
 	struct PfoRowSource *source;
 	struct PfoRanking *ranking;
 	struct PfoPage *page;

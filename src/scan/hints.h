@@ -64,6 +64,9 @@ typedef struct PfoScanHints
 	double radius;
 	PfoScanPart part;
 
+	/* The search starts as if it had already passed over that many rows. */
+	double depth;
+
 	PfoRowTest test; /* NULL keeps every row */
 	void *argument;
 

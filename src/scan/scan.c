@@ -237,6 +237,8 @@ take_conditions(IndexScanDesc desc, PfoScan *scan)
 	search->tids = hints.tids;
 	search->only_unranked = hints.part != PFO_ALL_ROWS;
 	search->counters = hints.earlier;
+	scan->progress->order.used = hints.depth;
+	search->depth = hints.depth > 0 ? hints.depth + PFO_FIRST_DEPTH : 0;
 	return true;
 }
 

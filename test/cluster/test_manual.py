@@ -53,7 +53,9 @@ def test_the_sql_in_the_readme_runs(server, dbname):
     assert re.search(r"\([1-9]\d* rows?\)", output)
 
 
-@pytest.mark.parametrize("page", ["reference", "types", "queries", "filtering", "tuning", "operations"])
+@pytest.mark.parametrize(
+    "page", ["reference", "types", "queries", "filtering", "tuning", "operations"]
+)
 def test_the_sql_in_a_page_runs(make_cluster, page):
     output = manual.psql(make_cluster(), "".join(manual.sql_blocks(f"docs/{page}.md")))
     assert re.search(r"\([1-9]\d* rows?\)", output)

@@ -45,7 +45,7 @@ def wide(server):
     yield from create(server, "wide", 20_000, 1536)
 
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("plan_costs")]
+pytestmark = pytest.mark.slow
 
 
 def pages(db, query, settings=""):
@@ -185,5 +185,3 @@ def test_a_short_answer_is_sorted_and_its_pages_add_up(db, table, where):
         assert all(map(ascending, parts))
         assert sorted(row for part in parts for row in part) == whole
     assert late > 0
-
-
