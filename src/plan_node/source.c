@@ -199,8 +199,10 @@ choose_change(PfoPlanNode *node)
 	if (!outlook->may_scan_table && !(list && list->tids))
 		return NO_CHANGE;
 	if (rejects && !source->tested &&
-		pfo_should_test(prices, source->spent,
-						(double) (counters->heap_reads + counters->buckets), list))
+		pfo_should_test(
+			prices, source->spent,
+			(double) (counters->heap_reads + counters->buckets + counters->sketches),
+			list))
 		return TEST_ALL;
 	return outlook->may_sort && pfo_should_sort(prices, source->spent, list) ? SORT_ALL
 																			 : NO_CHANGE;

@@ -134,7 +134,8 @@ pfo_make_offer(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, List *clau
 	List *columns = outer
 						? list_concat_copy(rel->reltarget->exprs, outer->reltarget->exprs)
 						: rel->reltarget->exprs;
-	PfoOffer keys = find_keys(root, rel->relids, columns);
+	PfoOffer keys = find_keys(
+		root, outer ? bms_union(rel->relids, outer->relids) : rel->relids, columns);
 	PfoOffer *best = NULL;
 	ListCell *cell;
 

@@ -180,7 +180,7 @@ def answer(db, run):
 )
 def test_the_plan_node_changes_no_answer(db, tables, seed):
     rng = random.Random(seed)
-    reasons = Counter()
+    reasons, joins = Counter(), 0
     db.prepare_threshold = None
     db.execute("SET statement_timeout = '20s'")
     for _ in range(250):
@@ -201,5 +201,7 @@ def test_the_plan_node_changes_no_answer(db, tables, seed):
             assert answer(db, f"EXECUTE fast({values})") == wanted, (text, values, mode, role)
         shown = "\n".join(column(db, f"EXPLAIN (ANALYZE) EXECUTE fast({values})"))
         reasons.update(reason for reason in REASONS if reason in shown)
+        joins += "Custom Scan" in shown and "p.vec" in text
+    assert joins > 10
     assert set(reasons) == set(REASONS), reasons
     assert reasons.total() > 150
