@@ -14,7 +14,9 @@ from vectors import (
     RECALL,
     ROWS,
     Table,
+    column,
     gaussian,
+    plan,
     records,
     split,
     topics,
@@ -179,6 +181,39 @@ def test_parallel_build_of_rows_that_no_cell_tells_apart(make_cluster, vector):
     items.create_index()
     assert sorted(items.nearest(queries[0], None)) == list(range(3 * ROWS))
     items.check()
+
+
+@pytest.mark.parametrize(
+    ("expression", "opclass", "operator", "entries"),
+    [
+        ("vec", "pfovec_l1_ops", "<+>", 1),
+        ("ARRAY[vec, vec * 2]", "pfovec_maxsim_ops", "<~>", 2),
+        pytest.param(
+            "('x' || md5(vec::text))::bit(128)",
+            "bit_hamming_ops",
+            "<~>",
+            1,
+            marks=pytest.mark.pgvector,
+        ),
+    ],
+    ids=["l1", "several", "bits"],
+)
+def test_workers_fit_other_classes(make_cluster, expression, opclass, operator, entries):
+    _, items, _ = small_memory_crew(make_cluster)
+    db = items.conn
+    if opclass.startswith("bit"):
+        db.execute("CREATE EXTENSION pfo_vector CASCADE")
+    db.execute(f"""
+        CREATE TABLE other WITH (parallel_workers = 2) AS SELECT id, {expression} AS v FROM items;
+        CREATE INDEX other_pfo ON other USING pfo (v {opclass});
+        SELECT pfo_check('other_pfo');
+        SET enable_sort = off""")
+    (info,) = records(db, "SELECT * FROM pfo_index_info('other_pfo')")
+    assert (info.entries, info.snapshots > 1) == (entries * 3 * ROWS, True)
+    query = f"SELECT id FROM other ORDER BY v {operator} (SELECT v FROM other WHERE id = 7)"
+    assert "other_pfo" in plan(db, query)
+    ids = column(db, query)
+    assert (ids[0], sorted(ids)) == (7, list(range(3 * ROWS)))
 
 
 def test_parallel_build_gets_no_worker(make_cluster):
