@@ -92,6 +92,10 @@ project_table_rows(PfoPlanNode *node, EState *estate)
 	ExecInitScanTupleSlot(estate, state, shape,
 						  table_slot_callbacks(state->ss_currentRelation));
 	state->ps.subPlan = NIL;
+
+	/* The new one can use its memory, which adds up over hundreds of partitions. */
+	if (state->ps.ps_ProjInfo)
+		pfree(state->ps.ps_ProjInfo->pi_state.steps);
 	state->ps.ps_ProjInfo = ExecBuildProjectionInfo(
 		(List *) pfo_node_substitute(node, state->ps.plan->targetlist),
 		state->ps.ps_ExprContext, state->ps.ps_ResultTupleSlot, &state->ps, shape);

@@ -148,13 +148,36 @@ take_sorted(PfoSorter *sorter, PfoItem *item)
 	return true;
 }
 
+static int
+compare_items(const void *first, const void *second, void *node)
+{
+	PfoItem a = *(const PfoItem *) first;
+	PfoItem b = *(const PfoItem *) second;
+	int parts = pfo_node_part(node, &a) - pfo_node_part(node, &b);
+
+	if (parts != 0)
+		return parts;
+	if (!a.null && (a.distance < b.distance || a.distance > b.distance))
+		return a.distance < b.distance ? -1 : 1;
+	return ItemPointerCompare(&a.tid, &b.tid);
+}
+
+static void
+sort(PfoSorter *sorter)
+{
+	if (!sorter->sort && sorter->disordered && sorter->by_keys)
+		move_to_sort(sorter);
+	if (sorter->sort)
+		tuplesort_performsort(sorter->sort);
+	else if (sorter->disordered)
+		qsort_arg(sorter->items, sorter->count, sizeof(PfoItem), compare_items, sorter->node);
+}
+
 bool
 pfo_sorter_next(PfoSorter *sorter, PfoItem *item)
 {
-	if (!sorter->draining && !sorter->sort && sorter->disordered)
-		move_to_sort(sorter);
-	if (!sorter->draining && sorter->sort)
-		tuplesort_performsort(sorter->sort);
+	if (!sorter->draining)
+		sort(sorter);
 	sorter->draining = true;
 	if (sorter->sort && take_sorted(sorter, item))
 		return true;

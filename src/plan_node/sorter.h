@@ -14,7 +14,7 @@ typedef struct PfoSorter
 	/* Set by the caller, with the rest zeroed. */
 	PfoPlanNode *node;
 	bool by_keys; /* and not only by distance, which needs no row */
-	int bound;	  /* only this many rows will be taken, or 0 */
+	int bound;	  /* rows past this many may be dropped, unless it is 0 */
 
 	int64 count;
 	bool disordered;
