@@ -170,7 +170,8 @@ sort(PfoSorter *sorter)
 	if (sorter->sort)
 		tuplesort_performsort(sorter->sort);
 	else if (sorter->disordered)
-		qsort_arg(sorter->items, sorter->count, sizeof(PfoItem), compare_items, sorter->node);
+		qsort_arg(sorter->items, sorter->count, sizeof(PfoItem), compare_items,
+				  sorter->node);
 }
 
 bool

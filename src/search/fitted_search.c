@@ -35,10 +35,15 @@
 
 /* The most by which a lack of clearance multiplies the visits, and the steps to there. */
 #define STRETCH_MAX 6
+#define STRETCH_BUCKETS 100 /* it may always go on to this many */
 #define STRETCH_STEP 1.125
 
 /* The clearance needed goes as this power of the share of a bucket that matches. */
 #define THINNED_CLEARANCE 0.2
+
+/* And as this power of the first bucket's score, past that many squared radii. */
+#define REMOTE_CLEARANCE 0.2
+#define REMOTE 1.4
 
 /* A layer, with what tells which snapshots belong to it. */
 typedef struct Tier
@@ -211,11 +216,14 @@ pfo_fitted_clearance(const PfoSearch *search)
 				 : INFINITY;
 }
 
-/* The largest layer's. Few matches in a bucket seldom hold one far nearer than the rest.
+/*
+ * That of the largest layer. A bucket with few matches seldom holds one far nearer than
+ * the rest. A query far from all buckets has many more of them at each distance.
  */
 static double
-clearance_needed(const BucketQueue *queue)
+clearance_needed(const PfoSearch *search, const BucketQueue *queue)
 {
+	double spread = queue->difficulty.spreads / Max(queue->difficulty.visits, 1);
 	double entries = 0;
 	double clearance = 0;
 	ListCell *cell;
@@ -229,6 +237,8 @@ clearance_needed(const BucketQueue *queue)
 		entries = layer->entries;
 		clearance = layer->weighted.clearance / entries;
 	}
+	if (search->encoding->metric != PFO_IP && spread > 0)
+		clearance *= pow(Max(queue->first / spread / REMOTE, 1), REMOTE_CLEARANCE);
 	return clearance * pow(queue->live / Max(queue->members, 1), THINNED_CLEARANCE);
 }
 
@@ -252,12 +262,12 @@ lacks_clearance(const PfoSearch *search, const BucketQueue *queue, double needed
 static double
 stretch(PfoSearch *search, BucketQueue *queue, double budget)
 {
-	double needed = clearance_needed(queue);
+	double needed = clearance_needed(search, queue);
 	double factor = 1;
 
 	if (search->probes > 0 || search->first_probes_only || !(needed > 0))
 		return 1;
-	while (factor < STRETCH_MAX && !search->stale &&
+	while ((factor < STRETCH_MAX || queue->visited < STRETCH_BUCKETS) && !search->stale &&
 		   lacks_clearance(search, queue, needed))
 	{
 		factor *= STRETCH_STEP;

@@ -239,7 +239,7 @@ def test_the_check_finds_a_wrong_filter_key(cluster):
     seal(page)
     snapshot.save()
     conn = cluster.start().connect()
-    for subject, name in ((young, "text"), (old, "n")):
+    for subject, name in ((young, "nullif"), (old, "n")):
         detail = failure_of(conn, subject.call, "pfo_check").diag.message_detail
         assert f'differs from its entry in filter column "{name}"' in detail
         conn.execute(f"REINDEX INDEX {subject.index}")

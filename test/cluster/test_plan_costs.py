@@ -160,16 +160,16 @@ def test_a_filter_that_no_row_passes(wide, by_policy):
 
 
 @pytest.mark.parametrize("table", ["items", "parts", "items JOIN ids USING (id)"])
-@pytest.mark.parametrize("where", ["{d} < 0.4", "id % 150 = 0"])
+@pytest.mark.parametrize("where", ["{d} < 0.43", "id % 150 = 0"])
 def test_a_short_answer_is_sorted_and_its_pages_add_up(db, table, where):
     """So few probes make many rows late."""
-    vectors = np.random.default_rng(1).uniform(-1, 1, (9000, 16)).astype(np.float32)
+    vectors = np.random.default_rng(1).uniform(-1, 1, (12_000, 16)).astype(np.float32)
     db.execute("BEGIN; CREATE TABLE items (id int, vec pfovec(16))")
     copy_vectors(db, "items", vectors, np.arange(len(vectors)))
     db.execute("""
         CREATE TABLE ids AS SELECT id FROM items; ALTER TABLE ids ADD PRIMARY KEY (id);
         CREATE TABLE parts (LIKE items) PARTITION BY RANGE (id);
-        CREATE TABLE part1 PARTITION OF parts FOR VALUES FROM (0) TO (4500);
+        CREATE TABLE part1 PARTITION OF parts FOR VALUES FROM (0) TO (6000);
         CREATE TABLE part2 PARTITION OF parts DEFAULT;
         INSERT INTO parts SELECT * FROM items;
         CREATE INDEX ON items USING pfo (vec); CREATE INDEX ON parts USING pfo (vec);
@@ -179,10 +179,10 @@ def test_a_short_answer_is_sorted_and_its_pages_add_up(db, table, where):
         d = f"(vec <~> '{literal(vector)}')"
         query = f"SELECT {d}, id FROM {table} WHERE {where.format(d=d)} ORDER BY 1"
         assert "Custom Scan" in plan(db, f"{query} LIMIT 100")
-        whole = db.execute(f"{query} LIMIT 100").fetchall()
+        whole = db.execute(f"{query} LIMIT 160").fetchall()
         late += value(db, "SELECT late_rows FROM pfo_last_scan()")
-        assert ascending(whole) and 0 < len(whole) < 100
-        parts = [db.execute(f"{query} LIMIT 8 OFFSET {n}").fetchall() for n in range(0, 100, 8)]
+        assert ascending(whole) and 0 < len(whole) < 160
+        parts = [db.execute(f"{query} LIMIT 16 OFFSET {n}").fetchall() for n in range(0, 160, 16)]
         assert all(map(ascending, parts))
         assert sorted(row for part in parts for row in part) == whole
     assert late > 0

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from points import blocked_by, in_background
 from psycopg import sql
 from vectors import (
     RECALL,
@@ -19,6 +20,8 @@ from vectors import (
     value,
     without_workers,
 )
+
+from tools.harness import wait_until
 
 BASE, QUERIES = split(topics(ROWS + 100))
 NEAR = f"vec <~> '{literal(QUERIES[0])}'"
@@ -199,3 +202,52 @@ def test_pgvector_index_is_still_used(db):
     query = f"SELECT id FROM items ORDER BY vec <-> '{literal(BASE[3])}' LIMIT 1"
     assert "Index Scan using theirs" in plan(db, query)
     assert value(db, query) == 3
+
+
+def test_exact_forms_stay_exact(db, items):
+    for query in (
+        f"SELECT id FROM items ORDER BY ({NEAR}) + 0 LIMIT 10",
+        f"SELECT id FROM items ORDER BY 1 - (({NEAR}) + 0) DESC LIMIT 10",
+        f"SELECT id FROM items WHERE {NEAR} <= 0.3",
+        f"SELECT id FROM items WHERE {NEAR} <= 0.3 ORDER BY id LIMIT 10",
+        f"SELECT id FROM items WHERE {NEAR} > 0.3 ORDER BY {NEAR}",
+        f"SELECT id FROM items ORDER BY 1 - ({NEAR}) LIMIT 10",
+        f"SELECT id FROM items ORDER BY ({NEAR}) * id LIMIT 10",
+        f"SELECT max(1 - ({NEAR})) FROM items",
+        "SELECT i.id FROM items i, items q WHERE q.id = 5 ORDER BY i.vec <~> q.vec LIMIT 10",
+    ):
+        assert "items_pfo" not in plan(db, query), query
+
+
+def test_the_plan_node_serves_a_first_query_and_can_be_turned_off(db, connect, items):
+    similar = f"SELECT id FROM items ORDER BY 1 - ({NEAR}) DESC LIMIT 10"
+    assert USED in plan(connect(), similar)
+    db.execute("SET pfo.planner = off")
+    assert USED not in plan(db, similar)
+    plain = plan(db, f"SELECT id FROM items ORDER BY {NEAR} LIMIT 10")
+    assert USED in plain and "Custom Scan" not in plain
+
+
+@pytest.mark.parametrize("change", ["note = 1", "vec = vec * -1", "id = id"])
+def test_for_update_tests_a_changed_row_again(db, connect, items, change):
+    nearest = items.nearest(QUERIES[0], 4)
+    query = f"""SELECT id, {NEAR} FROM items WHERE note IS NULL AND {NEAR} < 0.9
+        ORDER BY 2 LIMIT 3 FOR UPDATE"""
+    before = db.execute(query.replace("LIMIT 3", "LIMIT 4")).fetchall()
+    assert "Custom Scan" in plan(db, query)
+    writer = connect()
+    with writer.transaction():
+        writer.execute(f"UPDATE items SET {change} WHERE id = {nearest[0]}")
+        running = in_background(lambda: db.execute(query).fetchall())
+        wait_until(lambda: blocked_by(writer), "the query to wait for the row")
+    assert running.result() == (before[:3] if change == "id = id" else before[1:])
+
+
+@pytest.mark.pgvector
+def test_the_shapes_on_a_column_of_pgvector(db):
+    db.execute("CREATE EXTENSION pfo_vector CASCADE")
+    items = Table(db, BASE, type="vector").fill()
+    similarity = f"1 - (vec <=> '{literal(QUERIES[0])}')"
+    query = f"SELECT id FROM items WHERE {similarity} > 0.5 ORDER BY {similarity} DESC, id LIMIT 5"
+    assert USED in plan(db, query)
+    assert column(db, query) == np.argsort(items.exact(QUERIES[:1])[0])[:5].tolist()

@@ -6,7 +6,7 @@ from subjects import FITTED
 from vectors import plan, value
 
 CHANGING = ["pfo_flush", "pfo_merge", "pfo_tune"]
-READING = ["pfo_check", "pfo_recall"]
+READING = ["pfo_check", "pfo_recall", "pfo_measure"]
 INSPECTING = ["pfo_index_info", "pfo_snapshot_info", "pfo_actor_info", "pfo_upkeep_info"]
 FUNCTIONS = CHANGING + READING + INSPECTING
 VIEWS = ["pfo_indexes", "pfo_snapshots", "pfo_actors"]
