@@ -134,7 +134,7 @@ def _prepare(session: Session, arguments: argparse.Namespace) -> None:
 
 
 def _measure(session: Session, arguments: argparse.Namespace, results: Results) -> None:
-    failed = []
+    failed: list[str] = []
 
     def run(name: str, label: str, section: Callable[[], Iterable[Row]]) -> None:
         progress(f"{label}: {name}")

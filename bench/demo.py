@@ -70,7 +70,7 @@ class Images:
         self.loaded = data.rows
         self.all = np.vstack([data.base, sources.fashion_images("t10k")[QUERIES:]])
         self.labels = sources.fashion_labels("train")
-        self.queries: NDArray[np.float32] = data.queries
+        self.queries = np.asarray(data.queries, np.float32)
         self.query_labels = sources.fashion_labels("t10k")[:INDEX_QUERIES]
         self.literals = [literal(query) for query in self.queries]
         self._similarity = self.queries @ self.all.T / np.linalg.norm(self.all, axis=1)

@@ -102,7 +102,9 @@ CREATED = Condition(
     lambda _, i, since, until: (i >= _seconds(since)) & (i <= _seconds(until)),
 )
 ANY_TAG = Condition(
-    "tags && {tags}", {"tags": "int[]"}, lambda c, i, n: _among(c.tags[i], n).any(axis=1)
+    "tags && {tags}",
+    {"tags": "int[]"},
+    lambda c, i, n: np.asarray(_among(c.tags[i], n).any(axis=1)),
 )
 ALL_TAGS = Condition(
     "tags @> {tags}",

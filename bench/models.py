@@ -99,11 +99,11 @@ def _read_safetensors(path: Path) -> dict[str, Dense]:
 
 
 def _offset_classes(length: int) -> Tokens:
-    """For each pair of tokens, one of 16 classes on either side: exact up to 8, then logarithmic."""
+    """For each pair of tokens, one of 16 classes on either side: exact to 8, then logarithmic."""
     offsets = np.arange(length) - np.arange(length)[:, None]
     apart = np.abs(offsets)
     coarse = 8 + (2 * np.log2(np.maximum(apart, 8) / 8)).astype(np.int64)
-    return 16 * (offsets > 0) + np.where(apart < 8, apart, np.minimum(coarse, 15))
+    return np.asarray(16 * (offsets > 0) + np.where(apart < 8, apart, np.minimum(coarse, 15)))
 
 
 def mpnet(texts: list[str]) -> Dense:
@@ -115,7 +115,9 @@ def mpnet(texts: list[str]) -> Dense:
 
     def normalized(name: str, x: Dense) -> Dense:
         x = (x - x.mean(axis=1, keepdims=True)) / np.sqrt(x.var(axis=1, keepdims=True) + 1e-5)
-        return x * weights[f"{name}.LayerNorm.weight"] + weights[f"{name}.LayerNorm.bias"]
+        return np.asarray(
+            x * weights[f"{name}.LayerNorm.weight"] + weights[f"{name}.LayerNorm.bias"]
+        )
 
     def attention(name: str, x: Dense, bias: Dense) -> Dense:
         shape = (-1, bias.shape[1], MPNET_HEADS, x.shape[1] // MPNET_HEADS)

@@ -121,6 +121,7 @@ class Search:
     def under(cls, subject: Subject, filter_: Filter, queries: Sequence[int] = ()) -> "Search":
         """pfo is left to the planner, as a user would leave it. A peer must use its index."""
         ours = subject.contender.method == "pfo"
+        queries = queries or range(len(filter_.truth.nearest))
         search = cls(subject, nearest(filter_.where), filter_.arguments, queries, insist=not ours)
         set_session(search.connection, subject.contender.under_filter)
         return search

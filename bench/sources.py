@@ -65,8 +65,8 @@ def image_patches(part: str, count: int, shape: tuple[int, int]) -> Bytes:
     done = 0
     for turn in range(len(shuffle)):
         images = random.permutation(places[0])
-        positions = np.unravel_index(shuffle[(starts[images] + turn) % len(shuffle)], places[1:])
-        patches = windows[images, positions[0], positions[1]].reshape(len(images), -1)
+        top, left = np.divmod(shuffle[(starts[images] + turn) % len(shuffle)], places[2])
+        patches = windows[images, top, left].reshape(len(images), -1)
         kept = np.column_stack([patches, labels[images]])[patches.any(axis=1)][: count - done]
         rows[done : done + len(kept)] = kept
         if (done := done + len(kept)) == count:

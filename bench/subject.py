@@ -204,7 +204,7 @@ class Subject:
     def rewrite(self, first: int, count: int) -> None:
         """Gives these rows new versions with the same values, so that exact answers still hold.
 
-        An UPDATE that changes nothing may leave the indexes alone. To them, this is one that does not.
+        An UPDATE that changes nothing may leave the indexes alone. This one reaches them.
         """
         self.connection.execute(
             "WITH old AS (DELETE FROM items WHERE id >= %s AND id < %s RETURNING *) "

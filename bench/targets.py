@@ -3,6 +3,7 @@
 import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 from bench.results import Results, select
 from bench.search import Row
@@ -102,7 +103,7 @@ def _filter_peers(_dataset: str, rows: list[Row]) -> Iterator[Target]:
 
 
 def _filter_cost(_dataset: str, rows: list[Row]) -> Iterator[Target]:
-    for plain, wide in zip(rows[:1], rows[1:], strict=False):
+    for plain, wide in pairwise(rows):
         ratios = {
             "size": wide["MB"] / plain["MB"],
             "inserts": plain["rows/s"] / wide["rows/s"],

@@ -79,7 +79,7 @@ def fingerprint(*matrices: Matrix) -> str:
 
 
 def nearest_among(data: Dataset, filters: Sequence[Passes | None], depth: int) -> Distances:
-    """For each filter and query, the least distances in order; NaN past the last row that passes."""
+    """For each filter and query, the least distances in order; NaN past the last that passes."""
     count = data.queries.shape[0]
     nearest = np.full((len(filters), count, depth), np.nan)
     for first in range(0, data.rows, CHUNK):
@@ -104,7 +104,8 @@ class Truth:
         """A filter comes with its answers, since those of many filters are found in one pass."""
         self.data = data
         self.k = k
-        self.passes, self.nearest = filtered or (None, self._unfiltered())
+        self.passes: Passes | None = filtered[0] if filtered else None
+        self.nearest = filtered[1] if filtered else self._unfiltered()
         """For each query, the distances of its nearest rows, in order."""
 
     def _unfiltered(self) -> Distances:

@@ -50,7 +50,8 @@ def images(path: Path | None) -> Dataset:
     else:
         data = _read_idx(path) if "ubyte" in path.name else datasets.from_file(path, "cosine")
     kept = np.sort(np.argsort(-data.base.var(axis=0))[:MNIST_DIMENSIONS])
-    return Dataset(data.name, "cosine", _unit(data.base[:, kept]), _unit(data.queries[:, kept]))
+    base, queries = (np.asarray(each[:, kept], np.float32) for each in (data.base, data.queries))
+    return Dataset(data.name, "cosine", _unit(base), _unit(queries))
 
 
 def _read_documents(path: Path) -> list[str]:

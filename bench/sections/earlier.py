@@ -53,7 +53,8 @@ def against(lineup: Lineup) -> Iterator[Row]:
                 knob = None if aim == "default" else search.tune(lineup.truth, RECALL)
                 recalls[f"recall {name}"] = lineup.truth.recall(search.run_at(knob).answers)
             jobs = {name: partial(lambda s: s.run().mean, s) for name, s in searches.items()}
-            work = f"Top 10 at {aim} recall, {'with its planning' if plans == 'custom' else 'prepared'}, ms"
+            how = "with its planning" if plans == "custom" else "prepared"
+            work = f"Top 10 at {aim} recall, {how}, ms"
             yield {**_compare(work, jobs, TURNS * size.rounds, size.patience / 2), **recalls}
         for search in searches.values():
             search.connection.close()

@@ -55,7 +55,7 @@ def compare(lineup: Lineup) -> Iterator[Row]:
         with Search(lineup.pfo, nearest(limit=truth.k)) as search:
             search.queries = len(truth.nearest)
             knob = search.tune(truth, aim)
-            rows = {"pfo": {"knob": knob, "job": partial(search.run_at, knob)}}
+            rows: dict[str, Row] = {"pfo": {"knob": knob, "job": partial(search.run_at, knob)}}
             rows |= _fastest(indexes, truth, aim)
             jobs: dict[str, Callable[[], Pass]] = {
                 name: row.pop("job") for name, row in rows.items()
