@@ -54,7 +54,7 @@ def image_patches(part: str, count: int, shape: tuple[int, int]) -> Bytes:
     """
     squares, labels = fashion_images(part).reshape(-1, IMAGE_SIDE, IMAGE_SIDE), fashion_labels(part)
     windows = np.lib.stride_tricks.sliding_window_view(squares, shape, axis=(1, 2))
-    places = windows.shape[:3]
+    places: tuple[int, ...] = windows.shape[:3]
     # Every image gives one patch in a turn, from a position that it has not given before.
     random = np.random.default_rng(0)
     shuffle, starts = (

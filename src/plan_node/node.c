@@ -107,6 +107,7 @@ begin_node(CustomScanState *state, EState *estate, int flags)
 	PfoPlanNode *node = (PfoPlanNode *) state;
 	const CustomScan *scan = (const CustomScan *) state->ss.ps.plan;
 	Index table = scan->scan.scanrelid;
+	ListCell *cell;
 
 	nodes_begun++;
 	node->plan = pfo_plan_load(scan);
@@ -118,9 +119,9 @@ begin_node(CustomScanState *state, EState *estate, int flags)
 		elog(ERROR, "the sort key does not match the pfo index");
 	project_table_rows(node, estate);
 	take_clauses(node);
-	if (scan->custom_plans != NIL)
+	foreach (cell, scan->custom_plans)
 		state->custom_ps =
-			list_make1(ExecInitNode(linitial(scan->custom_plans), estate, flags));
+			lappend(state->custom_ps, ExecInitNode(lfirst(cell), estate, flags));
 	ScanKeyEntryInitialize(&node->query, SK_ORDER_BY, 1, PFO_DISTANCE_STRATEGY,
 						   exprType((Node *) node->score.query),
 						   node->score.distance->inputcollid,
@@ -219,9 +220,11 @@ run_node(CustomScanState *state)
 static void
 rescan_node(CustomScanState *state)
 {
+	ListCell *cell;
+
 	end_run((PfoPlanNode *) state);
-	if (state->custom_ps != NIL && state->ss.ps.chgParam)
-		UpdateChangedParamSet(linitial(state->custom_ps), state->ss.ps.chgParam);
+	foreach (cell, state->ss.ps.chgParam ? state->custom_ps : NIL)
+		UpdateChangedParamSet(lfirst(cell), state->ss.ps.chgParam);
 	ExecScanReScan(&state->ss);
 }
 
@@ -229,12 +232,13 @@ static void
 end_node(CustomScanState *state)
 {
 	PfoPlanNode *node = (PfoPlanNode *) state;
+	ListCell *cell;
 
 	if (node->scan)
 		index_endscan(node->scan);
 	end_run(node);
-	if (state->custom_ps != NIL)
-		ExecEndNode(linitial(state->custom_ps));
+	foreach (cell, state->custom_ps)
+		ExecEndNode(lfirst(cell));
 	table_index_fetch_end(node->fetch);
 	index_close(node->indexed.index, NoLock);
 }

@@ -24,7 +24,17 @@ pfo_others_can_pause(const PlanState *plan)
 }
 
 static void
-add_bitmap(PfoShortlist *found, TIDBitmap *bitmap)
+add(PfoOthers *others, BlockNumber block, OffsetNumber offset)
+{
+	ItemPointerData tid;
+
+	ItemPointerSet(&tid, block, offset);
+	if (offset == InvalidOffsetNumber || pfo_tid_set_has(others->among, &tid))
+		pfo_shortlist_add(others->found, block, offset);
+}
+
+static void
+add_bitmap(PfoOthers *others, TIDBitmap *bitmap)
 {
 	OffsetNumber offsets[MaxHeapTuplesPerPage];
 	PfoBitmapIterator *iterator = pfo_bitmap_begin(bitmap);
@@ -35,9 +45,9 @@ add_bitmap(PfoShortlist *found, TIDBitmap *bitmap)
 	{
 		CHECK_FOR_INTERRUPTS();
 		if (count < 0)
-			pfo_shortlist_add(found, block, InvalidOffsetNumber);
+			add(others, block, InvalidOffsetNumber);
 		for (int i = 0; i < count; i++)
-			pfo_shortlist_add(found, block, offsets[i]);
+			add(others, block, offsets[i]);
 	}
 	pfo_bitmap_end(iterator);
 	tbm_free(bitmap);
@@ -58,7 +68,7 @@ static bool
 read_singly(PfoOthers *others, double allowed)
 {
 	Instrumentation *instrument = others->plan->instrument;
-	double before = others->found->rows;
+	double before = others->read;
 	ItemPointer tid;
 
 	if (instrument)
@@ -66,12 +76,12 @@ read_singly(PfoOthers *others, double allowed)
 	while ((tid = index_getnext_tid(others->scan, ForwardScanDirection)))
 	{
 		CHECK_FOR_INTERRUPTS();
-		pfo_shortlist_add(others->found, ItemPointerGetBlockNumber(tid), tid->ip_posid);
-		if (others->found->rows > allowed)
+		add(others, ItemPointerGetBlockNumber(tid), tid->ip_posid);
+		if (++others->read > allowed)
 			break;
 	}
 	if (instrument)
-		InstrStopNode(instrument, others->found->rows - before);
+		InstrStopNode(instrument, others->read - before);
 	return !tid;
 }
 
@@ -81,7 +91,7 @@ pfo_others_advance(PfoOthers *others, double allowed)
 	bool can_pause = pfo_others_can_pause(others->plan);
 	MemoryContext caller;
 
-	if (allowed < (can_pause ? others->found->rows : others->expected))
+	if (allowed < (can_pause ? others->read : others->plan->plan->plan_rows))
 		return false;
 	if (others->scan)
 		return read_singly(others, allowed);
@@ -95,7 +105,7 @@ pfo_others_advance(PfoOthers *others, double allowed)
 		begin_scan(others);
 	}
 	else
-		add_bitmap(others->found, (TIDBitmap *) MultiExecProcNode(others->plan));
+		add_bitmap(others, (TIDBitmap *) MultiExecProcNode(others->plan));
 	MemoryContextSwitchTo(caller);
 	return !can_pause || read_singly(others, allowed);
 }

@@ -1,5 +1,6 @@
 /*
- * Asks a table's other indexes for the rows that pass a filter.
+ * Asks one of a table's other indexes, or a union of some, for the rows that pass a
+ * filter.
  */
 #ifndef PFO_PLAN_NODE_OTHERS_H
 #define PFO_PLAN_NODE_OTHERS_H
@@ -11,13 +12,15 @@ typedef struct PfoOthers
 {
 	PlanState *plan; /* of a bitmap */
 	Relation heap;
-	double expected; /* rows */
+	const PfoTidSet *among; /* the only rows that are wanted, or NULL */
 	PfoShortlist *found;
+
+	double read; /* TIDs */
 	IndexScanDesc scan;
 } PfoOthers;
 
 /*
- * Goes on until it has found that many rows in all. True once it has found them all.
+ * Goes on until it has read that many TIDs in all. True once it has read the last.
  * Where it cannot stop halfway, it starts only if it expects no more than that.
  */
 extern bool pfo_others_advance(PfoOthers *others, double allowed);

@@ -25,7 +25,8 @@ typedef struct PfoOutlook
 	bool sorts_all; /* the query has no LIMIT, and only its threshold brought it here */
 } PfoOutlook;
 
-/* Its child, if it has one, is the plan of a bitmap from other indexes. */
+/* Its children, if it has any, make bitmaps from other indexes. A row is in all of them.
+ */
 typedef struct PfoPlan
 {
 	Oid index;

@@ -53,6 +53,7 @@ typedef struct PfoRowSource
 	PfoMet *given;
 	PfoPrices prices; /* zero until they are needed */
 	PfoOthers others;
+	int asked; /* of the node's children */
 	PfoShortlist *shortlist;
 	bool tested; /* all on the shortlist have passed the early clauses */
 
@@ -149,6 +150,25 @@ add_to_shortlist(PfoPlanNode *node, ItemPointerData root, void *list)
 	pfo_shortlist_add(list, ItemPointerGetBlockNumber(&root), root.ip_posid);
 }
 
+/* Turns to the next of the other indexes. True if it has given all its rows. */
+static bool
+ask_next_index(PfoPlanNode *node, bool for_all)
+{
+	PfoRowSource *source = node->source;
+	PlanState *plan;
+
+	if (source->sorting || source->asked == list_length(node->custom.custom_ps))
+		return false;
+	plan = list_nth(node->custom.custom_ps, source->asked++);
+	source->others = (PfoOthers){plan, node->custom.ss.ss_currentRelation,
+								 node->hints.tids, create_shortlist(node)};
+	return pfo_others_advance(
+		&source->others, for_all
+							 ? INFINITY
+							 : pfo_first_allowance(prices_of(node), plan->plan->plan_rows,
+												   pfo_others_can_pause(plan)));
+}
+
 static void
 change_way(PfoPlanNode *node, Change change)
 {
@@ -159,8 +179,10 @@ change_way(PfoPlanNode *node, Change change)
 	switch (change)
 	{
 		case TAKE_INDEXED:
-			take_shortlist(node, source->others.found, PFO_SORT_FEW_INDEXED,
-						   PFO_SEARCH_AMONG_INDEXED);
+			do
+				take_shortlist(node, source->others.found, PFO_SORT_FEW_INDEXED,
+							   PFO_SEARCH_AMONG_INDEXED);
+			while (ask_next_index(node, false));
 			break;
 		case TEST_ALL:
 			list = create_shortlist(node);
@@ -230,22 +252,6 @@ test_row(TupleTableSlot *row, void *argument)
 	return kept ? PFO_ROW_KEEP : PFO_ROW_REJECT;
 }
 
-static bool
-ask_others(PfoPlanNode *node, bool for_all)
-{
-	PfoOthers *others = &node->source->others;
-
-	if (node->custom.custom_ps == NIL)
-		return false;
-	*others =
-		(PfoOthers){linitial(node->custom.custom_ps), node->custom.ss.ss_currentRelation,
-					node->plan.outlook.other_rows, create_shortlist(node)};
-	return pfo_others_advance(
-		others, for_all ? INFINITY
-						: pfo_first_allowance(prices_of(node), others->expected,
-											  pfo_others_can_pause(others->plan)));
-}
-
 void
 pfo_source_begin(PfoPlanNode *node)
 {
@@ -262,11 +268,11 @@ pfo_source_begin(PfoPlanNode *node)
 		source->pass = PASSES;
 	else if (sorts_all)
 	{
-		source->shortlist = ask_others(node, true) ? source->others.found : NULL;
+		source->shortlist = ask_next_index(node, true) ? source->others.found : NULL;
 		set_way(node, PFO_SORT_ALL);
 		sort_the_rest(node, 0);
 	}
-	else if (ask_others(node, false))
+	else if (ask_next_index(node, false))
 		change_way(node, TAKE_INDEXED);
 	if (source->pass < PASSES && !source->sorting)
 		node->hints.filter = pfo_clauses_filter(&node->indexed, node->served);
@@ -333,7 +339,7 @@ end_pass(PfoPlanNode *node)
 
 	/* This frees the search's memory. Its late rows will be found again. */
 	node->hints.earlier.late_rows = 0;
-	index_rescan(node->scan, NULL, 0, NULL, 0);
+	index_rescan(node->scan, NULL, 0, NULL, 1);
 	change_way(node, change);
 }
 

@@ -111,11 +111,25 @@ pfo_bitmap_path(PlannerInfo *root, RelOptInfo *rel, Relids outer, List *served,
 											0);
 }
 
-Plan *
-pfo_bitmap_of_plan(Plan *plan)
+static int
+smallest_first(const ListCell *a, const ListCell *b)
 {
+	double first = ((const Plan *) lfirst(a))->plan_rows;
+	double second = ((const Plan *) lfirst(b))->plan_rows;
+
+	return (first > second) - (first < second);
+}
+
+List *
+pfo_bitmaps_of_plan(Plan *plan)
+{
+	List *bitmaps;
+
 	/* A Result above it tests what the plan node's own Result tests too. */
 	while (!IsA(plan, BitmapHeapScan))
 		plan = outerPlan(plan);
-	return outerPlan(plan);
+	plan = outerPlan(plan);
+	bitmaps = IsA(plan, BitmapAnd) ? ((BitmapAnd *) plan)->bitmapplans : list_make1(plan);
+	list_sort(bitmaps, smallest_first);
+	return bitmaps;
 }

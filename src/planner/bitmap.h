@@ -15,7 +15,7 @@
 extern Path *pfo_bitmap_path(PlannerInfo *root, RelOptInfo *rel, Relids outer,
 							 List *served, double *rows);
 
-/* Of that path's plan, the part that makes the bitmap. */
-extern Plan *pfo_bitmap_of_plan(Plan *plan);
+/* Of that path's plan, the bitmaps that it intersects, the smallest first. */
+extern List *pfo_bitmaps_of_plan(Plan *plan);
 
 #endif

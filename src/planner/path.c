@@ -88,7 +88,7 @@ create_node(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *columns,
 	scan->flags = path->flags;
 	scan->methods = &pfo_node_methods;
 	if (children != NIL)
-		scan->custom_plans = list_make1(pfo_bitmap_of_plan(linitial(children)));
+		scan->custom_plans = pfo_bitmaps_of_plan(linitial(children));
 	pfo_plan_store(&plan, scan);
 	return &scan->scan.plan;
 }

@@ -31,7 +31,7 @@
  * these, and by the second times the square of the share of members that do not match.
  */
 #define FILTERED_EFFORT 1.15
-#define THINNED_EFFORT 0.4
+#define THINNED_EFFORT 0.65
 
 /* The most by which a lack of clearance multiplies the visits, and the steps to there. */
 #define STRETCH_MAX 6

@@ -38,6 +38,7 @@ FILTERS = [
     "tenant = ANY (ARRAY[{n}, 7, $3])",
     "tenant = $3 OR tenant IS NULL",
     "$3 < 20 OR tenant = $3",
+    "tenant BETWEEN {n} AND {n} + 4 AND span @> {n} AND tags && ARRAY[1, 2]",
     "t.id = {n}",
     "t.id > {n} * 20",
     "note = {n} % 7",
