@@ -438,6 +438,7 @@ override_settings(void)
 void
 pfo_worker_main(Datum argument)
 {
+	int cache_kilobytes = -1;
 	TimestampTz busy_at;
 
 	memcpy(&launch, MyBgworkerEntry->bgw_extra, sizeof(launch));
@@ -451,7 +452,6 @@ pfo_worker_main(Datum argument)
 											  BGWORKER_BYPASS_ALLOWCONN);
 	override_settings();
 	pgstat_report_activity(STATE_IDLE, NULL);
-	pfo_area_trim();
 
 	busy_at = GetCurrentTimestamp();
 	do
@@ -463,7 +463,11 @@ pfo_worker_main(Datum argument)
 		{
 			ConfigReloadPending = false;
 			ProcessConfigFile(PGC_SIGHUP);
-			pfo_area_trim();
 		}
+
+		/* A task may have read the settings too. */
+		if (cache_kilobytes != pfo_cache_kilobytes)
+			pfo_area_trim();
+		cache_kilobytes = pfo_cache_kilobytes;
 	} while (work_once(&busy_at));
 }

@@ -206,7 +206,7 @@ take_step(const PfoIndex *index, const PfoMergePlan *plan)
 									   step.writer->count, &step.writer->series});
 	unlock_inputs(index, plan, plan->count);
 	pfo_test_point("merge-published");
-	for (uint32 i = 0; i < plan->count; i++)
+	for (uint32 i = 0; i < PFO_INPUTS_MAX && step.inputs[i]; i++)
 		pfo_stream_offer(index, step.inputs[i]->stream);
 	pfo_offers_done(index);
 }

@@ -18,6 +18,7 @@ from points import (
 )
 from subjects import FILTERED, FITTED, KEYED, NEVER, SPARSE
 from test_failure_points import RAISES, await_recovery
+from test_upkeep_steps import add_rows
 from test_vacuum import verbose
 from vectors import column, value
 
@@ -143,6 +144,27 @@ def test_an_open_cursor_keeps_its_rows_and_a_worker_cuts_the_file_after_it(clust
         finish()
     wait_until(lambda: not tasks(conn, subject), "a worker to cut the file")
     assert_shrunk(conn, subject)
+
+
+@pytest.mark.slow
+def test_autovacuum_leaves_a_large_index_to_the_workers_beside_a_writer(make_cluster):
+    cluster = make_cluster({"autovacuum_naptime": 1, "autovacuum_vacuum_cost_delay": 0})
+    conn = cluster.connect()
+    subject = FITTED.having(dims=2000, options="sketch_bits = 8").create(conn, index=False)
+    add_rows(conn, subject, 18000)
+    conn.execute(subject.create_index())
+    before = size(conn, subject)
+    assert before > 32 * 2**20
+    conn.execute(f"DELETE FROM {subject.name} WHERE n % 10 <> 1")
+    conn.execute(f"ALTER TABLE {subject.name} SET (autovacuum_enabled = on)")
+
+    def shrunk():
+        subject.insert(conn, 1)
+        return size(conn, subject) < before / 2 and not tasks(conn, subject)
+
+    wait_until(shrunk, "the file to shrink")
+    assert_shrunk(conn, subject)
+    assert not unplanned_problems(cluster)
 
 
 def test_a_worker_heeds_an_option_set_after_vacuum(cluster):
