@@ -166,7 +166,7 @@ def test_forests_evict_each_other_across_databases(make_cluster):
     cluster.value("CREATE DATABASE other")
     cluster.value("CREATE EXTENSION pfo", dbname="other")
     tables = []
-    for number in range(6):
+    for number in range(12):
         db = cluster.connect("other" if number % 2 else "postgres")
         items = Table(db, BASE[:2500], name=f"items{number}").fill("streamed", flush_rows=3000)
         wait_for_forest(items)
