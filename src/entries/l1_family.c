@@ -28,13 +28,16 @@ l1_prepare(PfoEncoding *encoding, uint64 seed)
 static inline double
 distance_to(const PfoEncoding *encoding, const PfoSketch *sketch, const float *point)
 {
-	float *apart = encoding->scratch;
-	int padded = encoding->codec.padded;
+	int whole = encoding->dims / 64 * 64;
+	double sum = pfo_kernels->sketch_l1(sketch->codes, encoding->bits, whole,
+										sketch->scale, point);
+	float last[64];
 
-	pfo_kernels->sketch_unpack(sketch->codes, encoding->bits, padded, sketch->scale,
-							   point, -1, apart);
-	memset(apart + encoding->dims, 0, (padded - encoding->dims) * sizeof(float));
-	return pfo_kernels->sum_abs(apart, padded);
+	if (whole == encoding->dims)
+		return sum;
+	pfo_kernels->sketch_unpack(sketch->codes + whole * encoding->bits / 8, encoding->bits,
+							   64, sketch->scale, NULL, 0, last);
+	return sum + pfo_kernels->exact_l1(last, point + whole, encoding->dims - whole);
 }
 
 static size_t

@@ -71,20 +71,34 @@ TEST_EACH_LEVEL(l1_distances)
 	{
 		float *a = random_floats(n, 1);
 		float *b = random_floats(n, 1e-3);
-		float *apart = ARRAY(float, (n + 63) / 64 * 64);
 		double got = pfo_kernels->exact_l1(a, b, n);
 		double plain = PLAIN->exact_l1(b, a, n);
 		double sum = 0;
 
 		for (int i = 0; i < n; i++)
-		{
-			apart[i] = a[i] - b[i];
 			sum += fabs((double) a[i] - b[i]);
-		}
 		describe("length %d", n);
 		CHECK_NEAR(got, sum, 1e-13 * n);
 		CHECK_SAME_BITS(&got, &plain, 1);
-		CHECK_NEAR(pfo_kernels->sum_abs(apart, (n + 63) / 64 * 64), sum, 1e-6 * n);
+	}
+}
+
+TEST_EACH_LEVEL(l1_distances_to_sketches)
+{
+	for (int turn = 0; turn < 12; turn++)
+	{
+		int bits = turn % 2 ? 8 : 4;
+		int padded = 64 * (turn / 2);
+		float *point = random_floats(padded, 3);
+		float *decoded = ARRAY(float, padded);
+		uint8_t *codes = ARRAY(uint8_t, padded * bits / 8);
+
+		for (int i = 0; i < padded * bits / 8; i++)
+			codes[i] = (uint8_t) random_between(0, 255);
+		PLAIN->sketch_unpack(codes, bits, padded, 0.1F, NULL, 0, decoded);
+		describe("%d coordinates of %d bits", padded, bits);
+		CHECK_NEAR(pfo_kernels->sketch_l1(codes, bits, padded, 0.1F, point),
+				   PLAIN->exact_l1(decoded, point, padded), 1e-5 * padded);
 	}
 }
 

@@ -178,20 +178,6 @@ dot(const float *a, const float *b, int padded)
 }
 
 KERNEL float
-sum_abs(const float *x, int padded)
-{
-	Floats sums[4] = {0};
-
-	for (const float *end = x + padded; x < end;)
-	{
-		PFO_UNROLL
-		for (int k = 0; k < 4; k++, x += FLOATS)
-			sums[k] += abs_floats(load_floats(x));
-	}
-	return sum_of_lanes((sums[0] + sums[1]) + (sums[2] + sums[3]));
-}
-
-KERNEL float
 max_abs(const float *x, int padded)
 {
 	Floats most[4] = {0};

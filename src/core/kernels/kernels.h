@@ -70,7 +70,6 @@ typedef struct PfoKernels
 
 	/* Single precision, in any order. */
 	float (*dot)(const float *a, const float *b, int padded);
-	float (*sum_abs)(const float *x, int padded);
 	float (*max_abs)(const float *x, int padded);
 	/* out = a * x + b * y, where out may be x or y. */
 	void (*combine)(float *out, float a, const float *x, float b, const float *y,
@@ -95,6 +94,9 @@ typedef struct PfoKernels
 	/* out = scale * level, plus base_scale * base unless base is NULL. */
 	void (*sketch_unpack)(const uint8_t *codes, int bits, int padded, float scale,
 						  const float *base, float base_scale, float *out);
+	/* The L1 distance from scale * level to a point, summed in any order. */
+	float (*sketch_l1)(const uint8_t *codes, int bits, int padded, float scale,
+					   const float *point);
 	/* The sum of code * query. The query's values lie within +-16383. */
 	int64_t (*sketch_dot)(const uint8_t *codes, int bits, int padded,
 						  const int16_t *query);

@@ -1,7 +1,7 @@
 /*
  * The kernels in portable C, which define what the other levels compute.
  *
- * Every level gives the same bits as these, except in dot(), sum_abs() and the three
+ * Every level gives the same bits as these, except in dot(), sketch_l1() and the three
  * sums of code_residual(), whose order is free.
  */
 #include <string.h>
@@ -84,17 +84,6 @@ dot(const float *a, const float *b, int padded)
 }
 
 /* Magnitudes order as their bits do, and a maximum of integers vectorises. */
-static float
-sum_abs(const float *x, int padded)
-{
-	float lanes[LANES] = {0};
-
-	for (const float *end = x + padded; x < end; x += LANES)
-		for (int i = 0; i < LANES; i++)
-			lanes[i] += fabsf(x[i]);
-	return total(lanes, LANES);
-}
-
 static float
 max_abs(const float *x, int padded)
 {
@@ -377,6 +366,23 @@ least(const double *values, int n)
 		if (values[i] < values[place])
 			place = i;
 	return place;
+}
+
+static float
+sketch_l1(const uint8_t *codes, int bits, int padded, float scale, const float *point)
+{
+	float lanes[LANES] = {0};
+	float apart[64];
+
+	for (int start = 0; start < padded; start += 64)
+	{
+		sketch_unpack(&codes[start * bits / 8], bits, 64, scale, &point[start], -1,
+					  apart);
+		for (int at = 0; at < 64; at += LANES)
+			for (int i = 0; i < LANES; i++)
+				lanes[i] += fabsf(apart[at + i]);
+	}
+	return total(lanes, LANES);
 }
 
 static void

@@ -100,6 +100,41 @@ sketch_unpack(const uint8_t *codes, int bits, int padded, float scale, const flo
 		}
 }
 
+PRIMITIVE Floats
+apart_from(const float *point, Ints codes, float middle, float scale)
+{
+	return abs_floats(
+		fuse_floats(to_floats(codes) - middle, all_floats(-scale), load_floats(point)));
+}
+
+KERNEL float
+sketch_l1(const uint8_t *codes, int bits, int padded, float scale, const float *point)
+{
+	Floats sums[4] = {0};
+	const float *end = point + padded;
+
+	if (bits == 8)
+		while (point < end)
+		{
+			PFO_UNROLL
+			for (int k = 0; k < 4; k++, codes += FLOATS, point += FLOATS)
+				sums[k] += apart_from(point, widen_bytes(codes), 127.5F, scale);
+		}
+	else
+		for (; point < end; point += 2 * RUN, codes += RUN)
+		{
+			PFO_UNROLL
+			for (int j = 0; j < RUN; j += FLOATS)
+			{
+				Ints pairs = widen_bytes(&codes[j]);
+
+				sums[0] += apart_from(&point[j], pairs & 15, 7.5F, scale);
+				sums[1] += apart_from(&point[j + RUN], pairs >> 4, 7.5F, scale);
+			}
+		}
+	return sum_of_lanes((sums[0] + sums[1]) + (sums[2] + sums[3]));
+}
+
 PRIMITIVE void
 round_run(const float *x, float scale, int bias, Ints *run, Ints *sum)
 {
