@@ -144,7 +144,7 @@ def several(data: documents.Documents) -> Case:
 
 
 def named(load: Callable[[str], Dataset] = datasets.load) -> dict[str, Callable[[], Case]]:
-    """Each case by its name, which begins with that of the set that it is made from."""
+    """Each case by its name, which for one vector to a row begins with that of its set."""
     return {
         "glosses, l2": lambda: sparse_case(load("glosses"), "l2"),
         "glosses-raw, l2": lambda: sparse_case(load("glosses-raw"), "l2"),

@@ -72,6 +72,19 @@ def _query(dataset: str, rows: list[Row]) -> Iterator[Target]:
             yield Target(work, exact["ms"] / ours["ms"], 5, flaw=_short_of(RECALL, ours))
 
 
+def _distances(_dataset: str, rows: list[Row]) -> Iterator[Target]:
+    for ours in select(rows, index="pfo"):
+        case = ours["case"]
+        yield Target(f"{case}: recall", ours["recall"], 0.9 if case == "tokens" else RECALL)
+        for sort in select(rows, case=case, index="sort"):
+            gain = 30 if case in ("chunks", "tokens") else 5
+            yield Target(f"{case}: times faster than a sort", sort["ms"] / ours["ms"], gain)
+        for peer in select(rows, case=case, index="hnsw"):
+            yield Target(f"{case}: times faster than HNSW", peer["ms"] / ours["ms"], 2)
+            work = f"{case}: inserts, times faster than HNSW"
+            yield Target(work, ours["inserts/s"] / peer["inserts/s"], 20)
+
+
 def _lowest_recall(work: str, rows: list[Row]) -> Target:
     worst = min(rows, key=lambda row: row["recall"])
     return Target(f"{work}: recall, at its lowest", worst["recall"], RECALL, note=worst["filter"])
@@ -316,6 +329,7 @@ TOPICS: dict[str, Checks] = {
         ("drift", None, _aged),
         ("large", None, _large),
     ],
+    "further distances": [("distances", None, _distances)],
     "libraries": [("libraries", None, _libraries)],
     "the rest": [
         ("query", None, _query),

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from bench.search import Row
 from bench.sections import (
     coverage,
+    distances,
     earlier,
     filtering,
     large,
@@ -45,6 +46,7 @@ PER_DATASET: dict[str, Callable[[Lineup], Iterable[Row]]] = {
 # These measure pfo alone, on the set that is named beside them.
 STANDALONE: dict[str, tuple[str, Callable[[Session], Iterable[Row]]]] = {
     "recall": ("all", coverage.recall),
+    "distances": ("all", distances.distances),
     "scale": ("patches", memory.scale),
     "drift": ("fashion", online.drift),
     "churn": ("fashion", online.churn),
