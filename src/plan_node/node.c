@@ -11,6 +11,7 @@
 #include "utils/memutils.h"
 
 #include "plan_node/explain.h"
+#include "plan_node/history.h"
 #include "plan_node/node.h"
 #include "plan_node/page.h"
 #include "plan_node/ranking.h"
@@ -119,6 +120,8 @@ begin_node(CustomScanState *state, EState *estate, int flags)
 		elog(ERROR, "the sort key does not match the pfo index");
 	project_table_rows(node, estate);
 	take_clauses(node);
+	node->scrolls = (flags & EXEC_FLAG_BACKWARD) != 0;
+	flags &= ~EXEC_FLAG_BACKWARD;
 	foreach (cell, scan->custom_plans)
 		state->custom_ps =
 			lappend(state->custom_ps, ExecInitNode(lfirst(cell), estate, flags));
@@ -153,11 +156,15 @@ begin_run(PfoPlanNode *node)
 	pfo_source_begin(node);
 	pfo_ranking_begin(node);
 	pfo_page_begin(node);
+	if (node->scrolls)
+		pfo_history_begin(node);
 }
 
 static void
 end_run(PfoPlanNode *node)
 {
+	if (node->history)
+		pfo_history_end(node);
 	if (node->page)
 	{
 		pfo_page_end(node);
@@ -179,7 +186,11 @@ next_row(ScanState *state)
 	if (!node->page)
 		begin_run(node);
 	do
-		found = pfo_page_next(node, &item);
+		found =
+			node->history
+				? pfo_history_next(node, &item,
+								   ScanDirectionIsForward(state->ps.state->es_direction))
+				: pfo_page_next(node, &item);
 	while (found && !pfo_node_fetch(node, &item));
 	MemoryContextSwitchTo(caller);
 

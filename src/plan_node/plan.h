@@ -22,7 +22,7 @@ typedef struct PfoOutlook
 	double value_cost;	/* of the indexed expression */
 	bool may_sort;
 	bool may_scan_table;
-	bool sorts_all; /* the query has no LIMIT, and only its threshold brought it here */
+	bool sorts_all; /* all rows are wanted, and only a threshold brought the query here */
 } PfoOutlook;
 
 /* Its children, if it has any, make bitmaps from other indexes. A row is in all of them.

@@ -48,6 +48,7 @@ typedef struct PfoPlanNode
 	PfoScore score;
 	List *bounds;
 	bool rejects_nulls;
+	bool scrolls;
 	List *served;
 	ExprState *early;
 	ExprState *late;
@@ -70,6 +71,7 @@ typedef struct PfoPlanNode
 	struct PfoRowSource *source;
 	struct PfoRanking *ranking;
 	struct PfoPage *page;
+	struct PfoHistory *history; /* or NULL */
 
 	int64 ways[PFO_WAYS]; /* how many runs took each */
 } PfoPlanNode;

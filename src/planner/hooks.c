@@ -8,6 +8,7 @@
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
 #include "optimizer/planner.h"
+#include "utils/memutils.h"
 
 #include "planner/cost.h"
 #include "planner/hooks.h"
@@ -67,6 +68,11 @@ add_join_path(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptInfo
 		!pfo_has_index(inner) || !bms_is_empty(join->lateral_relids) || !one ||
 		one->param_info || root->placeholder_list != NIL ||
 		!pfo_has_one_row(root, outer->relids))
+		return;
+
+	/* The genetic optimizer frees its trials, and the table would keep pointers into one.
+	 */
+	if (CurrentMemoryContext != GetMemoryChunkContext(inner))
 		return;
 	path = pfo_create_path(root, inner, outer, &sole);
 	if (!path)

@@ -21,7 +21,7 @@
 
 /* The sort keys that can be computed from these columns, up to the first that cannot. */
 static PfoOffer
-find_keys(PlannerInfo *root, Relids relids, List *columns)
+find_keys(PlannerInfo *root, Relids relids, List *columns, bool all)
 {
 	PfoOffer offer = {0};
 	PfoPlan *plan = &offer.plan;
@@ -52,6 +52,8 @@ find_keys(PlannerInfo *root, Relids relids, List *columns)
 		plan->collations = lappend_oid(plan->collations, key->pk_eclass->ec_collation);
 		plan->nulls_first = lappend_int(plan->nulls_first, key->pk_nulls_first);
 		offer.pathkeys = lappend(offer.pathkeys, key);
+		if (!all)
+			break;
 	}
 	return offer;
 }
@@ -129,13 +131,15 @@ entries_left(PlannerInfo *root, const PfoOffer *offer)
 }
 
 PfoOffer *
-pfo_make_offer(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, List *clauses)
+pfo_make_offer(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, bool whole,
+			   List *clauses)
 {
 	List *columns = outer
 						? list_concat_copy(rel->reltarget->exprs, outer->reltarget->exprs)
 						: rel->reltarget->exprs;
-	PfoOffer keys = find_keys(
-		root, outer ? bms_union(rel->relids, outer->relids) : rel->relids, columns);
+	PfoOffer keys =
+		find_keys(root, outer ? bms_union(rel->relids, outer->relids) : rel->relids,
+				  columns, whole);
 	PfoOffer *best = NULL;
 	ListCell *cell;
 

@@ -19,10 +19,11 @@ typedef struct PfoOffer
 
 /*
  * The best of the table's pfo indexes for these clauses, or NULL. The sort keys may use
- * the columns of an outer relation, if one is given.
+ * the columns of an outer relation, if one is given. Unless these are the whole query, it
+ * takes only the first key: another might fail on a row that a join would remove.
  */
 extern PfoOffer *pfo_make_offer(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer,
-								List *clauses);
+								bool whole, List *clauses);
 
 /* Completes its plan with the RestrictInfos, which are in the order of their testing. */
 extern PfoPlan pfo_offer_plan(PlannerInfo *root, const PfoOffer *offer, List *clauses);

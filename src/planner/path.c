@@ -153,8 +153,7 @@ is_all_of_query(const PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer)
 {
 	Relids own = rel->top_parent_relids ? rel->top_parent_relids : rel->relids;
 
-	return !root->parse->hasWindowFuncs &&
-		   bms_is_subset(root->all_baserels, outer ? bms_union(own, outer->relids) : own);
+	return bms_is_subset(root->all_baserels, outer ? bms_union(own, outer->relids) : own);
 }
 
 Path *
@@ -167,12 +166,14 @@ pfo_create_path(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, bool *sol
 	PfoPath *node;
 	Path *bitmap;
 	Path *path;
+	bool whole;
 
 	if (!suits_table(root, rel))
 		return NULL;
+	whole = is_all_of_query(root, rel, outer);
 	parameters = get_baserel_parampathinfo(root, rel, required);
 	offer = pfo_make_offer(
-		root, rel, outer,
+		root, rel, outer, whole,
 		parameters ? list_concat_copy(rel->baserestrictinfo, parameters->ppi_clauses)
 				   : rel->baserestrictinfo);
 	if (!offer || (root->tuple_fraction <= 0 && !offer->has_threshold))
@@ -180,15 +181,15 @@ pfo_create_path(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, bool *sol
 	outlook = &offer->plan.outlook;
 	*outlook = (PfoOutlook){rel->tuples, rel->pages, .may_sort = enable_sort,
 							.may_scan_table = enable_seqscan,
-							.sorts_all = offer->has_threshold && !has_limit(root)};
-	*sole = (has_limit(root) || offer->has_threshold) &&
-			is_all_of_query(root, rel, outer) &&
+							.sorts_all = root->tuple_fraction <= 0};
+	*sole = (has_limit(root) || offer->has_threshold) && whole &&
+			!root->parse->hasWindowFuncs &&
 			list_length(offer->pathkeys) == list_length(root->query_pathkeys);
 	bitmap = pfo_bitmap_path(root, rel, required, offer->served, &outlook->other_rows);
 
 	node = palloc0(sizeof(PfoPath));
 	node->offer = offer;
-	node->custom.flags = CUSTOMPATH_SUPPORT_PROJECTION;
+	node->custom.flags = CUSTOMPATH_SUPPORT_PROJECTION | CUSTOMPATH_SUPPORT_BACKWARD_SCAN;
 	node->custom.custom_paths = bitmap ? list_make1(bitmap) : NIL;
 	node->custom.methods = &path_methods;
 	path = &node->custom.path;

@@ -237,6 +237,7 @@ static double
 measure_clearance(const Trial *trial, uint32 queries, double probes)
 {
 	PfoHeap reached = {0};
+	size_t below;
 
 	for (uint32 i = 0; i < Min(queries, CLEARANCE_QUERIES); i++)
 	{
@@ -254,8 +255,8 @@ measure_clearance(const Trial *trial, uint32 queries, double probes)
 		if (clearance < FLT_MAX)
 			pfo_heap_push(&reached, (PfoHeapItem){clearance});
 	}
-	for (size_t below = (size_t) (STRETCHED_SHARE * (double) reached.count); below > 0;
-		 below--)
+	below = (size_t) (STRETCHED_SHARE * (double) reached.count);
+	for (; below > 0 && reached.count > 0; below--)
 		pfo_heap_pop(&reached);
 	return reached.count > 0 ? Max(pfo_heap_least(&reached), 0) : 0;
 }

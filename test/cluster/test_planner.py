@@ -251,3 +251,52 @@ def test_the_shapes_on_a_column_of_pgvector(db):
     query = f"SELECT id FROM items WHERE {similarity} > 0.5 ORDER BY {similarity} DESC, id LIMIT 5"
     assert USED in plan(db, query)
     assert column(db, query) == np.argsort(items.exact(QUERIES[:1])[0])[:5].tolist()
+
+
+@pytest.mark.parametrize("limit", [0, 7, 3000])
+def test_a_cursor_with_no_scroll_moves_both_ways_as_over_a_sort(db, limit):
+    Table(db, BASE[:2500]).fill()
+    query = f"SELECT id, {NEAR} FROM items ORDER BY 1 - {{}} DESC LIMIT {limit}"
+    assert USED in plan(db, query.format(f"({NEAR})"))
+    db.execute("BEGIN; SET LOCAL work_mem = '64kB'")
+    db.execute(f"DECLARE ours CURSOR FOR {query.format(f'({NEAR})')}")
+    db.execute(f"DECLARE sorted CURSOR FOR {query.format(f'(({NEAR}) + 0)')}")
+    moves = [
+        "3",
+        "BACKWARD 1",
+        "BACKWARD 5",
+        "2",
+        "RELATIVE 0",
+        "ALL",
+        "PRIOR",
+        "9",
+        "LAST",
+        "FIRST",
+    ]
+    for move in [*moves, "BACKWARD ALL", "ABSOLUTE 5", *reversed(moves)]:
+        ours, theirs = (
+            db.execute(f"FETCH {move} {name}").fetchall() for name in ("ours", "sorted")
+        )
+        assert ours == theirs, move
+
+
+def test_a_further_key_is_not_computed_for_rows_that_a_join_removes(db, items):
+    db.execute("CREATE TABLE wanted AS SELECT id FROM items WHERE id % 2 = 1")
+    db.execute("ALTER TABLE wanted ADD PRIMARY KEY (id); ANALYZE wanted")
+    query = f"""SELECT i.id FROM items i JOIN wanted USING (id)
+        ORDER BY round(({NEAR})::numeric, 2), 1 / (i.id % 2) LIMIT 10"""
+    assert USED in plan(db, query)
+    assert len(column(db, query)) == 10
+
+
+def test_the_genetic_optimizer(db, items):
+    db.execute("ALTER TABLE items ADD PRIMARY KEY (id); SET geqo_threshold = 2")
+    query = """SELECT i.id FROM items i, items q, items other
+        WHERE q.id = 5 AND other.id = i.id AND i.id <> q.id ORDER BY i.vec <~> q.vec LIMIT 1"""
+    assert value(db, query) == items.nearest(BASE[5], 2)[1]
+
+
+def test_a_limit_one_level_up_stops_a_wide_threshold(db, items):
+    inner = f"SELECT id FROM items WHERE {NEAR} < 1.5 ORDER BY {NEAR}"
+    assert len(column(db, f"SELECT * FROM ({inner}) near LIMIT 10")) == 10
+    assert 10 <= last_scan(db).heap_reads < 50
