@@ -101,6 +101,7 @@ def test_django(app):
     )
     search, ids = app.block("Django: search"), "[item.id for item in items]"
     app.judge_code(search, ids, "items_vec")
+    app.judge_code(search.replace("(tenant=", "(meta__tenant="), ids, "items_vec")
 
 
 def test_hybrid_search_fuses_what_both_indexes_find(app, connect):

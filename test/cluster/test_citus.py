@@ -75,7 +75,7 @@ def index_scans(citus, index="items_vec"):
     starts = [len(worker.log()) for worker in citus.workers]
     yield (shards := [])
     for worker, start in zip(citus.workers, starts, strict=True):
-        shards += re.findall(rf"Index Scan using {index}_(\d+) ", worker.log(start))
+        shards += re.findall(rf"Index Scan using {index}_(\d+)\b", worker.log(start))
 
 
 def recall(conn, statement, *params, passing=IDS >= 0, send=np.ndarray.tolist):
@@ -126,6 +126,9 @@ FORMS = {
         "JOIN tenants USING (tenant) WHERE paying ORDER BY vec <=> $1 LIMIT 10",
         IDS % TENANTS < 32,
     ),
+    "json": ("WHERE meta->>'third' = '0' ORDER BY vec <=> $1 LIMIT 10", IDS % 3 == 0),
+    "similarity": ("ORDER BY 1 - (vec <=> $1) DESC LIMIT 10", IDS >= 0),
+    "tie-break": ("ORDER BY vec <=> $1, id LIMIT 10", IDS >= 0),
     "threshold": ("WHERE vec <=> $1 < 0.9 ORDER BY vec <=> $1 LIMIT 10", IDS >= 0),
 }
 
