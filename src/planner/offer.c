@@ -73,12 +73,52 @@ ranks_by_index(const PfoIndexed *indexed, const PfoPlan *plan, PfoScore *score)
 }
 
 static bool
+has_volatile_subplan(Node *node, void *root)
+{
+	if (!node)
+		return false;
+	if (IsA(node, SubPlan))
+	{
+		const PlannerInfo *own = list_nth(((PlannerInfo *) root)->glob->subroots,
+										  castNode(SubPlan, node)->plan_id - 1);
+
+		if (!own || contain_volatile_functions((Node *) own->parse) ||
+			has_volatile_subplan((Node *) own->parse, root))
+			return true;
+	}
+	if (IsA(node, Query))
+		return query_tree_walker((Query *) node, has_volatile_subplan, root, 0);
+	return expression_tree_walker(node, has_volatile_subplan, root);
+}
+
+static bool
+contains(Node *node, void *part)
+{
+	return node && (equal(node, part) || expression_tree_walker(node, contains, part));
+}
+
+/* An early clause may run twice for a row, and runs before the distance is known. */
+static bool
+must_wait(PlannerInfo *root, const PfoIndexed *indexed, const PfoScore *score,
+		  Expr *clause)
+{
+	return contains((Node *) clause, score->distance) ||
+		   pfo_bound_parse(indexed, score, clause) ||
+		   contain_volatile_functions((Node *) clause) ||
+		   has_volatile_subplan((Node *) clause, root);
+}
+
+static bool
 is_given(const Expr *expression)
 {
 	return IsA(expression, Const) && !((const Const *) expression)->constisnull;
 }
 
-/* False if a ball lies around another vector. A plain scan of that ball is better. */
+/*
+ * False if a ball lies around another vector, since a plain scan of that ball is better.
+ * Also if a policy would hold back the clause that proves a partial index's predicate: a
+ * sort would compute the index's expression for rows on which it may fail.
+ */
 static bool
 match_clauses(PlannerInfo *root, const PfoIndexed *indexed, const PfoScore *score,
 			  List *clauses, PfoOffer *offer)
@@ -92,6 +132,11 @@ match_clauses(PlannerInfo *root, const PfoIndexed *indexed, const PfoScore *scor
 
 		if (info->pseudoconstant)
 			continue;
+		if (offer->index->indpred != NIL &&
+			offer->index->indexkeys[0] == InvalidAttrNumber &&
+			info->security_level < root->qual_security_level &&
+			must_wait(root, indexed, score, info->clause))
+			return false;
 		bound = pfo_bound_parse(indexed, score, info->clause);
 		if (bound && bound->ball && is_given(bound->ball) && is_given(score->query) &&
 			!pfo_ball_is_around(indexed, ((Const *) bound->ball)->constvalue,
@@ -112,12 +157,13 @@ match_index(PlannerInfo *root, IndexOptInfo *index, List *clauses, PfoOffer *off
 	PfoIndexed indexed =
 		pfo_indexed(index_open(index->indexoid, NoLock), index->rel->relid);
 	PfoScore score;
-	bool matches = ranks_by_index(&indexed, &offer->plan, &score) &&
-				   match_clauses(root, &indexed, &score, clauses, offer);
+	bool matches;
 
-	index_close(indexed.index, NoLock);
 	offer->index = index;
 	offer->plan.index = index->indexoid;
+	matches = ranks_by_index(&indexed, &offer->plan, &score) &&
+			  match_clauses(root, &indexed, &score, clauses, offer);
+	index_close(indexed.index, NoLock);
 	return matches;
 }
 
@@ -156,42 +202,6 @@ pfo_make_offer(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, bool whole
 			best = memcpy(palloc(sizeof(PfoOffer)), &offer, sizeof(PfoOffer));
 	}
 	return best;
-}
-
-static bool
-has_volatile_subplan(Node *node, void *root)
-{
-	if (!node)
-		return false;
-	if (IsA(node, SubPlan))
-	{
-		const PlannerInfo *own = list_nth(((PlannerInfo *) root)->glob->subroots,
-										  castNode(SubPlan, node)->plan_id - 1);
-
-		if (!own || contain_volatile_functions((Node *) own->parse) ||
-			has_volatile_subplan((Node *) own->parse, root))
-			return true;
-	}
-	if (IsA(node, Query))
-		return query_tree_walker((Query *) node, has_volatile_subplan, root, 0);
-	return expression_tree_walker(node, has_volatile_subplan, root);
-}
-
-static bool
-contains(Node *node, void *part)
-{
-	return node && (equal(node, part) || expression_tree_walker(node, contains, part));
-}
-
-/* An early clause may run twice for a row, and runs before the distance is known. */
-static bool
-must_wait(PlannerInfo *root, const PfoIndexed *indexed, const PfoScore *score,
-		  Expr *clause)
-{
-	return contains((Node *) clause, score->distance) ||
-		   pfo_bound_parse(indexed, score, clause) ||
-		   contain_volatile_functions((Node *) clause) ||
-		   has_volatile_subplan((Node *) clause, root);
 }
 
 static double

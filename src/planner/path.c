@@ -52,8 +52,9 @@ pfo_query_may_use_node(const PlannerInfo *root)
 		   !query->hasAggs && query->groupClause == NIL && query->groupingSets == NIL &&
 		   query->distinctClause == NIL && !root->hasHavingQual &&
 		   !is_for_aggregate(root) &&
-		   (!query->hasWindowFuncs ||
-			pathkeys_contained_in(root->sort_pathkeys, root->query_pathkeys));
+		   (query->hasWindowFuncs
+				? pathkeys_contained_in(root->sort_pathkeys, root->query_pathkeys)
+				: query->sortClause != NIL);
 }
 
 static bool

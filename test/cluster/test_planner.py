@@ -213,6 +213,7 @@ def test_exact_forms_stay_exact(db, items):
         f"SELECT id FROM items WHERE {NEAR} > 0.3 ORDER BY {NEAR}",
         f"SELECT id FROM items ORDER BY 1 - ({NEAR}) LIMIT 10",
         f"SELECT id FROM items ORDER BY ({NEAR}) * id LIMIT 10",
+        f"SELECT {NEAR}, id FROM items EXCEPT SELECT {NEAR}, id FROM items WHERE {NEAR} < 0.3",
         f"SELECT max(1 - ({NEAR})) FROM items",
         "SELECT i.id FROM items i, items q WHERE q.id = 5 ORDER BY i.vec <~> q.vec LIMIT 10",
     ):

@@ -184,3 +184,17 @@ def test_a_sort_key_or_a_filter_sees_no_hidden_row(keeper, visitor, policy):
     assert "Custom Scan" in plan(visitor, query)
     assert len(visitor.execute(query).fetchall()) == 40
     assert told and all(n % 4 == 0 for n in told)
+
+
+def test_a_partial_index_on_an_expression_under_a_volatile_policy(keeper, visitor):
+    keeper.execute("""
+        CREATE TABLE mixed AS SELECT n, array_fill(n::real, ARRAY[2 + n % 2]) AS vec
+            FROM generate_series(1, 3000) n;
+        CREATE INDEX ON mixed USING pfo ((vec::pfovec(3))) WHERE cardinality(vec) = 3;
+        CREATE FUNCTION shown(n int) RETURNS bool LANGUAGE plpgsql
+            AS 'BEGIN RETURN n % 500 = 1; END';
+        GRANT SELECT ON mixed TO visitor;
+        ALTER TABLE mixed ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY few ON mixed USING (shown(n))""")
+    query = "SELECT n FROM mixed WHERE cardinality(vec) = 3 ORDER BY vec::pfovec(3) <~> '[1,2,3]'"
+    assert len(visitor.execute(f"{query} LIMIT 10").fetchall()) == 6
