@@ -29,7 +29,7 @@ pfo_page_begin(PfoPlanNode *node)
 		return;
 	if (node->plan.outlook.sorts_all)
 		page->size = PG_INT64_MAX;
-	else if (node->limit)
+	else if (node->limit && node->limit->limitCount)
 	{
 		page->before = node->limit->offset;
 		page->size = node->limit->noCount ? PG_INT64_MAX : node->limit->count;

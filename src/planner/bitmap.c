@@ -94,7 +94,7 @@ pfo_bitmap_path(PlannerInfo *root, RelOptInfo *rel, Relids outer, List *served,
 	Path *bitmap;
 	Cost cost;
 
-	if (!enable_bitmapscan || (rel->baserestrictinfo == NIL && !outer))
+	if (rel->baserestrictinfo == NIL && !outer)
 		return NULL;
 	bitmap = cheapest_bitmap(rel->pathlist, outer);
 	if (!bitmap)

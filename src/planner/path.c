@@ -27,6 +27,9 @@
 /* Read to its end, the node searches for a while and then sorts. */
 #define COST_OVER_SCAN 1.5
 
+/* Nothing tells how many rows a threshold passes. It only has to beat a scan. */
+#define THRESHOLD_OVER_SCAN 0.9
+
 typedef struct PfoPath
 {
 	CustomPath custom;
@@ -57,6 +60,24 @@ pfo_query_may_use_node(const PlannerInfo *root)
 				: query->sortClause != NIL);
 }
 
+/* An outer join does not keep the order of the side that it may fill with NULLs. */
+static bool
+is_nullable(const PlannerInfo *root, const RelOptInfo *rel)
+{
+	Relids own = rel->top_parent_relids ? rel->top_parent_relids : rel->relids;
+	ListCell *cell;
+
+	foreach (cell, root->join_info_list)
+	{
+		const SpecialJoinInfo *join = lfirst(cell);
+
+		if (bms_overlap(own, join->syn_righthand) ||
+			(join->jointype == JOIN_FULL && bms_overlap(own, join->syn_lefthand)))
+			return true;
+	}
+	return false;
+}
+
 static bool
 suits_table(PlannerInfo *root, RelOptInfo *rel)
 {
@@ -66,7 +87,7 @@ suits_table(PlannerInfo *root, RelOptInfo *rel)
 	ListCell *cell;
 
 	if (!pfo_has_index(rel) || entry->inh || entry->tablesample ||
-		!bms_is_empty(rel->lateral_relids) || IS_DUMMY_REL(rel))
+		!bms_is_empty(rel->lateral_relids) || IS_DUMMY_REL(rel) || is_nullable(root, rel))
 		return false;
 	foreach (cell, rel->pathlist)
 		if (IsA(lfirst(cell), TidPath) && !lfirst_node(TidPath, cell)->path.param_info)
@@ -135,8 +156,10 @@ cost_path(Path *path, const PfoOffer *offer, bool sole)
 		return;
 	}
 	path->startup_cost = Min(startup, scan / 2);
-	if (sole || offer->plan.outlook.sorts_all)
+	if (sole)
 		path->total_cost = path->startup_cost + Min(rows, scan / 4);
+	else if (offer->plan.outlook.sorts_all)
+		path->total_cost = THRESHOLD_OVER_SCAN * scan;
 	else
 		path->total_cost = COST_OVER_SCAN * scan + rows;
 }

@@ -22,6 +22,10 @@ VERSION = int(re.search(r"PFO_FORMAT_VERSION (\d+)", (ROOT / "src/pages/format.h
 BUILT, FLUSHED, JOURNAL = 1200, 100, 100
 ROWS = BUILT + FLUSHED + JOURNAL
 
+# One of each way to make a key: in order, by hash, and as a set of hashes.
+FILTER_COLUMNS = """, note, id, (id / 7.0), (id::float8), (id::text), (ARRAY[id % 3, id % 5]),
+    (('{"n": ' || id % 4 || '}')::jsonb)"""
+
 
 def kinds():
     """Each sample's vectors, metric and options. Whole numbers compress well."""
@@ -31,6 +35,7 @@ def kinds():
     return {
         "fitted": (np.round(topics(ROWS, 72) * 8), "cosine", {"sketch_bits": 4, "seed": 7}),
         "keyed": (np.round(topics(ROWS, 16) * 8), "l2", {"fitted": "off", "tables": 4}),
+        "filtered": (np.round(topics(ROWS, 16) * 8), "cosine", {"columns": FILTER_COLUMNS}),
         "sparse": (terms, "ip", {}),
     }
 

@@ -98,7 +98,8 @@ def test_a_stored_index_answers_and_takes_writes(make_cluster, path):
     info, snapshots = table.info(), table.view("pfo_snapshots")
     assert info.journal_entries > 0 and info.dead_entries > 0 and len(snapshots) == 2
     assert {f"v{snapshot.version}" for snapshot in snapshots} == {path.parent.name}
-    assert {snapshot.kind for snapshot in snapshots} == {path.stem.replace("sparse", "keyed")}
+    kind = {"sparse": "keyed", "filtered": "fitted"}.get(path.stem, path.stem)
+    assert {snapshot.kind for snapshot in snapshots} == {kind}
     assert_answers(table)
 
     # An index this small is usually searched whole, which would hide a changed hash.

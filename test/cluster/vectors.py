@@ -202,10 +202,10 @@ class Table:
             copy_vectors(self.conn, self.name, self.vectors[ids], ids, arrays=self.type == "real[]")
         return self
 
-    def create_index(self, where="true", **options):
+    def create_index(self, where="true", columns="", **options):
         listed = ", ".join(f"{name} = {setting}" for name, setting in options.items())
         self.conn.execute(
-            f"CREATE INDEX {self.index} ON {self.name} USING pfo (vec {self.opclass})"
+            f"CREATE INDEX {self.index} ON {self.name} USING pfo (vec {self.opclass}{columns})"
             f" {f'WITH ({listed})' if options else ''} WHERE {where}"
         )
         return self
