@@ -164,3 +164,21 @@ def test_the_check_counts_a_rows_entries(db, indexed, stored):
     db.execute(define.format(stored))
     with pytest.raises(psycopg.errors.IndexCorrupted, match=f"{indexed} entries for {stored}"):
         db.execute("SELECT pfo_check('docs_pfo')")
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_the_planners_shapes_give_the_rows_of_a_sort(db, count):
+    rows = documents(300, 6, 4)
+    rows[5] = np.vstack([np.zeros((1, 4)), rows[5]])
+    fill(db, rows)
+    db.execute("INSERT INTO docs VALUES (-1, 0, '{}'), (-2, 0, NULL)")
+    distance = f"(vecs <~> '{text(np.vstack(rows[:3])[:count])}')"
+    for shape in (
+        "ORDER BY 1 - {d} DESC",
+        "ORDER BY {d}, id",
+        f"WHERE {{d}} < {0.1 * count} AND kind IN (1, 2) ORDER BY {{d}}",
+    ):
+        statement = f"SELECT id FROM docs {shape} LIMIT 8"
+        exact = column(db, statement.format(d=f"({distance} + 0)"))
+        assert "docs_pfo" in plan(db, statement.format(d=distance))
+        assert column(db, statement.format(d=distance)) == exact != []
