@@ -45,7 +45,7 @@ expected_way(const PfoPlanNode *node)
 	PfoPrices prices = pfo_prices(outlook, node->custom.ss.ss_currentRelation, bytes);
 
 	return node->custom.custom_ps != NIL && outlook->may_sort &&
-				   pfo_are_few(&prices, outlook->other_rows)
+				   pfo_are_few(&prices, outlook->other_rows, outlook->other_rows)
 			   ? PFO_SORT_FEW_INDEXED
 			   : PFO_SEARCH;
 }

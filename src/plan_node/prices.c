@@ -32,6 +32,14 @@
 /* The matches among which a search finds its first rows. */
 #define PROBED_MATCHES 300
 
+/*
+ * Rows that lie this many to a page are cheap to read. Up to these limits, for each root
+ * of an entry, a sort of them touches fewer pages than a search, in about the same time.
+ */
+#define PACKED_PAGE 3
+#define PACKED_PAGES 4
+#define PACKED_ROWS 20
+
 /* So few TIDs cost less than any search. */
 #define HANDFUL 256
 
@@ -47,20 +55,25 @@ pfo_prices(const PfoOutlook *outlook, Relation heap, double bytes)
 	prices.rows = Max(prices.pages * page_rows, 1);
 	prices.clauses = outlook->clause_cost * OPERATOR;
 	prices.vector = outlook->value_cost * OPERATOR + bytes * VECTOR_BYTE;
-	if (OidIsValid(heap->rd_rel->reltoastrelid) &&
-		(bytes > BLCKSZ / page_rows || bytes > TOAST_TUPLE_THRESHOLD))
+	prices.toasted = OidIsValid(heap->rd_rel->reltoastrelid) &&
+					 (bytes > BLCKSZ / page_rows || bytes > TOAST_TUPLE_THRESHOLD);
+	if (prices.toasted)
 		prices.vector += TOASTED_VALUE + bytes * TOASTED_BYTE;
 	return prices;
 }
 
 bool
-pfo_are_few(const PfoPrices *prices, double rows)
+pfo_are_few(const PfoPrices *prices, double rows, double pages)
 {
 	double search =
 		FIRST_PROBES * sqrt(prices->rows) +
 		EXCLUDED_ENTRY * prices->rows * Min(PROBED_MATCHES / Max(rows, 1), 1) +
 		PFO_FIRST_DEPTH * (SEARCHED_ROW + prices->vector);
 
+	if (!prices->toasted && rows >= PACKED_PAGE * pages &&
+		pages <= PACKED_PAGES * sqrt(prices->rows) &&
+		rows <= PACKED_ROWS * sqrt(prices->rows))
+		return true;
 	return rows * (LISTED_ROW + prices->clauses + prices->vector + SORTED_ROW) <= search;
 }
 

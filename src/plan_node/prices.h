@@ -13,6 +13,7 @@ typedef struct PfoPrices
 	double rows;
 	double clauses; /* the early ones, on one row */
 	double vector;	/* reading one, and computing its distance */
+	bool toasted;
 } PfoPrices;
 
 /* What the search has read since it was last restricted. */
@@ -25,8 +26,8 @@ typedef struct PfoSpending
 /* For vectors of that many bytes. */
 extern PfoPrices pfo_prices(const PfoOutlook *outlook, Relation heap, double bytes);
 
-/* Whether sorting that many rows costs less than a search among them. */
-extern bool pfo_are_few(const PfoPrices *prices, double rows);
+/* Whether to sort that many rows, on that many pages, and not search among them. */
+extern bool pfo_are_few(const PfoPrices *prices, double rows, double pages);
 
 /* How many rows other indexes may be asked for: before the search, and during it. */
 extern double pfo_first_allowance(const PfoPrices *prices, double expected,

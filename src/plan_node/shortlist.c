@@ -84,6 +84,8 @@ void
 pfo_shortlist_add(PfoShortlist *list, BlockNumber block, OffsetNumber offset)
 {
 	list->rows += offset == InvalidOffsetNumber ? list->page_rows : 1;
+	list->runs += list->runs == 0 || block != list->latest;
+	list->latest = block;
 	if (list->tids && list->count == list->room)
 		grow(list);
 	if (!list->tids)

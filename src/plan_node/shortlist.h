@@ -9,6 +9,8 @@
 typedef struct PfoShortlist
 {
 	double rows; /* about how many it holds */
+	double runs; /* of TIDs that came one after another from one page */
+	BlockNumber latest;
 	BlockNumber pages;
 	double page_rows;
 	ItemPointerData *tids; /* with no offset for a whole page. NULL past work_mem */

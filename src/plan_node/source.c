@@ -130,7 +130,7 @@ take_shortlist(PfoPlanNode *node, PfoShortlist *list, PfoWay few, PfoWay many)
 {
 	PfoRowSource *source = node->source;
 	bool sorts = node->plan.outlook.may_sort && list->tids &&
-				 pfo_are_few(prices_of(node), list->rows);
+				 pfo_are_few(prices_of(node), list->rows, list->runs);
 
 	pfo_others_end(&source->others);
 	if (source->shortlist)

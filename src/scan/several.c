@@ -11,7 +11,7 @@
 #include "scan/several.h"
 
 /* For each row that is wanted: candidates, and rows that each vector's search meets. */
-#define CANDIDATES_PER_ROW 12
+#define CANDIDATES_PER_ROW 14
 #define REACH_PER_CANDIDATE 1.5
 
 /* A search that keeps meeting the same rows ends at this many entries for each wanted. */

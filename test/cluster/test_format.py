@@ -20,7 +20,7 @@ from tools.harness import wait_until
 
 SAMPLES = sorted(FOLDER.glob("v*/*.zip"))
 SEED_OFFSET = CONTENTS + 16
-FEW_PROBES = {"fitted": 3, "keyed": 200, "sparse": 4}
+FEW_PROBES = {"fitted": 3, "filtered": 3, "keyed": 200, "sparse": 4}
 
 each_sample = pytest.mark.parametrize(
     "path", SAMPLES, ids=lambda path: f"{path.parent.name}-{path.stem}"
@@ -115,7 +115,7 @@ def test_a_stored_index_answers_and_takes_writes(make_cluster, path):
     assert_answers(table)
 
 
-@pytest.mark.parametrize("kind", FEW_PROBES)
+@pytest.mark.parametrize("kind", ["fitted", "keyed", "sparse"])
 def test_workers_move_format_1_to_this_one_under_an_open_cursor(make_cluster, kind):
     """Nothing asks for it but ordinary inserts."""
     table = open_sample(make_cluster, FOLDER / f"v1/{kind}.zip")

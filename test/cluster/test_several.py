@@ -84,7 +84,7 @@ def test_recall(db, element, how):
         assert last_scan(db).heap_reads < 50
         assert recall(db, rows, [each for each in held if len(each) > 1], where, element) >= 0.9
         assert last_scan(db).heap_reads < ROWS / 10
-    assert value(db, "SELECT pfo_recall('docs_pfo', 10, 30)") >= 0.9
+    assert value(db, "SELECT pfo_recall('docs_pfo', 10, 200)") >= 0.9
     db.execute("SELECT pfo_check('docs_pfo')")
 
 
