@@ -12,11 +12,11 @@ from .commands import ROOT
 # The longest come first, so that both cores are busy to the end.
 STEPS = {
     "test": ["make", "test"],
-    "sanitizers": ["make", "test", "VARIANT=sanitize", "PYTEST_ARGS=-m 'not slow'"],
     "newest": [
         "make",
         "test",
         "PG=18",
+        "VARIANT=sanitize",
         "PYTEST_ARGS=-m 'pgvector or not slow' --require-pgvector",
     ],
     "lint": ["make", "lint"],

@@ -57,6 +57,8 @@ def test_only_the_vectors_expression_is_computed_and_only_for_rows_that_pass(db,
 
 
 def test_an_index_only_scan_gets_every_column(db, items):
+    if db.info.server_version >= 180000:
+        pytest.skip("from 18 the path is disabled, and no cost can make the planner take it")
     db.execute("CREATE INDEX ON items USING pfo (vec, note, id)")
     db.execute("VACUUM items")
     db.execute("SET seq_page_cost = 1e40; SET enable_seqscan = on")
