@@ -108,7 +108,7 @@ pfo_jsonb_keys(Datum jsonb, PfoFilterKeys *keys)
 			path = extend_path(path, STEP_ARRAY, 0);
 		if (token == WJB_BEGIN_ARRAY || token == WJB_BEGIN_OBJECT)
 			open = lappend_int(open, (int) path);
-		else if (token == WJB_KEY)
+		else if (token == WJB_KEY && open != NIL)
 			path = extend_path(llast_int(open), STEP_FIELD, hash_string(&value));
 		else if (token == WJB_END_ARRAY || token == WJB_END_OBJECT)
 		{

@@ -123,8 +123,11 @@ entries_crc(Page page, pg_crc32c *result)
 void
 pfo_page_mark_dead(Page page, int number)
 {
-	unconstify(PfoEntry *, pfo_page_entry(page, number))->tid.ip_posid =
-		InvalidOffsetNumber;
+	PfoEntry *entry = unconstify(PfoEntry *, pfo_page_entry(page, number));
+
+	if (!entry)
+		elog(ERROR, "journal page has no entry %d", number);
+	entry->tid.ip_posid = InvalidOffsetNumber;
 }
 
 void

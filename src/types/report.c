@@ -35,17 +35,14 @@ saying(int sqlstate, const char *cause)
 static const struct
 {
 	pg_wchar code;
-	const char *name;
 	char plain; /* what to write instead, if anything */
-} lookalikes[] = {{0x00a0, "a no-break space", ' '},
-				  {0x2009, "a thin space", ' '},
-				  {0x200b, "a zero-width space"},
-				  {0x2013, "an en dash", '-'},
-				  {0x201c, "a curly quote"},
-				  {0x202f, "a narrow no-break space", ' '},
-				  {0x2212, "a typeset minus sign", '-'},
-				  {0xfeff, "a byte-order mark"},
-				  {0xff0c, "a full-width comma", ','}};
+	const char *name;
+} lookalikes[] = {
+	{0x00a0, ' ', "a no-break space"},	   {0x2009, ' ', "a thin space"},
+	{0x200b, 0, "a zero-width space"},	   {0x2013, '-', "an en dash"},
+	{0x201c, 0, "a curly quote"},		   {0x202f, ' ', "a narrow no-break space"},
+	{0x2212, '-', "a typeset minus sign"}, {0xfeff, 0, "a byte-order mark"},
+	{0xff0c, ',', "a full-width comma"}};
 
 /* Zero if that would take a conversion, which could raise an error of its own. */
 static pg_wchar

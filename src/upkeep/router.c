@@ -123,7 +123,7 @@ keep_nearest(PfoRouter *router, const PfoSketch *mean, int count)
 	for (int i = 0; i < router->count; i++)
 		pfo_heap_push(&nearest,
 					  (PfoHeapItem){router->cells->scores[i], &router->targets[i]});
-	for (int i = 0; i < count; i++)
+	for (int i = 0; i < count && nearest.count > 0; i++)
 		kept[i] = *(Target *) pfo_heap_pop(&nearest).pointer;
 	pfo_cells_free(router->cells);
 	router->targets = kept;
