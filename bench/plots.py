@@ -35,10 +35,9 @@ class Bars:
 QUERY = Bars(f"Query at recall {RECALL}\nms, less is better", "query", "ms", {"aim": RECALL})
 INSERT = Bars("Inserts\nrows/s, more is better", "insert", "rows/s", {"writers": 1})
 BUILD = Bars("CREATE INDEX\nseconds, less is better", "build", "seconds")
-VACUUM = Bars("VACUUM\nseconds, less is better", "vacuum", "seconds")
 SIZE = Bars("Index size\nMB, less is better", "build", "MB")
 BAR_CHARTS = {
-    "headline": [QUERY, INSERT, BUILD, VACUUM, SIZE],
+    "headline": [QUERY, INSERT, BUILD, SIZE],
     "latency": [
         QUERY,
         Bars(f"Query at recall {HIGH_RECALL}\nms", "query", "ms", {"aim": HIGH_RECALL}),
