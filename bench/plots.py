@@ -149,6 +149,7 @@ def _filters(results: Results) -> Figure | None:
                 places = [names.index(row["filter"]) for row in found]
                 axes.plot([row["ms"] for row in found], places, marker, color=colour, label=label)
         axes.set(title=f"{_title(dataset)}, {rows[0]['rows']:,} rows", xscale="log")
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
         axes.set(xlabel="ms, less is better", ylim=(len(names) - 0.5, -0.5))
         axes.set_yticks(range(len(names)), names if axes is line[0] else [""] * len(names))
         axes.grid(alpha=0.25)

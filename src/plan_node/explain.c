@@ -22,6 +22,7 @@ static const char *const reasons[PFO_WAYS] = {
 		"among the rows that passed the filter, which had rejected most near ones",
 	[PFO_SORT_FEW_INDEXED] = "other indexes found few rows",
 	[PFO_SORT_FEW_TESTED] = "few rows passed the filter",
+	[PFO_SORT_SMALL] = "the partition is small",
 	[PFO_SORT_DEEP] = "the search had cost as much as a sort",
 	[PFO_SORT_ALL] = "these values leave the index no rows to skip"};
 
@@ -44,6 +45,8 @@ expected_way(const PfoPlanNode *node)
 					   : 0;
 	PfoPrices prices = pfo_prices(outlook, node->custom.ss.ss_currentRelation, bytes);
 
+	if (pfo_is_small(&prices, outlook))
+		return PFO_SORT_SMALL;
 	return node->custom.custom_ps != NIL && outlook->may_sort &&
 				   pfo_are_few(&prices, outlook->other_rows, outlook->other_rows)
 			   ? PFO_SORT_FEW_INDEXED

@@ -20,6 +20,7 @@ typedef struct PfoOutlook
 	double other_rows;	/* that the other indexes will find */
 	double clause_cost; /* of the early clauses on one row, in calls of an operator */
 	double value_cost;	/* of the indexed expression */
+	bool is_partition;
 	bool may_sort;
 	bool may_scan_table;
 	bool sorts_all; /* all rows are wanted, and only a threshold brought the query here */

@@ -40,6 +40,8 @@
 #define PACKED_PAGES 4
 #define PACKED_ROWS 20
 
+#define SMALL_PARTITION 160
+
 /* So few TIDs cost less than any search. */
 #define HANDFUL 256
 
@@ -60,6 +62,13 @@ pfo_prices(const PfoOutlook *outlook, Relation heap, double bytes)
 	if (prices.toasted)
 		prices.vector += TOASTED_VALUE + bytes * TOASTED_BYTE;
 	return prices;
+}
+
+bool
+pfo_is_small(const PfoPrices *prices, const PfoOutlook *outlook)
+{
+	return outlook->is_partition && outlook->may_sort && outlook->may_scan_table &&
+		   !prices->toasted && prices->rows <= SMALL_PARTITION;
 }
 
 bool

@@ -26,6 +26,12 @@ typedef struct PfoSpending
 /* For vectors of that many bytes. */
 extern PfoPrices pfo_prices(const PfoOutlook *outlook, Relation heap, double bytes);
 
+/*
+ * Whether to sort a whole partition. That takes about as long as a search of it, and none
+ * of the memory that each of hundreds of searches would hold.
+ */
+extern bool pfo_is_small(const PfoPrices *prices, const PfoOutlook *outlook);
+
 /* Whether to sort that many rows, on that many pages, and not search among them. */
 extern bool pfo_are_few(const PfoPrices *prices, double rows, double pages);
 

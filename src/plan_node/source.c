@@ -272,6 +272,12 @@ pfo_source_begin(PfoPlanNode *node)
 		set_way(node, PFO_SORT_ALL);
 		sort_the_rest(node, 0);
 	}
+	else if (node->plan.outlook.is_partition &&
+			 pfo_is_small(prices_of(node), &node->plan.outlook))
+	{
+		set_way(node, PFO_SORT_SMALL);
+		sort_the_rest(node, 0);
+	}
 	else if (ask_next_index(node, false))
 		change_way(node, TAKE_INDEXED);
 	if (source->pass < PASSES && !source->sorting)

@@ -203,7 +203,10 @@ pfo_create_path(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, bool *sol
 	if (!offer || (root->tuple_fraction <= 0 && !offer->has_threshold))
 		return NULL;
 	outlook = &offer->plan.outlook;
-	*outlook = (PfoOutlook){rel->tuples, rel->pages, .may_sort = enable_sort,
+	*outlook = (PfoOutlook){rel->tuples,
+							rel->pages,
+							.is_partition = rel->reloptkind == RELOPT_OTHER_MEMBER_REL,
+							.may_sort = enable_sort,
 							.may_scan_table = enable_seqscan,
 							.sorts_all = root->tuple_fraction <= 0};
 	*sole = (has_limit(root) || offer->has_threshold) && whole &&

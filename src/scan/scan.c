@@ -33,9 +33,10 @@
 
 /*
  * What a scan may take besides work_mem. Past that it reads every remaining row, which
- * no query for a few thousand should come to.
+ * no query for a few thousand should come to. The rest of the 20 MB that the manual
+ * promises is for the plan node.
  */
-#define EXTRA_MEMORY ((size_t) 20 * 1024 * 1024)
+#define EXTRA_MEMORY ((size_t) 17 * 1024 * 1024)
 
 /* All that a rescan forgets. */
 typedef struct Progress

@@ -27,6 +27,9 @@
 #define SAMPLE_ROWS 100
 #define SAMPLE_BYTES ((Size) 128 * 1024)
 
+/* Each connection caches it, and for hundreds of small partitions that adds up. */
+#define SAMPLE_BYTES_PER_ROW 128
+
 /* For a ball of which nothing is known. People ask for a few near rows. */
 #define DEFAULT_SHARE 0.001
 
@@ -87,9 +90,10 @@ compute_sample(VacAttrStats *stats, AnalyzeAttrFetchFunc fetch, int rows,
 	Datum *sample = MemoryContextAlloc(stats->anl_context, SAMPLE_ROWS * sizeof(Datum));
 	int count = 0;
 	Size bytes = 0;
+	Size most_bytes = Min(SAMPLE_BYTES, (Size) rows * SAMPLE_BYTES_PER_ROW);
 	int64 step = scattering_step(rows);
 
-	for (int64 i = 0; i < rows && count < SAMPLE_ROWS && bytes < SAMPLE_BYTES; i++)
+	for (int64 i = 0; i < rows && count < SAMPLE_ROWS && bytes < most_bytes; i++)
 	{
 		bool is_null;
 		Datum value = fetch(stats, (int) (i * step % rows), &is_null);

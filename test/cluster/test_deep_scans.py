@@ -181,8 +181,11 @@ def test_every_kind_keeps_to_a_lower_limit(measured, type):
         assert megabytes < 1 + 3, query
 
 
-def test_many_partitions_take_little_memory(db, connect):
-    db.execute("CREATE TABLE items (id int, vec pfovec(64)) PARTITION BY RANGE (id)")
+@pytest.mark.parametrize(
+    ("dims", "sort"), [(64, "off"), pytest.param(384, "on", marks=pytest.mark.slow)]
+)
+def test_many_partitions_take_little_memory(db, connect, dims, sort):
+    db.execute(f"CREATE TABLE items (id int, vec pfovec({dims})) PARTITION BY RANGE (id)")
     db.execute(
         ";".join(
             f"CREATE UNLOGGED TABLE part{n} PARTITION OF items"
@@ -190,13 +193,13 @@ def test_many_partitions_take_little_memory(db, connect):
             for n in range(300)
         )
     )
-    vectors = topics(30_000, 64)
+    vectors = topics(30_000, dims)
     copy_vectors(db, "items", vectors, np.arange(30_000))
-    db.execute("CREATE INDEX ON items USING pfo (vec)")
+    db.execute("CREATE INDEX ON items USING pfo (vec)" + "; ANALYZE items" * (sort == "on"))
     query = f"SELECT id FROM items ORDER BY vec <~> '{literal(vectors[0])}' LIMIT 10"
     fresh = connect()
-    fresh.execute(f"BEGIN; SET LOCAL enable_sort = off; DECLARE pages CURSOR FOR {query}")
+    fresh.execute(f"BEGIN; SET LOCAL enable_sort = {sort}; DECLARE pages CURSOR FOR {query}")
     exact = np.argsort(distances(vectors, vectors[:1], "cosine")[0])[:10].tolist()
     assert column(fresh, "FETCH 10 pages") == exact
     assert value(fresh, MEMORY) < 25e6
-    assert plan(fresh, query).count("Index Scan") == 300
+    assert plan(fresh, query).count("Index Scan" if sort == "off" else "Exact Sort") == 300

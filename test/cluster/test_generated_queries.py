@@ -190,7 +190,7 @@ def test_the_plan_node_changes_no_answer(db, tables, seed):
         role = rng.choice(["NONE", "NONE", "tenant_reader"])
         memory = rng.choice(["64kB", "4MB"])
         db.execute(f"SET plan_cache_mode = {mode}; SET ROLE {role}; SET work_mem = '{memory}'")
-        db.execute("DEALLOCATE ALL")
+        db.execute(f"SET enable_sort = {rng.random() < 0.75}; DEALLOCATE ALL")
         for name in ("fast", "exact"):
             db.execute(f"PREPARE {name}(pfovec, float8, int) AS {text}")
         for _ in range(2):
