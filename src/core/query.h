@@ -18,6 +18,7 @@ typedef struct PfoQueryView
 	double sum;	 /* of rounded */
 	uint8_t *tables;
 	double table_step;
+	struct PfoStepped *stepped;
 } PfoQueryView;
 
 typedef struct PfoQuery

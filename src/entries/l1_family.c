@@ -5,11 +5,15 @@
  * fitted and ranked by Euclidean distance, as for any other index, and calibration finds
  * how many of them hold the L1 neighbours. A sketch's "error" is its L1 distance from the
  * point, over the root of the dimensions, which makes the bound from it certain.
+ *
+ * Sketches of 8 bits have one of a few scales. A query is sketched at each that it meets,
+ * so that a bucket is bounded in bytes.
  */
 #include "postgres.h"
 
 #include <math.h>
 
+#include "core/stepped.h"
 #include "entries/encoding.h"
 
 /* Generous for sums in single precision, both ours and pgvector's. */
@@ -52,6 +56,8 @@ l1_encode(const PfoEncoding *encoding, const PfoVector *vector, void *bytes)
 	pfo_make_point(codec, vector, false, point);
 	if (sketch->frame == PFO_FROM_CENTRE)
 		pfo_kernels->combine(point, 1, point, -1, codec->centre, codec->padded);
+	if (encoding->bits == 8)
+		pfo_sketch_in_steps(point, codec->padded, sketch);
 	sketch->error = (float) (distance_to(encoding, sketch, point) / sqrt(encoding->dims));
 	return encoding->sketch_size;
 }
@@ -82,6 +88,13 @@ l1_key(const PfoAnyQuery *query, double distance)
 	return distance * PFO_POINT_SCALE;
 }
 
+static double
+bound_of(const PfoEncoding *encoding, const PfoSketch *sketch, double key)
+{
+	return key * (1 - ROUNDING) -
+		   (sketch->error + ROUNDING * sketch->norm) * sqrt(encoding->dims) - PFO_TINY;
+}
+
 static PfoEstimate
 l1_estimate(const PfoEncoding *encoding, PfoAnyQuery *query, const void *bytes,
 			size_t size, double deviations)
@@ -89,9 +102,8 @@ l1_estimate(const PfoEncoding *encoding, PfoAnyQuery *query, const void *bytes,
 	const PfoSketch *sketch = bytes;
 	double key =
 		distance_to(encoding, sketch, pfo_query_view(&query->dense, sketch->frame)->x);
-	double slack = (sketch->error + ROUNDING * sketch->norm) * sqrt(encoding->dims);
 
-	return (PfoEstimate){key, key * (1 - ROUNDING) - slack - PFO_TINY};
+	return (PfoEstimate){key, bound_of(encoding, sketch, key)};
 }
 
 static bool
@@ -102,9 +114,15 @@ l1_bounds(const PfoEncoding *encoding, PfoAnyQuery *query, const char *sketches,
 
 	for (int i = 0; i < count; i++, sketches += size)
 	{
-		if (!l1_valid(encoding, sketches, size))
+		const PfoSketch *sketch = (const PfoSketch *) sketches;
+		double least;
+
+		if (!l1_valid(encoding, sketch, size))
 			return false;
-		bounds[i] = l1_estimate(encoding, query, sketches, size, 0).bound;
+		if (encoding->bits == 8 && pfo_stepped_l1(&query->dense, sketch, &least))
+			bounds[i] = bound_of(encoding, sketch, least);
+		else
+			bounds[i] = l1_estimate(encoding, query, sketch, size, 0).bound;
 	}
 	return true;
 }

@@ -1,0 +1,92 @@
+/*
+ * A query keeps a sketch of itself for each scale that it meets. By the triangle
+ * inequality, its distance is at least that of this sketch, less the sketch's error.
+ */
+#include "core/stepped.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "core/kernels/kernels.h"
+#include "core/memory.h"
+
+#define SCALES_PER_DOUBLING 4
+#define SCALES_MAX 32
+
+/* Generous for a sum in single precision. */
+#define ROUNDING 1e-4
+
+typedef struct PfoStepped
+{
+	float least_scale; /* under this, little of the query would be in range */
+	int count;
+	float scales[SCALES_MAX];
+	double errors[SCALES_MAX];
+	uint8_t *codes[SCALES_MAX];
+} PfoStepped;
+
+void
+pfo_sketch_in_steps(const float *point, int padded, PfoSketch *sketch)
+{
+	int exponent;
+	double fraction = frexp(pfo_kernels->max_abs(point, padded) / 127.5, &exponent);
+	double scale = ldexp(ceil(fraction * 2 * SCALES_PER_DOUBLING), exponent) /
+				   (2 * SCALES_PER_DOUBLING);
+
+	if (scale < PFO_TINY)
+		return;
+	sketch->scale = (float) scale;
+	pfo_kernels->sketch_pack(point, 1 / sketch->scale, 8, padded, sketch->codes);
+}
+
+/* Compilers know this loop, and give it an instruction for each 16 bytes. */
+static int
+bytes_apart(const uint8_t *a, const uint8_t *b, int count)
+{
+	int sum = 0;
+
+	for (int i = 0; i < count; i++)
+		sum += abs(a[i] - b[i]);
+	return sum;
+}
+
+static void
+add_scale(PfoQueryView *view, int padded, float scale)
+{
+	PfoStepped *stepped = view->stepped;
+	uint8_t *codes = pfo_alloc_aligned(padded);
+
+	pfo_kernels->sketch_pack(view->x, 1 / scale, 8, padded, codes);
+	stepped->errors[stepped->count] =
+		pfo_kernels->sketch_l1(codes, 8, padded, scale, view->x) * (1 + ROUNDING);
+	stepped->scales[stepped->count] = scale;
+	stepped->codes[stepped->count++] = codes;
+}
+
+bool
+pfo_stepped_l1(PfoQuery *query, const PfoSketch *sketch, double *least)
+{
+	PfoQueryView *view = pfo_query_view(query, sketch->frame);
+	int padded = query->codec->padded;
+	PfoStepped *stepped = view->stepped;
+	int place;
+
+	if (!stepped)
+	{
+		stepped = view->stepped = pfo_alloc(sizeof(PfoStepped));
+		stepped->least_scale =
+			(float) fmax(pfo_kernels->max_abs(view->x, padded) / (4 * 127.5), PFO_TINY);
+		stepped->count = 0;
+	}
+	place = stepped->count;
+	for (int i = 0; i < stepped->count; i++)
+		place = stepped->scales[i] == sketch->scale ? i : place;
+	if (place == SCALES_MAX || sketch->scale < stepped->least_scale)
+		return false;
+	if (place == stepped->count)
+		add_scale(view, padded, sketch->scale);
+	*least = (double) sketch->scale *
+				 bytes_apart(stepped->codes[place], sketch->codes, padded) -
+			 stepped->errors[place];
+	return true;
+}
