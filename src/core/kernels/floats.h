@@ -26,6 +26,9 @@
 #define DOUBLES (FLOATS / 2)
 #define EXACT_VECTORS (PFO_EXACT_LANES / DOUBLES)
 
+/* What comparing two Doubles gives: all bits set where it holds. */
+typedef int64_t Marks __attribute__((vector_size(sizeof(Doubles))));
+
 /* Row i has +1 where bit i of the column's number is set. */
 static const float bit_signs[4][16] = {
 	{-1, 1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1},
@@ -308,31 +311,34 @@ code_bounds(const uint32_t *sums, const float *factor, const float *offset, int 
 	}
 }
 
+/* With no branch on the values: where the least lies cannot be predicted. */
 KERNEL int
 least(const double *values, int n)
 {
-	Doubles lows[2] = {all_doubles(INFINITY), all_doubles(INFINITY)};
-	Doubles lowest;
+	Doubles lowest = all_doubles(INFINITY);
+	Doubles starts = all_doubles(0); /* of the block where each lane had its least */
+	Doubles start = starts;
+	Doubles overall;
+	uint32_t found = 0;
+	int first;
 
-	for (int i = 0; i < n; i += 2 * DOUBLES)
+	for (int i = 0; i < n; i += PFO_BLOCK, start += PFO_BLOCK)
 	{
-		lows[0] = min_doubles(load_doubles(&values[i]), lows[0]);
-		lows[1] = min_doubles(load_doubles(&values[i + DOUBLES]), lows[1]);
-	}
-	lowest = least_in_all_lanes(min_doubles(lows[0], lows[1]));
+		Doubles low = load_doubles(&values[i]);
 
-	/* A word of comparisons at a time: where the least lies cannot be predicted. */
-	for (int start = 0; start < n; start += 64)
-	{
-		int count = n - start < 64 ? n - start : 64;
-		uint64_t found = 0;
-
-		for (int i = 0; i < count; i += DOUBLES)
-			found |= (uint64_t) at_most(load_doubles(&values[start + i]), lowest) << i;
-		if (found)
-			return start + __builtin_ctzll(found);
+		PFO_UNROLL
+		for (int j = DOUBLES; j < PFO_BLOCK; j += DOUBLES)
+			low = min_doubles(load_doubles(&values[i + j]), low);
+		starts = max_doubles(starts, (Doubles) ((low < lowest) & (Marks) start));
+		lowest = min_doubles(low, lowest);
 	}
-	return 0;
+	overall = least_in_all_lanes(lowest);
+	starts += (Doubles) ((lowest > overall) & (Marks) start);
+	first = (int) least_in_all_lanes(starts)[0];
+	PFO_UNROLL
+	for (int j = 0; j < PFO_BLOCK; j += DOUBLES)
+		found |= at_most(load_doubles(&values[first + j]), overall) << j;
+	return first + __builtin_ctz(found | 1U << (PFO_BLOCK - 1));
 }
 
 #endif
