@@ -42,9 +42,6 @@
 
 #define SMALL_PARTITION 160
 
-/* So few TIDs cost less than any search. */
-#define HANDFUL 256
-
 /* Of the pages of a test, those that a search touches before it gives way to one. */
 #define PAGE_SHARE 0.6
 
@@ -92,8 +89,8 @@ pfo_first_allowance(const PfoPrices *prices, double expected, bool can_pause)
 	double rejects = PFO_FIRST_DEPTH * prices->rows / Max(expected, 1);
 
 	if (can_pause && expected * INDEX_TID <= rejects * SEARCHED_ROW)
-		return 2 * expected + HANDFUL;
-	return HANDFUL;
+		return 2 * expected + PFO_HANDFUL;
+	return PFO_HANDFUL;
 }
 
 /* What rejected rows will have cost by the time that the first rows are found. */

@@ -7,6 +7,9 @@
 
 #include "plan_node/shortlist.h"
 
+/* A look-up of so few rows beats any search, even one that filter columns serve. */
+#define PFO_HANDFUL 256
+
 typedef struct PfoPrices
 {
 	double pages;

@@ -7,11 +7,9 @@
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
 
+#include "plan_node/prices.h"
 #include "planner/bitmap.h"
 #include "planner/cost.h"
-
-/* A look-up of so few rows beats a search even where filter columns serve it. */
-#define HANDFUL 256
 
 static Path *
 bitmap_of(Path *path)
@@ -103,7 +101,7 @@ pfo_bitmap_path(PlannerInfo *root, RelOptInfo *rel, Relids outer, List *served,
 		return NULL;
 	cost_bitmap_tree_node(bitmap, &cost, &share);
 	*rows = share * rel->tuples;
-	if (*rows > HANDFUL &&
+	if (*rows > PFO_HANDFUL &&
 		(only_repeats(bitmap, served) ||
 		 (!outer && list_length(served) == list_length(rel->baserestrictinfo))))
 		return NULL;

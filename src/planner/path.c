@@ -60,11 +60,18 @@ pfo_query_may_use_node(const PlannerInfo *root)
 				: query->sortClause != NIL);
 }
 
+/* A partition goes by the table that the query names. */
+static Relids
+relids_in_query(const RelOptInfo *rel)
+{
+	return rel->top_parent_relids ? rel->top_parent_relids : rel->relids;
+}
+
 /* An outer join does not keep the order of the side that it may fill with NULLs. */
 static bool
 is_nullable(const PlannerInfo *root, const RelOptInfo *rel)
 {
-	Relids own = rel->top_parent_relids ? rel->top_parent_relids : rel->relids;
+	Relids own = relids_in_query(rel);
 	ListCell *cell;
 
 	foreach (cell, root->join_info_list)
@@ -175,7 +182,7 @@ has_limit(const PlannerInfo *root)
 static bool
 is_all_of_query(const PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer)
 {
-	Relids own = rel->top_parent_relids ? rel->top_parent_relids : rel->relids;
+	Relids own = relids_in_query(rel);
 
 	return bms_is_subset(root->all_baserels, outer ? bms_union(own, outer->relids) : own);
 }
