@@ -109,7 +109,8 @@ read_ahead(PfoOrder *order)
 		tids[order->ahead_count] = order->ahead[order->ahead_count].tid;
 		order->ahead_count++;
 	}
-	pfo_rows_prefetch(order->rows, tids, order->ahead_count);
+	pfo_prefetch_rows(order->rows->scan->heapRelation, tids, order->ahead_count,
+					  order->rows->rejects);
 }
 
 static bool

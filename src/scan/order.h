@@ -15,6 +15,7 @@
 #define PFO_SCAN_ORDER_H
 
 #include "scan/met.h"
+#include "scan/prefetch.h"
 #include "scan/row_sort.h"
 #include "scan/settings.h"
 #include "search/search.h"

@@ -7,15 +7,11 @@
 #include "access/tableam.h"
 #include "catalog/pg_am.h"
 #include "executor/executor.h"
-#include "storage/buf_internals.h"
 #include "utils/snapmgr.h"
 
 #include "pages/test_points.h"
 #include "scan/rows.h"
 #include "types/compat.h"
-
-/* Under a filter most rows are rejected on their first columns. */
-#define FILTERED_BYTES 128
 
 void
 pfo_rows_begin(PfoRows *rows, IndexScanDesc scan)
@@ -45,40 +41,6 @@ pfo_rows_end(PfoRows *rows)
 	MemoryContextDelete(rows->row_context);
 	ExecDropSingleTupleTableSlot(rows->slot);
 	table_index_fetch_end(rows->fetch);
-}
-
-/* It looks at pages that it has not pinned, but only to choose what to prefetch. */
-void
-pfo_rows_prefetch(const PfoRows *rows, const ItemPointerData *tids, int count)
-{
-	Relation heap = rows->scan->heapRelation;
-	Page pages[PFO_READ_AHEAD] = {0};
-
-	count = heap->rd_rel->relam == HEAP_TABLE_AM_OID ? count : 0;
-	for (int i = 0; i < count; i++)
-	{
-		Buffer buffer;
-
-		if (tids[i].ip_posid == InvalidOffsetNumber ||
-			tids[i].ip_posid > MaxHeapTuplesPerPage)
-			continue;
-		buffer = PrefetchBuffer(heap, MAIN_FORKNUM, ItemPointerGetBlockNumber(&tids[i]))
-					 .recent_buffer;
-		if (buffer <= 0)
-			continue;
-		pages[i] = BufferGetPage(buffer);
-		__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
-		__builtin_prefetch(pages[i]);
-		__builtin_prefetch(PageGetItemId(pages[i], tids[i].ip_posid));
-	}
-	for (int i = 0; i < count; i++)
-		if (pages[i])
-		{
-			ItemIdData item = *PageGetItemId(pages[i], tids[i].ip_posid);
-
-			pfo_prefetch(pages[i] + item.lp_off % BLCKSZ,
-						 Min(item.lp_len, rows->rejects ? FILTERED_BYTES : BLCKSZ / 4));
-		}
 }
 
 /*

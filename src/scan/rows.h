@@ -11,9 +11,6 @@
 #include "scan/toast.h"
 #include "types/detoast.h"
 
-/* The most rows that are prefetched at a time. */
-#define PFO_READ_AHEAD 12
-
 /* A visible row that has passed the scan's conditions. */
 typedef struct PfoRow
 {
@@ -54,10 +51,6 @@ typedef struct PfoRows
 
 extern void pfo_rows_begin(PfoRows *rows, IndexScanDesc scan);
 extern void pfo_rows_end(PfoRows *rows);
-
-/* Starts loading rows, from disk or from memory. TIDs with no offset are skipped. */
-extern void pfo_rows_prefetch(const PfoRows *rows, const ItemPointerData *tids,
-							  int count);
 
 /* Finds the version of a row that the MVCC snapshot sees, given the TID of an entry. */
 extern bool pfo_fetch_row(IndexFetchTableData *fetch, ItemPointerData root, Snapshot mvcc,

@@ -25,8 +25,11 @@
 /* More blocks than this read from outside the cache make the next scan prefetch. */
 #define COLD_READS 8
 
-/* Holds a usual query. Getting it from the system each time would cost a tenth of one. */
-#define ROOMY_BLOCK ((size_t) 256 * 1024)
+/*
+ * Holds a query for up to a thousand rows. Getting its pages from the system each time
+ * would cost a tenth of one. Those that no query has touched take no memory.
+ */
+#define ROOMY_BLOCK ((size_t) 2 * 1024 * 1024)
 
 /* A search overshoots its memory by a block at most. */
 #define LARGEST_BLOCK ((size_t) 512 * 1024)
@@ -98,12 +101,20 @@ search_is_gone(void *argument)
 		roomy_is_taken = false;
 }
 
+static size_t
+memory_limit(void)
+{
+	if (pfo_test_scan_kilobytes > 0)
+		return (size_t) pfo_test_scan_kilobytes * 1024;
+	return (size_t) work_mem * 1024 + EXTRA_MEMORY;
+}
+
 static void
 take_search_context(const PfoScan *scan)
 {
 	Progress *progress = scan->progress;
 
-	progress->roomy = !roomy_is_taken;
+	progress->roomy = !roomy_is_taken && memory_limit() > ROOMY_BLOCK;
 	if (progress->roomy && roomy_context)
 	{
 		progress->search_context = roomy_context;
@@ -111,12 +122,12 @@ take_search_context(const PfoScan *scan)
 		MemoryContextSetParent(progress->search_context, scan->context);
 	}
 	else if (progress->roomy)
-		progress->search_context = AllocSetContextCreate(scan->context, "pfo search", 0,
-														 ROOMY_BLOCK, LARGEST_BLOCK);
+		progress->search_context = AllocSetContextCreate(
+			scan->context, "pfo search", ROOMY_BLOCK, LARGEST_BLOCK, LARGEST_BLOCK);
 	else
 		progress->search_context =
 			AllocSetContextCreate(scan->context, "pfo search", ALLOCSET_SMALL_SIZES);
-	roomy_is_taken = true;
+	roomy_is_taken |= progress->roomy;
 	progress->on_reset = (MemoryContextCallback){search_is_gone, progress};
 	MemoryContextRegisterResetCallback(progress->search_context, &progress->on_reset);
 }
@@ -267,14 +278,6 @@ choose_query(IndexScanDesc desc, const PfoScan *scan, PfoVector *query, double *
 			*radius = ball.radius;
 	}
 	return true;
-}
-
-static size_t
-memory_limit(void)
-{
-	if (pfo_test_scan_kilobytes > 0)
-		return (size_t) pfo_test_scan_kilobytes * 1024;
-	return (size_t) work_mem * 1024 + EXTRA_MEMORY;
 }
 
 static void

@@ -24,6 +24,8 @@
 /* These are macros, so that only the files that use one need its headers. */
 #if PG_VERSION_NUM >= 160000
 #define PFO_LOCATOR_OF(rel) ((rel)->rd_locator)
+#define pfo_buffer_tag(tag, rel, block)                                                  \
+	InitBufferTag(&(tag), &(rel)->rd_locator, MAIN_FORKNUM, block)
 #define PFO_TABLESPACE_OF(rel) ((rel)->rd_locator.spcOid)
 #define PFO_FILE_OF(rel) ((rel)->rd_locator.relNumber)
 #define PFO_FILE_IS_NEW(rel)                                                             \
@@ -37,6 +39,8 @@
 	tuplesort_getdatum(state, true, false, value, null, NULL)
 #else
 #define PFO_LOCATOR_OF(rel) ((rel)->rd_node)
+#define pfo_buffer_tag(tag, rel, block)                                                  \
+	INIT_BUFFERTAG(tag, (rel)->rd_node, MAIN_FORKNUM, block)
 #define PFO_TABLESPACE_OF(rel) ((rel)->rd_node.spcNode)
 #define PFO_FILE_OF(rel) ((rel)->rd_node.relNode)
 #define PFO_FILE_IS_NEW(rel) ((rel)->rd_firstRelfilenodeSubid != InvalidSubTransactionId)
