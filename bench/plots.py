@@ -10,11 +10,15 @@ from matplotlib.figure import Figure
 from bench.results import Results, select
 from bench.search import Row
 from bench.session import HIGH_RECALL, RECALL
+from bench.truth import K
 
 COLOURS = {"pfo": "#0b6fb8", "HNSW": "#e08a1e", "IVFFlat": "#8f6bb3", "no index": "#999999"}
+MAKERS = {"pfo": "#0b6fb8", "Faiss": "#3c9d62", "ScaNN": "#c2504a", "pgvector": "#e08a1e"}
 TITLES = {
     "fashion": "Fashion-MNIST",
     "text": "Text embeddings",
+    "questions": "Questions",
+    "wide": "Wide text",
     "glosses": "Sparse text",
     "gcide": "Long sparse text",
     "patches": "Patches",
@@ -126,6 +130,29 @@ def _curves(results: Results) -> Figure | None:
     return figure
 
 
+def _libraries(results: Results) -> Figure | None:
+    """pfo beside the faster of pgvector's indexes, and the best index of each library."""
+    outside, inside = dict(results.tables("libraries")), dict(results.tables("query"))
+    if not outside:
+        return None
+    figure, grid = _grid(2, len(outside), 2.5, 1.5)
+    for aim, line in zip((RECALL, HIGH_RECALL), grid, strict=True):
+        line[0].set_ylabel(f"Recall {aim}\nms", fontweight="bold")
+        for (dataset, rows), axes in zip(outside.items(), line, strict=True):
+            peers = [r for r in select(inside.get(dataset, []), aim=aim) if r["index"] != "pfo"]
+            best: dict[str, Row] = {}
+            for row in sorted(select(rows, limit=K, aim=aim) + peers, key=lambda r: r["ms"]):
+                best.setdefault("pgvector" if row in peers else row["index"].split(",")[0], row)
+            names = [name for name in MAKERS if name in best]
+            lengths = [best[name]["ms"] for name in names]
+            bars = axes.barh(names, lengths, color=[MAKERS[name] for name in names])
+            axes.bar_label(bars, [_label(best[n], "ms") for n in names], padding=3, fontsize=9)
+            axes.set(xticks=[], xmargin=0.4, title=_title(dataset) if line is grid[0] else "")
+            axes.invert_yaxis()
+            axes.spines["bottom"].set_visible(False)
+    return figure
+
+
 def _filters(results: Results) -> Figure | None:
     """A line for each filter, with a mark for each way to serve it."""
     ours = dict(results.tables("filter"))
@@ -212,6 +239,7 @@ def draw(results: Results, directory: Path) -> Iterator[Path]:
     """Writes each picture as bench-NAME.png, and yields its path."""
     others: dict[str, Callable[[Results], Figure | None]] = {
         "query": _curves,
+        "libraries": _libraries,
         "filter": _filters,
         "mixed": _mixed,
         "scale": _scale,

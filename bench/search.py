@@ -214,6 +214,12 @@ class Search:
             return self._misses(truth, knob, 2.5 * allowed)
 
         high, most = self.subject.contender.knob_range
+
+        # With far too few probes for its LIMIT, a scan of pfo's ends in a sort, which is exact.
+        misses(high)
+        if self.curve[high]["ms"] > SLOW_MS and 2 * high <= most:
+            misses(2 * high)
+            high *= 2 if self.curve[high]["ms"] > 2 * self.curve[2 * high]["ms"] else 1
         low = high - 1
         while misses(high) > allowed:
             if high == most or self.curve[high]["ms"] > HOPELESS_MS:

@@ -94,21 +94,27 @@ def _loop(search: Search, seconds: float, first: int = 0) -> float:
 
 def _clients(lineup: Lineup, subject: Subject) -> list[Row]:
     size, knob = lineup.session.size, lineup.knob(subject)
-    seconds = size.patience / 10
-    with Search(subject) as one, Search(subject) as other, ThreadPoolExecutor() as pool:
+    seconds = size.patience / 20
+    with ExitStack() as stack:
+        copy = stack.enter_context(subject.clone())
+        one, other, apart = (stack.enter_context(Search(s)) for s in (subject, subject, copy))
+        pool = stack.enter_context(ThreadPoolExecutor())
         other.run_at(knob)
+        apart.run_at(knob)
         warm = one.run_at(knob)
         recall = lineup.truth.recall(warm.answers)
         settings = {subject.contender.knob: knob, "enable_seqscan": not one.forced}
 
-        def inside(count: int) -> float:
+        def inside(*searches: Search) -> float:
             # Clients start at different queries, so that none warms the CPU's cache for another.
-            starts = [0, one.queries // 2][:count]
-            return sum(pool.map(_loop, [one, other], [seconds] * count, starts))
+            return sum(pool.map(_loop, searches, [seconds] * 2, [0, one.queries // 2]))
 
-        rates = interleave({n: partial(inside, n) for n in (1, 2)}, size.rounds, size.patience)
+        teams = {1: [one], 2: [one, other], 0: [one, apart]}
+        jobs = {count: partial(inside, *team) for count, team in teams.items()}
+        rates = interleave(jobs, 3 * size.rounds, size.patience)
+    unshared = statistics.median(rates.pop(0))
     rows = []
-    transactions = max(10, int(4000 * seconds / warm.mean))
+    transactions = max(10, int(8000 * seconds / warm.mean))
     for count, repeats in rates.items():
         scripts = {pgbench.query_script(subject): 1}
         log = pgbench.run(subject, scripts, count, [f"-t{transactions}"], settings=settings)
@@ -118,6 +124,7 @@ def _clients(lineup: Lineup, subject: Subject) -> list[Row]:
                 "clients": count,
                 "recall": recall,
                 "queries/s in the server": statistics.median(repeats),
+                "on a table each": unshared if count == 2 else None,
                 "pgbench queries/s": log.per_second,
                 "pgbench median ms": percentile(log.ms, 50),
                 "pgbench p99 ms": percentile(log.ms, 99),
@@ -127,7 +134,10 @@ def _clients(lineup: Lineup, subject: Subject) -> list[Row]:
 
 
 def clients(lineup: Lineup) -> list[Row]:
-    """One client and two, at recall 0.95. pgbench itself takes a share of the cores."""
+    """One client and two, at recall 0.95. pgbench itself takes a share of the cores.
+
+    Two clients on a table each share no page, and so show what the machine allows.
+    """
     subjects = lineup.indexed
     lineup.warm()
     return [row for subject in subjects for row in _clients(lineup, subject)]
