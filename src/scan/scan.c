@@ -26,20 +26,17 @@
 #define COLD_READS 8
 
 /*
- * Holds a query for up to a thousand rows. Getting its pages from the system each time
- * would cost a tenth of one. Those that no query has touched take no memory.
+ * Holds a query for some hundreds of rows. Getting its pages from the system each time
+ * would cost a tenth of one. A search overshoots its memory by one such block at most.
  */
-#define ROOMY_BLOCK ((size_t) 2 * 1024 * 1024)
-
-/* A search overshoots its memory by a block at most. */
-#define LARGEST_BLOCK ((size_t) 512 * 1024)
+#define ROOMY_BLOCK ((size_t) 1024 * 1024)
 
 /*
  * What a scan may take besides work_mem. Past that it reads every remaining row, which
  * no query for a few thousand should come to. The rest of the 20 MB that the manual
  * promises is for the plan node.
  */
-#define EXTRA_MEMORY ((size_t) 17 * 1024 * 1024)
+#define EXTRA_MEMORY ((size_t) (16.5 * 1024 * 1024))
 
 /* All that a rescan forgets. */
 typedef struct Progress
@@ -122,8 +119,8 @@ take_search_context(const PfoScan *scan)
 		MemoryContextSetParent(progress->search_context, scan->context);
 	}
 	else if (progress->roomy)
-		progress->search_context = AllocSetContextCreate(
-			scan->context, "pfo search", ROOMY_BLOCK, LARGEST_BLOCK, LARGEST_BLOCK);
+		progress->search_context = AllocSetContextCreate(scan->context, "pfo search", 0,
+														 ROOMY_BLOCK, ROOMY_BLOCK);
 	else
 		progress->search_context =
 			AllocSetContextCreate(scan->context, "pfo search", ALLOCSET_SMALL_SIZES);

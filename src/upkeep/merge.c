@@ -211,8 +211,7 @@ take_step(const PfoIndex *index, const PfoMergePlan *plan)
 	pfo_offers_done(index);
 }
 
-/* Locks all inputs and reads their listings again, or else none: returns the one at
- * fault. */
+/* Locks all inputs and rereads their listings. Else returns the one that it could not. */
 static const PfoListed *
 lock_inputs(const PfoIndex *index, PfoMergePlan *plan)
 {
@@ -220,12 +219,14 @@ lock_inputs(const PfoIndex *index, PfoMergePlan *plan)
 	{
 		PfoListed *input = &plan->inputs[i];
 		bool locked = pfo_lock(index, input->id, false);
+		PfoListed now;
 
-		if (!locked || !pfo_list_look_up(index, input->id, input))
+		if (!locked || !pfo_list_look_up(index, input->id, &now))
 		{
 			unlock_inputs(index, plan, i + locked);
 			return input;
 		}
+		*input = now;
 	}
 	return NULL;
 }
@@ -306,6 +307,26 @@ list_young(const PfoList *list)
 	return (PfoList){count, young};
 }
 
+/* False if nothing was due. */
+static bool
+step_among_regions(const PfoIndex *index, PfoMergePolicy policy)
+{
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "pfo list", ALLOCSET_SMALL_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	PfoMeta meta;
+	PfoList list = pfo_list_read(index, &meta);
+	bool due = plan_and_step(index, policy, list_young(&list), true) > 0;
+
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	return due;
+}
+
+/*
+ * Writers could keep this going for ever. So each phase takes only as many steps as the
+ * snapshots that are there at its start can need.
+ */
 void
 pfo_merge_all(const PfoIndex *index)
 {
@@ -313,14 +334,10 @@ pfo_merge_all(const PfoIndex *index)
 	PfoMeta meta;
 	PfoList list = pfo_list_read(index, &meta);
 
-	/*
-	 * Writers could keep this going for ever. So it takes young snapshots only for as
-	 * many steps as those that are here now can need.
-	 */
 	for (uint32 steps = 2 * list_young(&list).count + 2;
 		 steps > 0 && plan_and_step(index, policy, (PfoList){0}, true); steps--)
 		continue;
-	do
-		list = pfo_list_read(index, &meta);
-	while (plan_and_step(index, policy, list_young(&list), true));
+	for (uint64 steps = 4 * (uint64) pfo_list_read(index, &meta).count + 4;
+		 steps > 0 && step_among_regions(index, policy); steps--)
+		continue;
 }

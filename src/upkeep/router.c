@@ -136,6 +136,7 @@ pfo_router_begin(PfoWriter *writer, const PfoList *list, const PfoMergePlan *pla
 {
 	PfoRouter *router = palloc0(sizeof(PfoRouter));
 	bool dissolving = plan->tier == PFO_TIER_BASE || plan->tier == PFO_TIER_PENDING;
+	const PfoListed *unranked = NULL;
 
 	router->writer = writer;
 	router->tier = next_tier(writer, list, plan->tier);
@@ -150,6 +151,15 @@ pfo_router_begin(PfoWriter *writer, const PfoList *list, const PfoMergePlan *pla
 			continue;
 		*target = (Target){listed->region, read_mean(writer, listed)};
 		router->count += target->mean != NULL;
+		unranked = target->mean ? unranked : listed;
+	}
+
+	/* A dwindled base has to go somewhere: as a new one, it would be due again. */
+	if (router->count == 0 && unranked && plan->tier == PFO_TIER_BASE)
+	{
+		router->targets[router->count++] =
+			(Target){unranked->region, NULL, pfo_spool_create(writer->memory / 8)};
+		return router;
 	}
 	if (router->count == 0)
 		return NULL;
@@ -167,7 +177,7 @@ pfo_router_begin(PfoWriter *writer, const PfoList *list, const PfoMergePlan *pla
 void
 pfo_router_add(PfoRouter *router, const PfoEntry *entry)
 {
-	if (pfo_entry_ranked(entry))
+	if (router->cells && pfo_entry_ranked(entry))
 		router->last =
 			pfo_cells_nearest(router->cells, (const PfoSketch *) entry->sketch);
 	pfo_spool_write_entry(router->targets[router->last].spool, entry);

@@ -124,6 +124,20 @@ def test_one_request_brings_several_workers_and_one_that_is_lost_loses_only_its_
     assert not unplanned_problems(cluster)
 
 
+def test_a_dwindled_region_beside_nulls_alone_comes_to_rest(cluster):
+    """As when a new column is indexed first, and filled later."""
+    conn = cluster.connect()
+    subject = REGIONAL.create(conn, index=False)
+    conn.execute(f"INSERT INTO {subject.name} (n) SELECT generate_series(1, 49300)")
+    conn.execute(subject.create_index())
+    assert subject.figure(conn, "snapshots") == 2
+    for rows in (0, 40):
+        add_rows(conn, subject, rows)
+        conn.execute(f"VACUUM (INDEX_CLEANUP on) {subject.name}")
+        assert not upkeep(conn)
+    assert subject.verify(conn) == subject.figure(conn, "entries")
+
+
 def test_the_view_shows_a_flush_that_is_due(cluster):
     conn = cluster.connect()
     subject = FITTED.create(conn).pile_up(conn, [], 500)
