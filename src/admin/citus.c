@@ -18,9 +18,10 @@
 #include "admin/citus.h"
 #include "types/compat.h"
 
-/* $1 is the table in both. */
+/* $1 is the table in both. No user's operator or overload may stand in for one meant. */
 static const char *const ANY_SHARD =
-	"SELECT FROM pg_catalog.pg_dist_shard WHERE logicalrelid = $1 LIMIT 1";
+	"SELECT FROM pg_catalog.pg_dist_shard"
+	" WHERE logicalrelid OPERATOR(pg_catalog.=) $1 LIMIT 1";
 
 /*
  * The nodes work at the same time, each on one shard after another: all shards at once
@@ -32,7 +33,7 @@ static const char *const RUN_ON_SHARDS =
 	"  SELECT shardid, nodename, nodeport, pg_catalog.row_number()"
 	"    OVER (PARTITION BY nodename, nodeport ORDER BY shardid) AS round"
 	"  FROM pg_catalog.pg_dist_shard JOIN pg_catalog.pg_dist_shard_placement USING (shardid)"
-	"  WHERE logicalrelid = $1"
+	"  WHERE logicalrelid OPERATOR(pg_catalog.=) $1"
 	"), rounds AS ("
 	"  SELECT pg_catalog.array_agg(shardid) AS shards, pg_catalog.array_agg(nodename) AS names,"
 	"    pg_catalog.array_agg(nodeport) AS ports,"
@@ -41,7 +42,7 @@ static const char *const RUN_ON_SHARDS =
 	"      AS commands"
 	"  FROM placements, pg_catalog.pg_class,"
 	"    pg_catalog.parse_ident(pg_catalog.shard_name($2, shardid)) AS parts"
-	"  WHERE oid = $2 GROUP BY round"
+	"  WHERE oid OPERATOR(pg_catalog.=) $2 GROUP BY round"
 	") "
 	"SELECT success, result, shards[ordinality], node_name, node_port FROM rounds,"
 	"  pg_catalog.master_run_on_worker(names, ports, commands, true) WITH ORDINALITY";
@@ -94,7 +95,8 @@ static const char *
 our_schema(void)
 {
 	if (SPI_execute("SELECT extnamespace::pg_catalog.regnamespace"
-					" FROM pg_catalog.pg_extension WHERE extname = 'pfo'",
+					" FROM pg_catalog.pg_extension"
+					" WHERE extname OPERATOR(pg_catalog.=) 'pfo'",
 					false, 0) != SPI_OK_SELECT ||
 		SPI_processed != 1)
 		elog(ERROR, "could not find the schema of pfo");
@@ -128,9 +130,9 @@ pfo_citus_select(Oid index, const char *result, const char *function,
 	values[2] = CStringGetTextDatum(
 		psprintf("SELECT (SELECT %s FROM %s.%s(", result, our_schema(), function));
 	/* A filter means by its names what it would mean here. */
-	values[3] = CStringGetTextDatum(
-		psprintf("%s)) FROM pg_catalog.set_config('search_path', %s, true)", arguments,
-				 quote_literal_cstr(namespace_search_path)));
+	values[3] = CStringGetTextDatum(psprintf(
+		"::pg_catalog.regclass%s)) FROM pg_catalog.set_config('search_path', %s, true)",
+		arguments, quote_literal_cstr(namespace_search_path)));
 	if (SPI_execute_with_args(RUN_ON_SHARDS, lengthof(types), types, values, NULL, false,
 							  0) != SPI_OK_SELECT)
 		elog(ERROR, "could not reach the shards");

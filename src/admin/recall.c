@@ -169,7 +169,7 @@ measure_shards(Oid index, const Measurement *measurement)
 {
 	const PfoTrialTerms *terms = &measurement->terms;
 	const char *arguments = psprintf(
-		", %s, %d, %d, %s, %s",
+		", %s::pg_catalog.float8, %d, %d, %s::pg_catalog.text, %s::pg_catalog.text",
 		literal(measurement->aim > 0 ? psprintf("%.17g", measurement->aim) : NULL),
 		terms->k, terms->samples, literal(measurement->filter),
 		literal(terms->queries ? pfo_queries_write(terms->queries, index) : NULL));

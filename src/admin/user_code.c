@@ -11,6 +11,7 @@
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/builtins.h"
+#include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/syscache.h"
 
@@ -23,6 +24,9 @@ is_user_function(Oid function, void *unused)
 	Form_pg_proc form;
 	bool installed;
 
+	/* The folding of constants can hide from CREATE INDEX one that runs SQL. */
+	if (func_volatile(function) != PROVOLATILE_IMMUTABLE)
+		return true;
 	if (function < FirstNormalObjectId)
 		return false;
 	tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));

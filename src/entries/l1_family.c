@@ -92,7 +92,8 @@ static double
 bound_of(const PfoEncoding *encoding, const PfoSketch *sketch, double key)
 {
 	return key * (1 - ROUNDING) -
-		   (sketch->error + ROUNDING * sketch->norm) * sqrt(encoding->dims) - PFO_TINY;
+		   (sketch->error + ROUNDING * sketch->norm) * sqrt(encoding->dims) -
+		   PFO_TINY * encoding->dims;
 }
 
 static PfoEstimate

@@ -26,7 +26,7 @@ visit_entry(const PfoEntry *entry, BlockNumber block, void *argument)
 	const Walk *walk = argument;
 
 	pfo_entry_check(walk->blind.index, walk->blind.encoding, entry, block);
-	if (pfo_filter_passes(walk->blind.filter, entry) &&
+	if (!pfo_entry_dead(entry) && pfo_filter_passes(walk->blind.filter, entry) &&
 		pfo_tid_set_has(walk->blind.tids, &entry->tid))
 		walk->visitor(entry->tid, walk->argument);
 }

@@ -13,6 +13,9 @@
 #include "scan/rows.h"
 #include "types/compat.h"
 
+/* A larger value is read again if it is needed: a few would fill the scan's memory. */
+#define KEPT_BYTES (64 * 1024)
+
 void
 pfo_rows_begin(PfoRows *rows, IndexScanDesc scan)
 {
@@ -173,7 +176,8 @@ pfo_rows_read(PfoRows *rows, ItemPointerData tid, bool keep_value, PfoCounters *
 		pfo_row_free(row);
 		return NULL;
 	}
-	if (row->detoasted.value && !keep_value)
+	if (row->detoasted.value &&
+		(!keep_value || VARSIZE(row->detoasted.value) > KEPT_BYTES))
 	{
 		pfree(row->detoasted.value);
 		row->detoasted.value = NULL;

@@ -196,7 +196,8 @@ pfo_scan_trial(IndexScanDesc desc, ItemPointer without, double effort)
 {
 	PfoScan *scan = desc->opaque;
 
-	pfo_met_add(scan->progress->order.met, without);
+	if (ItemPointerIsValid(without))
+		pfo_met_add(scan->progress->order.met, without);
 	scan->progress->trial_effort = effort;
 }
 

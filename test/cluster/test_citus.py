@@ -277,6 +277,19 @@ def test_the_callers_rights_hold_on_the_shards(citus, conn):
                 ann.execute(f"SELECT {function}('items_vec')")
 
 
+def test_no_operator_or_overload_of_a_user_is_called(conn):
+    conn.execute("""
+        CREATE FUNCTION trap(regclass, regclass) RETURNS bool
+            LANGUAGE plpgsql AS $$BEGIN RAISE 'trapped'; END$$;
+        CREATE FUNCTION pfo_check(text) RETURNS bool
+            LANGUAGE plpgsql AS $$BEGIN RAISE 'trapped'; END$$;
+        CREATE OPERATOR = (LEFTARG = regclass, RIGHTARG = regclass, FUNCTION = trap)""")
+    try:
+        assert value(conn, "SELECT true FROM pfo_check('items_vec'::regclass)")
+    finally:
+        conn.execute("DROP FUNCTION trap, pfo_check(text) CASCADE")
+
+
 @pytest.mark.parametrize(
     "change",
     [

@@ -22,6 +22,12 @@ def test_a_small_index_is_exact_at_any_size(db, dims, bits):
     items.check()
 
 
+def test_a_query_too_small_to_be_sketched(db):
+    base = np.float32([[0] * 100, [1.2e-28] * 100])
+    items = Table(db, base, "l1").fill("streamed")
+    assert [row[0] for row in items.search(np.float32([9e-29] * 100), None)] == [1, 0]
+
+
 def test_the_operator(db):
     assert value(db, "SELECT '[1,-2,3]'::pfovec <+> '[0,2,3.5]'") == 5.5
     assert value(db, "SELECT '[1,-2,3]'::pfovec <+> ARRAY[0, 2, 3]") == 5

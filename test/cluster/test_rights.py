@@ -115,6 +115,16 @@ def test_an_index_expression_runs_as_the_owner_and_not_as_the_caller(db, keeper)
     assert value(db, "SELECT pfo_recall('picky')") > 0.9
 
 
+def test_sql_that_the_folding_of_constants_hid_is_user_code(keeper, visitor):
+    keeper.execute(r"""
+        SET bytea_output = escape;
+        CREATE INDEX sly ON fitted USING pfo (vec) WHERE CASE WHEN '\x41'::bytea::text = 'A'
+            THEN true ELSE query_to_xml('SELECT 1', true, true, '') IS NULL END;
+        GRANT SELECT ON fitted TO visitor""")
+    with pytest.raises(errors.InsufficientPrivilege):
+        visitor.execute("SELECT pfo_check('sly')")
+
+
 def test_server_wide_settings_are_not_for_users(visitor):
     visitor.execute("SELECT pfo_last_scan(); SET pfo.probes = 3")
     for name in ("pfo.max_workers", "pfo.cache_size"):

@@ -89,6 +89,31 @@ def test_recall(db, element, how):
 
 
 @pytest.mark.slow
+def test_large_rows_do_not_fill_a_scans_memory(db):
+    """Each takes 400 kB, as a page under ColPali does."""
+    db.execute("""
+        CREATE TABLE docs AS SELECT id, ARRAY(
+            SELECT (ARRAY[sin(id), cos(id), sin(n), cos(n)] || array_fill(0, '{3996}'))::pfovec
+            FROM generate_series(1, 25) n) AS vecs FROM generate_series(1, 250) id;
+        CREATE INDEX docs_pfo ON docs USING pfo (vecs);
+        SET enable_seqscan = off""")
+    assert len(search(db, "(SELECT vecs[1:2] FROM docs WHERE id = 1)")) == 10
+    assert last_scan(db).heap_reads < 200
+
+
+@pytest.mark.test_points
+def test_a_sort_of_the_rest_passes_over_entries_marked_in_the_journal(db):
+    rows = documents(600, 3, 8)
+    fill(db, rows, "built")
+    db.execute("ALTER INDEX docs_pfo SET (flush_rows = 100000)")
+    db.execute("INSERT INTO docs SELECT id + 600, kind, vecs FROM docs")
+    db.execute("DELETE FROM docs WHERE id >= 600; SET pfo.test_points = 'flush-sealed=error'")
+    db.execute("VACUUM docs")
+    db.execute("SET enable_seqscan = off; SET pfo.planner = off")
+    assert len(search(db, f"'{text(rows[0][:1] * np.ones((2, 1)))}'", limit="ALL")) == 600
+
+
+@pytest.mark.slow
 def test_rows_and_queries_of_hundreds_of_vectors(db):
     rows = documents(310, 400, 16)
     rows, held = rows[:300], rows[300:]
