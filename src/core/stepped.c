@@ -51,20 +51,24 @@ bytes_apart(const uint8_t *a, const uint8_t *b, int count)
 }
 
 static void
-add_scale(PfoQueryView *view, int padded, float scale)
+add_scale(PfoQueryView *view, int dims, int padded, float scale)
 {
 	PfoStepped *stepped = view->stepped;
 	uint8_t *codes = pfo_alloc_aligned(padded);
+	int whole = dims / 64 * 64;
+	double error;
 
 	pfo_kernels->sketch_pack(view->x, 1 / scale, 8, padded, codes);
-	stepped->errors[stepped->count] =
-		pfo_kernels->sketch_l1(codes, 8, padded, scale, view->x) * (1 + ROUNDING);
+	error = pfo_kernels->sketch_l1(codes, 8, whole, scale, view->x);
+	for (int i = whole; i < dims; i++)
+		error += fabs(view->x[i] - (codes[i] - 127.5) * scale);
+	stepped->errors[stepped->count] = error * (1 + ROUNDING);
 	stepped->scales[stepped->count] = scale;
 	stepped->codes[stepped->count++] = codes;
 }
 
 bool
-pfo_stepped_l1(PfoQuery *query, const PfoSketch *sketch, double *least)
+pfo_stepped_l1(PfoQuery *query, int dims, const PfoSketch *sketch, double *least)
 {
 	PfoQueryView *view = pfo_query_view(query, sketch->frame);
 	int padded = query->codec->padded;
@@ -84,9 +88,9 @@ pfo_stepped_l1(PfoQuery *query, const PfoSketch *sketch, double *least)
 	if (place == SCALES_MAX || sketch->scale < stepped->least_scale)
 		return false;
 	if (place == stepped->count)
-		add_scale(view, padded, sketch->scale);
-	*least = (double) sketch->scale *
-				 bytes_apart(stepped->codes[place], sketch->codes, padded) -
-			 stepped->errors[place];
+		add_scale(view, dims, padded, sketch->scale);
+	*least =
+		(double) sketch->scale * bytes_apart(stepped->codes[place], sketch->codes, dims) -
+		stepped->errors[place];
 	return true;
 }

@@ -10,10 +10,11 @@
 extern void pfo_sketch_in_steps(const float *point, int padded, PfoSketch *sketch);
 
 /*
- * Finds no more than the L1 distance from the query to what a sketch decodes to.
- * Zeros of padding add nothing. False if the scale is far too fine for the query, or
- * if the query has met too many.
+ * Finds no more than the L1 distance from the query to what a sketch decodes to, without
+ * the padding. False if the scale is far too fine for the query, or if it has met too
+ * many.
  */
-extern bool pfo_stepped_l1(PfoQuery *query, const PfoSketch *sketch, double *least);
+extern bool pfo_stepped_l1(PfoQuery *query, int dims, const PfoSketch *sketch,
+						   double *least);
 
 #endif

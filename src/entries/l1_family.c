@@ -120,7 +120,8 @@ l1_bounds(const PfoEncoding *encoding, PfoAnyQuery *query, const char *sketches,
 
 		if (!l1_valid(encoding, sketch, size))
 			return false;
-		if (encoding->bits == 8 && pfo_stepped_l1(&query->dense, sketch, &least))
+		if (encoding->bits == 8 &&
+			pfo_stepped_l1(&query->dense, encoding->dims, sketch, &least))
 			bounds[i] = bound_of(encoding, sketch, least);
 		else
 			bounds[i] = l1_estimate(encoding, query, sketch, size, 0).bound;

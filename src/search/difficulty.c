@@ -39,6 +39,28 @@ pfo_difficulty_add(PfoDifficulty *difficulty, PfoSpread spread, const PfoBatch *
 	}
 }
 
+void
+pfo_difficulty_add_l1(PfoDifficulty *difficulty, PfoSpread spread, double key,
+					  const PfoBatch *batch)
+{
+	for (int i = 0; i < batch->room && batch->bounds[i] < INFINITY; i++)
+	{
+		difficulty->l1_squares += batch->bounds[i] * fabs(batch->bounds[i]);
+		difficulty->squares += key + (double) spread.radius * spread.radius;
+	}
+}
+
+/* The worst leader, in the units of the buckets' scores. */
+static double
+worst_score(const PfoDifficulty *difficulty)
+{
+	double bound = -pfo_heap_least(&difficulty->leaders);
+
+	if (!(difficulty->l1_squares > 0))
+		return bound;
+	return bound * fabs(bound) * difficulty->squares / difficulty->l1_squares;
+}
+
 /* The root of the mean turn, which unlike the mean soon stops growing. */
 double
 pfo_difficulty_factor(const PfoDifficulty *difficulty)
@@ -53,7 +75,7 @@ double
 pfo_difficulty_clearance(const PfoDifficulty *difficulty, PfoMetric metric, double score)
 {
 	double squared = difficulty->spreads / Max(difficulty->visits, 1);
-	double gap = score + pfo_heap_least(&difficulty->leaders);
+	double gap = score - worst_score(difficulty);
 
 	if (difficulty->leaders.count < LEADERS || squared <= 0 || score == INFINITY)
 		return INFINITY;

@@ -21,11 +21,19 @@ typedef struct PfoDifficulty
 	uint32 visits;
 	uint64 turns;	/* summed over the leaders */
 	double spreads; /* squared radii, summed over the visits */
+
+	/* Under L1 distance, the members' squared distances: by that, and Euclidean. */
+	double l1_squares;
+	double squares;
 } PfoDifficulty;
 
 /* Takes note of the next bucket visited. "least" is the least of its bounds. */
 extern void pfo_difficulty_add(PfoDifficulty *difficulty, PfoSpread spread,
 							   const PfoBatch *batch, double least);
+
+/* Under L1 distance, also this. "key" is that of the bucket's mean. */
+extern void pfo_difficulty_add_l1(PfoDifficulty *difficulty, PfoSpread spread, double key,
+								  const PfoBatch *batch);
 
 /* What to multiply the probes by: from 1 to PFO_DIFFICULTY_MAX. */
 extern double pfo_difficulty_factor(const PfoDifficulty *difficulty);

@@ -165,6 +165,10 @@ visit_buckets(PfoSearch *search, BucketQueue *queue, double budget)
 				pfo_difficulty_add(
 					&queue->difficulty, visits[i].opening.ranked->node.spread, batch,
 					pfo_batch_queue(&search->coarse, batch, visits[i].tag));
+			if (batch && search->encoding->metric == PFO_L1)
+				pfo_difficulty_add_l1(&queue->difficulty,
+									  visits[i].opening.ranked->node.spread,
+									  visits[i].opening.ranked->key, batch);
 			queue->members += visits[i].opening.ranked->node.count;
 			queue->live += visits[i].opening.live;
 			search->counters.buckets++;

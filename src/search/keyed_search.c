@@ -30,6 +30,10 @@
 /* Sparse: reading this many postings costs what one estimate does. */
 #define POSTINGS_PER_ESTIMATE 16
 
+/* Sparse: where this share of all buckets is needed, sums say little, and a sweep wins.
+ */
+#define SWEPT_SHARE 0.5
+
 /* With no more matches than this for each probe, estimating them all is cheapest. */
 #define FEW_PER_PROBE 8
 
@@ -252,11 +256,12 @@ probe(PfoSearch *search, Cursor *cursor, double budget)
 {
 	const PfoSnapshotHeader *header = cursor->keyed.base.snapshot->header;
 	const PfoMatches *matches = &cursor->keyed.base.matches;
+	double most = header->buckets * (search->encoding->sparse ? SWEPT_SHARE : 1);
 
 	if (cursor->keyed.base.source.floor == INFINITY)
 		return;
 	if (!search->first_probes_only &&
-		((budget >= header->buckets && budget * 64 >= header->ranked) ||
+		((budget >= most && budget * 64 >= header->ranked) ||
 		 (matches->bits && matches->ranked <= FEW_PER_PROBE * budget)))
 		sweep_all(search, cursor);
 	else if (search->encoding->sparse)

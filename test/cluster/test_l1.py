@@ -22,6 +22,14 @@ def test_a_small_index_is_exact_at_any_size(db, dims, bits):
     items.check()
 
 
+@pytest.mark.parametrize("dims", [3, 10])
+def test_few_dimensions_and_queries_unlike_the_rows(db, dims):
+    rng = np.random.default_rng(0)
+    base = np.float32(rng.random((10_000, dims)) * rng.random((10_000, dims)) * (1 + dims // 10))
+    items = Table(db, base, "l1").fill("built")
+    assert items.recall(np.float32(rng.random((150, dims)))) >= 0.95
+
+
 def test_a_query_too_small_to_be_sketched(db):
     base = np.float32([[0] * 100, [1.2e-28] * 100])
     items = Table(db, base, "l1").fill("streamed")

@@ -51,11 +51,11 @@ TEST_EACH_LEVEL(stepped_l1_is_a_close_lower_bound)
 			bool in_range = 127.5 * sketch->scale >= reach;
 			double least;
 
-			if (!pfo_stepped_l1(&query, sketch, &least))
+			if (!pfo_stepped_l1(&query, dims, sketch, &least))
 				CHECK(!in_range);
 			else
 				CHECK_RANGE(
-					least, in_range ? distance - codec.padded * sketch->scale : -INFINITY,
+					least, in_range ? distance - (dims + 0.1) * sketch->scale : -INFINITY,
 					distance);
 		}
 	}
@@ -68,12 +68,12 @@ TEST(stepped_l1_gives_up_on_too_many_scales)
 	PfoSketch *first = sketch_of(&codec, 64, random_floats(64, 2));
 	double least;
 
-	CHECK(pfo_stepped_l1(&query, first, &least));
+	CHECK(pfo_stepped_l1(&query, 64, first, &least));
 	for (int i = 2; i < 60; i++)
-		CHECK_EQUAL(pfo_stepped_l1(&query,
+		CHECK_EQUAL(pfo_stepped_l1(&query, 64,
 								   sketch_of(&codec, 64, random_floats(64, pow(3, i))),
 								   &least),
 					i < 33);
-	CHECK(pfo_stepped_l1(&query, first, &least));
-	CHECK(!pfo_stepped_l1(&query, sketch_of(&codec, 64, ARRAY(float, 64)), &least));
+	CHECK(pfo_stepped_l1(&query, 64, first, &least));
+	CHECK(!pfo_stepped_l1(&query, 64, sketch_of(&codec, 64, ARRAY(float, 64)), &least));
 }
