@@ -191,6 +191,19 @@ def unequal_lengths(data: Dataset) -> Dataset:
     return replace(data, name=f"{data.name}-unequal", metric="ip", base=base)
 
 
+def half_blanked(data: Dataset) -> Dataset:
+    """Each query has lost the second half of its values: for an image, the lower one."""
+    queries = np.array(data.queries)
+    queries[:, data.dimensions // 2 :] = 0
+    return replace(data, name=f"{data.name}-halves", queries=queries)
+
+
+def means_of_five(data: Dataset) -> Dataset:
+    """Each query is the mean of five, as a profile of a user's tastes is."""
+    queries = np.mean([np.roll(data.queries, shift, axis=0) for shift in range(5)], axis=0)
+    return replace(data, name=f"{data.name}-means", queries=queries)
+
+
 def jittered(vectors: Matrix) -> Matrix:
     """New rows like the given ones, but no duplicates: each value is off by about a tenth."""
     result = vectors.astype(np.float32)
@@ -262,6 +275,8 @@ NAMED: dict[str, Callable[[], Dataset]] = {
     "gcide": sparse_entries,
     "patches": image_patches,
     "strips": lambda: image_patches(STRIPS + STRIPS // 4, "strips").head(STRIPS),
+    "fashion-halves": lambda: half_blanked(fashion_mnist()),
+    "text-means": lambda: means_of_five(text_embeddings()),
     "fashion-unequal": lambda: unequal_lengths(fashion_mnist()),
     "text-unequal": lambda: unequal_lengths(text_embeddings()),
     "glosses-unequal": lambda: unequal_lengths(sparse_glosses()),
