@@ -25,17 +25,34 @@ typedef struct Cached
 	MemoryContext context;
 	size_t bytes;
 	int pins;
+	bool in_cut; /* the latest scan of its index used it */
 	void *object;
 } Cached;
 
 static HTAB *table;
 static dlist_head by_recency = DLIST_STATIC_INIT(by_recency);
 static size_t total_bytes;
+static bool has_grown;
 
 static void
 unpin(void *cached)
 {
 	((Cached *) cached)->pins--;
+}
+
+static bool
+is_of(const Cached *cached, const PfoIdentity *identity)
+{
+	return memcmp(&cached->key.identity, identity, sizeof(PfoIdentity)) == 0;
+}
+
+static void
+drop(Cached *cached)
+{
+	total_bytes -= cached->bytes;
+	dlist_delete(&cached->recency);
+	MemoryContextDelete(cached->context);
+	hash_search(table, &cached->key, HASH_REMOVE, NULL);
 }
 
 /* Drops what this index no longer lists, then the oldest while over the limit. */
@@ -47,16 +64,32 @@ trim(const CacheKey *key, const PfoMeta *meta)
 	dlist_foreach_modify (iter, &by_recency)
 	{
 		Cached *cached = dlist_container(Cached, recency, iter.cur);
-		bool outdated =
-			memcmp(&cached->key.identity, &key->identity, sizeof(PfoIdentity)) == 0 &&
-			!pfo_meta_may_list(meta, cached->key.id);
+		bool own = is_of(cached, &key->identity);
 
-		if (cached->pins > 0 || (!outdated && total_bytes <= CACHE_BYTES))
-			continue;
-		total_bytes -= cached->bytes;
-		dlist_delete(&cached->recency);
-		MemoryContextDelete(cached->context);
-		hash_search(table, &cached->key, HASH_REMOVE, NULL);
+		if (cached->pins == 0 &&
+			((own && !pfo_meta_may_list(meta, cached->key.id)) ||
+			 (total_bytes > CACHE_BYTES && !(own && cached->in_cut))))
+			drop(cached);
+	}
+}
+
+void
+pfo_cache_keep_cut(const PfoIndex *index, const PfoMeta *meta)
+{
+	PfoIdentity identity = pfo_identity(index, meta);
+	dlist_mutable_iter iter;
+
+	if (!has_grown)
+		return;
+	has_grown = false;
+	dlist_foreach_modify (iter, &by_recency)
+	{
+		Cached *cached = dlist_container(Cached, recency, iter.cur);
+
+		if (is_of(cached, &identity) && cached->pins == 0)
+			drop(cached);
+		else if (is_of(cached, &identity))
+			cached->in_cut = true;
 	}
 }
 
@@ -80,6 +113,8 @@ load(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed,
 	cached->context = context;
 	cached->bytes = MemoryContextMemAllocated(context, true);
 	cached->pins = 0;
+	cached->in_cut = false;
+	has_grown = true;
 	cached->object = object;
 	total_bytes += cached->bytes;
 	return cached;

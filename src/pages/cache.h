@@ -16,4 +16,11 @@ typedef void *(*PfoLoader)(const PfoIndex *index, const PfoMeta *meta,
 extern void *pfo_cache_get(const PfoIndex *index, const PfoMeta *meta,
 						   const PfoListed *listed, PfoLoader loader);
 
+/*
+ * For a scan that holds all that its cut lists. The rest of that index's objects go, and
+ * these outlast its own later loads. Were they more than the cache's limit, one new
+ * snapshot would else push each out just before the next scan came to it.
+ */
+extern void pfo_cache_keep_cut(const PfoIndex *index, const PfoMeta *meta);
+
 #endif

@@ -6,6 +6,7 @@
 #include "miscadmin.h"
 
 #include "forest/reader.h"
+#include "pages/cache.h"
 #include "pages/list.h"
 #include "pages/test_points.h"
 #include "scan/cut.h"
@@ -78,6 +79,7 @@ add_sources(PfoSearch *search, const PfoMeta *meta, const PfoList *list)
 		if (!has_source(search, list->snapshots[i].id))
 			fresh[i] = snapshot;
 	}
+	pfo_cache_keep_cut(search->index, meta);
 	choose_deviations(search, usual_probes);
 	tree_probes = search->probes > 0 ? search->probes : usual_probes * search->effort;
 

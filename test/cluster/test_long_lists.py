@@ -56,6 +56,18 @@ def test_hundreds_of_snapshots_are_read_vacuumed_and_merged(cluster):
     assert "list" not in stopped_file(cluster, subject).blocks()
 
 
+def test_a_connection_keeps_only_the_snapshots_of_its_latest_scan(cluster):
+    conn, reader = cluster.connect(), cluster.connect()
+    subject = with_snapshots(conn, 60)
+    cached = "SELECT count(*) FROM pg_backend_memory_contexts WHERE name = 'pfo cache'"
+    for _ in range(3):
+        subject.verify(reader)
+        # The others are encodings and copies of the list. Each round replaces 40 snapshots.
+        assert 0 < value(reader, cached) - subject.figure(conn, "snapshots") < 10
+        subject.call(conn, "pfo_merge")
+        conn.execute(flushes(subject, 40))
+
+
 def test_flushes_merges_and_vacuums_change_a_long_list_at_once(cluster):
     conn = cluster.connect()
     subject = with_snapshots(conn, 150)
