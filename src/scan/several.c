@@ -146,6 +146,7 @@ search_for(PfoSearch *search, Several *own, int number, HTAB *rows)
 				.tids = search->tids,
 				.first_probes_only = search->first_probes_only,
 				.without_bloom = search->without_bloom,
+				.rough = true,
 				.cold = search->cold,
 				.probes = search->probes,
 				.effort = LEG_EFFORT,

@@ -269,7 +269,7 @@ stretch(PfoSearch *search, BucketQueue *queue, double budget)
 	double needed = clearance_needed(search, queue);
 	double factor = 1;
 
-	if (search->probes > 0 || search->first_probes_only || !(needed > 0))
+	if (search->probes > 0 || search->first_probes_only || search->rough || !(needed > 0))
 		return 1;
 	while ((factor < STRETCH_MAX || queue->visited < STRETCH_BUCKETS) && !search->stale &&
 		   lacks_clearance(search, queue, needed))

@@ -92,6 +92,7 @@ struct PfoSearch
 	bool calibrating;	/* visit only what the probes call for */
 	bool first_probes_only; /* the same, and as in the paper an empty slot is a probe */
 	bool without_bloom;
+	bool rough;	   /* do not go on for a lack of clearance */
 	bool cold;	   /* pages are likely to come from disk: prefetch */
 	double probes; /* 0 leaves it to the snapshots */
 	double effort;

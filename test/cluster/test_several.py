@@ -84,6 +84,8 @@ def test_recall(db, element, how):
         assert last_scan(db).heap_reads < 50
         assert recall(db, rows, [each for each in held if len(each) > 1], where, element) >= 0.9
         assert last_scan(db).heap_reads < ROWS / 10
+        vectors = next(len(each) for each in reversed(held) if len(each) > 1)
+        assert where != "true" or last_scan(db).buckets < 90 * vectors
     assert value(db, "SELECT pfo_recall('docs_pfo', 10, 200)") >= 0.9
     db.execute("SELECT pfo_check('docs_pfo')")
 
