@@ -28,6 +28,8 @@ from bench.session import FULL, QUICK, Session, progress
 from bench.subject import CONTENDERS, EXACT, PFO, Contender
 from tools.harness import ROOT, HarnessError
 
+IMAGES = ROOT / "docs/images"
+
 
 def _list_of(choices: Collection[str]) -> Callable[[str], list[str]]:
     def parse(text: str) -> list[str]:
@@ -83,7 +85,7 @@ def parse_arguments() -> argparse.Namespace:
         "--report",
         type=Path,
         nargs="?",
-        const=ROOT / "docs/images",
+        const=IMAGES,
         metavar="DIRECTORY",
         help="measure nothing: print the saved tables, and draw the plots into docs/images/",
     )
@@ -176,9 +178,9 @@ def _measure(session: Session, arguments: argparse.Namespace, results: Results) 
         raise BenchError(f"these sections failed: {', '.join(failed)}")
 
 
-def _report(results: Results, directory: Path) -> None:
+def _report(results: Results, directory: Path, published: bool = False) -> None:
     print(tables.markdown(results), flush=True)
-    count = len(list(plots.draw(results, directory)))
+    count = len(list(plots.draw(results, directory, published)))
     progress(f"the figures are in {results.path}, and {count} plots in {directory}")
 
 
@@ -188,7 +190,7 @@ def main() -> None:
     if arguments.report:
         if not results.sections:
             raise BenchError(f"{arguments.output} holds no results: run the benchmark first")
-        _report(results, arguments.report)
+        _report(results, arguments.report, published=arguments.report == IMAGES)
         return
     # A run shows its own figures only. The file keeps the others for --report.
     results.sections.clear()

@@ -1,5 +1,6 @@
 """The results as pictures. A picture whose figures are missing is not drawn."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,7 @@ from bench.search import Row
 from bench.session import HIGH_RECALL, RECALL
 from bench.truth import K
 
+PUBLISHED = ("headline", "query", "libraries", "filter", "mixed")
 COLOURS = {"pfo": "#0b6fb8", "HNSW": "#e08a1e", "IVFFlat": "#8f6bb3", "no index": "#999999"}
 MAKERS = {"pfo": "#0b6fb8", "Faiss": "#3c9d62", "ScaNN": "#c2504a", "pgvector": "#e08a1e"}
 TITLES = {
@@ -40,6 +42,7 @@ QUERY = Bars(f"Query at recall {RECALL}\nms, less is better", "query", "ms", {"a
 INSERT = Bars("Inserts\nrows/s, more is better", "insert", "rows/s", {"writers": 1})
 BUILD = Bars("CREATE INDEX\nseconds, less is better", "build", "seconds")
 SIZE = Bars("Index size\nMB, less is better", "build", "MB")
+HEADLINE_SETS = 2
 BAR_CHARTS = {
     "headline": [QUERY, INSERT, BUILD, SIZE],
     "latency": [
@@ -82,7 +85,8 @@ def _label(row: Row, column: str) -> str:
     return f"> {text}" if row.get("cut short") else text
 
 
-def _bar_chart(results: Results, panels: list[Bars], baseline: bool) -> Figure | None:
+def _bar_chart(results: Results, name: str) -> Figure | None:
+    panels, baseline = BAR_CHARTS[name], name == "clients"
     found = {
         (dataset, number): [
             row for row in select(rows, **panel.where) if baseline or row["index"] != "no index"
@@ -91,6 +95,7 @@ def _bar_chart(results: Results, panels: list[Bars], baseline: bool) -> Figure |
         for dataset, rows in results.tables(panel.section)
     }
     datasets = list(dict.fromkeys(dataset for dataset, _ in found))
+    datasets = datasets[:HEADLINE_SETS] if name == "headline" else datasets
     if not datasets:
         return None
     figure, grid = _grid(len(datasets), len(panels), 2.6, 1.3)
@@ -114,8 +119,12 @@ def _curves(results: Results) -> Figure | None:
     curves = dict(results.tables("query", "curve"))
     if not curves:
         return None
-    figure, (line,) = _grid(1, len(curves), 4, 3.2)
-    for (dataset, rows), axes in zip(results.tables("query"), line, strict=True):
+    columns = min(len(curves), 3)
+    figure, grid = _grid(math.ceil(len(curves) / columns), columns, 4, 2.8)
+    line = [axes for each in grid for axes in each]
+    for axes in line[len(curves) :]:
+        axes.remove()
+    for (dataset, rows), axes in zip(results.tables("query"), line, strict=False):
         for name, colour in COLOURS.items():
             if points := select(curves[dataset], index=name):
                 recalls, rates = [p["recall"] for p in points], [1000 / p["ms"] for p in points]
@@ -235,8 +244,8 @@ def _churn(results: Results) -> Figure | None:
     return None
 
 
-def draw(results: Results, directory: Path) -> Iterator[Path]:
-    """Writes each picture as bench-NAME.png, and yields its path."""
+def draw(results: Results, directory: Path, published: bool = False) -> Iterator[Path]:
+    """Writes each picture, or those that the manual shows, as bench-NAME.png. Yields its path."""
     others: dict[str, Callable[[Results], Figure | None]] = {
         "query": _curves,
         "libraries": _libraries,
@@ -246,12 +255,12 @@ def draw(results: Results, directory: Path) -> Iterator[Path]:
         "churn": _churn,
     }
     figures = {
-        **{n: _bar_chart(results, panels, n == "clients") for n, panels in BAR_CHARTS.items()},
+        **{name: _bar_chart(results, name) for name in BAR_CHARTS},
         **{name: function(results) for name, function in others.items()},
     }
     directory.mkdir(parents=True, exist_ok=True)
     for name, figure in figures.items():
-        if figure is not None:
+        if figure is not None and (name in PUBLISHED or not published):
             path = directory / f"bench-{name}.png"
             figure.savefig(path, dpi=110)
             yield path
