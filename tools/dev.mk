@@ -38,8 +38,9 @@ lint:
 format:
 	$(WITH) lint -- python -m tools.lint --fix
 
+# The samples of bit strings need pgvector.
 format-samples:
-	$(WITH) test -- python test/cluster/format_samples.py $(SAMPLES_ARGS)
+	@PG=$(or $(PG),18) tools/with test -- python test/cluster/format_samples.py $(SAMPLES_ARGS)
 
 # The archive for PGXN, made from the last commit.
 dist:

@@ -11,7 +11,8 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
-from vectors import Table, documents, topics, value
+from subjects import COLUMNS, FURTHER_KINDS, PGVECTOR_KINDS
+from vectors import Table, documents, topics
 
 from tools.harness import ROOT, Sandbox
 
@@ -69,20 +70,35 @@ def file_of(cluster, relation):
 
 
 def write_sample(cluster, name, vectors, metric, options, path):
+    table = fill(cluster.connect(), name, vectors, metric, options)
+    write_files(cluster, table, f"id int, vec {table.type}({vectors.shape[1]}), note int", path)
+
+
+def write_class_sample(cluster, kind, path):
+    """For a class whose entries differ from those of the samples above."""
     conn = cluster.connect()
-    table = fill(conn, name, vectors, metric, options)
+    kind.create(conn, persistence="UNLOGGED").pile_up(conn, [400, 30])
+    conn.execute(f"DELETE FROM {kind.name} WHERE n % 20 = 7")
+    conn.execute(f"VACUUM (INDEX_CLEANUP on) {kind.name}")
+    kind.insert(conn, 30)
+    conn.execute(f"VACUUM (FREEZE, INDEX_CLEANUP off) {kind.name}")
+    write_files(cluster, kind, f"{COLUMNS}, vec {kind.sized}", path)
+
+
+def write_files(cluster, table, columns, path):
     schema = (
-        f"CREATE TABLE {name} (id int, vec {table.type}({vectors.shape[1]}), note int)"
-        " WITH (autovacuum_enabled = off);\n"
-        f"{value(conn, 'SELECT pg_get_indexdef(%s::regclass)', [table.index])};\n"
+        f"CREATE TABLE {table.name} ({columns}) WITH (autovacuum_enabled = off);\n"
+        f"{cluster.value('SELECT pg_get_indexdef(%s::regclass)', [table.index])};\n"
     )
-    files = {"table": file_of(cluster, name), "index": file_of(cluster, table.index)}
+    files = {"table": file_of(cluster, table.name), "index": file_of(cluster, table.index)}
     cluster.stop()
+    path.parent.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_LZMA) as archive:
         archive.writestr("schema.sql", schema)
         for member, file in files.items():
             archive.writestr(member, file.read_bytes())
     cluster.start()
+    print(path)
 
 
 def main(arguments=None):
@@ -96,12 +112,12 @@ def main(arguments=None):
             f"{folder} has samples already. If the format has changed, raise PFO_FORMAT_VERSION."
             " Use --force only while no release has written this version."
         )
-    folder.mkdir(parents=True, exist_ok=True)
     with Sandbox("test") as sandbox, sandbox.cluster({"pfo.max_workers": 0}) as cluster:
-        cluster.value("CREATE EXTENSION pfo")
+        cluster.value("CREATE EXTENSION pfo_vector CASCADE")
         for name, kind in kinds().items():
             write_sample(cluster, name, *kind, folder / f"{name}.zip")
-            print(folder / f"{name}.zip")
+        for kind in (*FURTHER_KINDS, *PGVECTOR_KINDS):
+            write_class_sample(cluster, kind, folder / f"classes/{kind.name}.zip")
 
 
 if __name__ == "__main__":

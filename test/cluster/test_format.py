@@ -14,6 +14,7 @@ import pytest
 from format_samples import FOLDER, VERSION, file_of
 from index_file import CONTENTS, IndexFile, seal
 from scipy import sparse
+from subjects import FURTHER_KINDS, PGVECTOR_KINDS
 from vectors import OPERATORS, Table, column, last_scan, share_found
 
 from tools.harness import wait_until
@@ -49,13 +50,12 @@ class StoredTable(Table):
         self.queries = self.vectors[np.unique(ids)[::45]]
 
 
-def open_sample(make_cluster, path, change=None):
-    """Puts a sample's files in place of those of an empty table and index."""
-    cluster = make_cluster()
+def put_in_place(cluster, path, index_name, change=None):
+    """Puts a sample's files in place of an empty table's and index's. Returns its schema."""
     with zipfile.ZipFile(path) as archive:
         schema = archive.read("schema.sql").decode()
         cluster.value(schema)
-        index = file_of(cluster, f"{path.stem}_pfo")
+        index = file_of(cluster, index_name)
         files = {"table": file_of(cluster, path.stem), "index": index}
         if change:
             # The server's own checksum of a changed page would be wrong.
@@ -65,7 +65,14 @@ def open_sample(make_cluster, path, change=None):
             file.write_bytes(archive.read(member))
     if change:
         change(IndexFile(index))
-    return StoredTable(cluster.start().connect(), path.stem, schema)
+    cluster.start()
+    return schema
+
+
+def open_sample(make_cluster, path, change=None):
+    cluster = make_cluster()
+    schema = put_in_place(cluster, path, f"{path.stem}_pfo", change)
+    return StoredTable(cluster.connect(), path.stem, schema)
 
 
 def first_probes(table):
@@ -113,6 +120,38 @@ def test_a_stored_index_answers_and_takes_writes(make_cluster, path):
     table.call("pfo_merge")
     assert (table.info().snapshots, table.info().dead_entries) == (1, 0)
     assert_answers(table)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [*FURTHER_KINDS, *(pytest.param(kind, marks=pytest.mark.pgvector) for kind in PGVECTOR_KINDS)],
+    ids=lambda kind: kind.name,
+)
+@pytest.mark.parametrize("version", range(2, VERSION + 1))
+def test_a_stored_index_of_a_further_class(make_cluster, version, kind):
+    cluster = make_cluster()
+    if kind in PGVECTOR_KINDS:
+        cluster.value("CREATE EXTENSION pfo_vector CASCADE")
+    put_in_place(cluster, FOLDER / f"v{version}/classes/{kind.name}.zip", kind.index)
+    conn = cluster.connect()
+    kind.create_function(conn)
+
+    def assert_nearest():
+        """Rows come in order only if their sketches are read as they were meant."""
+        assert kind.verify(conn) > 300
+        conn.execute("SET enable_seqscan = off; SET pfo.planner = off")
+        for query in (1, 1005, 2009):
+            nearest = [row[-1] for row in conn.execute(f"{kind.ordered(query)} LIMIT 10")]
+            assert last_scan(conn).heap_reads < 200
+            exact = f"SELECT d FROM ({kind.rows(query)}) every ORDER BY d + 0 LIMIT 10"
+            assert nearest == column(conn, exact)
+        conn.execute("RESET ALL")
+
+    assert kind.figure(conn, "journal_entries > 0 AND dead_entries > 0")
+    assert_nearest()
+    kind.insert(conn, 100)
+    kind.call(conn, "pfo_merge")
+    assert_nearest()
 
 
 @pytest.mark.parametrize("kind", ["fitted", "keyed", "sparse"])
