@@ -18,7 +18,7 @@
 #include "admin/citus.h"
 #include "types/compat.h"
 
-/* $1 is the table in both. No user's operator or overload may stand in for one meant. */
+/* $1 is the table in both. Names are in full, lest a user's operator or overload run. */
 static const char *const ANY_SHARD =
 	"SELECT FROM pg_catalog.pg_dist_shard"
 	" WHERE logicalrelid OPERATOR(pg_catalog.=) $1 LIMIT 1";

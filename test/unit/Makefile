@@ -24,7 +24,7 @@ check: $(BUILD)/unit
 
 check-arm64:
 	$(MAKE) --no-print-directory check CC=aarch64-linux-gnu-gcc LDFLAGS=-static SANITIZE= \
-		RUN=qemu-aarch64
+		CFLAGS="$(CFLAGS) -DEMULATED" RUN=qemu-aarch64
 
 clean:
 	rm -rf $(ROOT)/build/unit

@@ -17,18 +17,25 @@ extern void register_test(const char *name, void (*run)(void), bool each_level);
 extern _Noreturn void fail(const char *file, int line, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
 
-#define DEFINE_TEST(name, each_level)                                                    \
+#ifndef EMULATED
+#define EMULATED false
+#endif
+
+#define DEFINE_TEST(name, each_level, wanted)                                            \
 	static void name(void);                                                              \
 	__attribute__((constructor)) static void register_##name(void)                       \
 	{                                                                                    \
-		register_test(#name, name, each_level);                                          \
+		if (wanted)                                                                      \
+			register_test(#name, name, each_level);                                      \
 	}                                                                                    \
 	static void name(void)
 
 /* Runs with the best kernels of this CPU. */
-#define TEST(name) DEFINE_TEST(name, false)
+#define TEST(name) DEFINE_TEST(name, false, true)
+/* The same, but not under emulation: it takes long, and is not about the CPU. */
+#define TEST_NATIVE(name) DEFINE_TEST(name, false, !EMULATED)
 /* Runs once for each level that this CPU has, with pfo_kernels set to it. */
-#define TEST_EACH_LEVEL(name) DEFINE_TEST(name, true)
+#define TEST_EACH_LEVEL(name) DEFINE_TEST(name, true, true)
 
 extern void check_equal(const char *file, int line, const char *text, uint64_t value,
 						uint64_t expected);

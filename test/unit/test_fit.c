@@ -153,7 +153,7 @@ TEST(fit_is_not_swamped_by_outliers)
 				0.9, 1);
 }
 
-TEST(fit_stays_within_its_memory)
+TEST_NATIVE(fit_stays_within_its_memory)
 {
 	for (size_t bytes = 1 << 19; bytes <= 1 << 22; bytes *= 2)
 		for (int clusters = 1; clusters <= 1000; clusters *= 1000)
@@ -272,7 +272,7 @@ make_topics(void)
 	return make_samples((Recipe){PFO_L2, DIMS, 4, 20, 0.5, 1, 1}, ENTRIES);
 }
 
-TEST(refit_keeps_its_quality_through_growth)
+TEST_NATIVE(refit_keeps_its_quality_through_growth)
 {
 	Samples *samples = make_topics();
 	uint32_t *groups = ARRAY(uint32_t, ENTRIES);
@@ -281,7 +281,7 @@ TEST(refit_keeps_its_quality_through_growth)
 	check_as_good_as_fresh(samples, grow(samples->items, groups, ENTRIES, 1.0 / 3));
 }
 
-TEST(refit_keeps_its_quality_when_new_topics_arrive)
+TEST_NATIVE(refit_keeps_its_quality_when_new_topics_arrive)
 {
 	Samples *samples = make_topics();
 
@@ -295,7 +295,7 @@ TEST(refit_keeps_its_quality_when_new_topics_arrive)
 		samples, grow(samples->items, ARRAY(uint32_t, ENTRIES), ENTRIES, 1.0 / 16));
 }
 
-TEST(refit_keeps_its_quality_through_churn)
+TEST_NATIVE(refit_keeps_its_quality_through_churn)
 {
 	Samples *samples = make_topics();
 	uint32_t *groups = ARRAY(uint32_t, ENTRIES);
