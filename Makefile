@@ -24,6 +24,11 @@ ifdef TEST_POINTS
 PG_CPPFLAGS += -DPFO_TEST_POINTS
 endif
 
+# ASSERTIONS=1 compiles in the checks of src/core/assert.h.
+ifdef ASSERTIONS
+PG_CPPFLAGS += -DPFO_ASSERTIONS
+endif
+
 # The server's JIT gains nothing from inlining kernels that are picked at load.
 override with_llvm = no
 

@@ -18,8 +18,8 @@ def files(*patterns: str) -> list[str]:
 
 
 def preprocessor_flags(pg_config: PgConfig) -> list[str]:
-    flags = ["-std=gnu11", "-Isrc", "-DPFO_TEST_POINTS", *shlex.split(pg_config["cppflags"])]
-    return [*flags, "-isystem", pg_config["includedir-server"]]
+    flags = ["-std=gnu11", "-Isrc", "-DPFO_TEST_POINTS", "-DPFO_ASSERTIONS"]
+    return [*flags, *shlex.split(pg_config["cppflags"]), "-isystem", pg_config["includedir-server"]]
 
 
 def clang_tidy() -> Counts:

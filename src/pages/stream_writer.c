@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 
 #include "core/memory.h"
+#include "core/assert.h"
 #include "pages/locks.h"
 #include "pages/meta.h"
 #include "pages/stream_writer.h"
@@ -52,7 +53,7 @@ pfo_stream_begin(const PfoIndex *index, PfoSeries *series)
 {
 	PfoStreamWriter *writer = palloc0(sizeof(PfoStreamWriter));
 
-	Assert(series->id != 0);
+	PFO_ASSERT(series->id != 0);
 	if (++series->streams >= PFO_SERIES_SIZE)
 		ereport(
 			ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),

@@ -10,7 +10,7 @@ OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(notdir $(SOURCES)))
 
 # The core gets the extension's flags: what it computes depends on them.
 FLAGS := -std=gnu11 -g -ffp-contract=off -fno-math-errno -pthread -I$(ROOT)/src \
-	-Wall -Wextra -Wshadow -Werror
+	-DPFO_ASSERTIONS -Wall -Wextra -Wshadow -Werror
 ifeq ($(SANITIZE),thread)
 FLAGS += -fsanitize=thread
 else ifdef SANITIZE

@@ -14,8 +14,8 @@ from tools.pg_config import PgConfig
 SANITIZERS = "-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer"
 VARIANTS = {
     "release": [],
-    "test": ["TEST_POINTS=1"],
-    "sanitize": ["TEST_POINTS=1", f"COPT={SANITIZERS}"],
+    "test": ["TEST_POINTS=1", "ASSERTIONS=1"],
+    "sanitize": ["TEST_POINTS=1", "ASSERTIONS=1", f"COPT={SANITIZERS}"],
 }
 SOURCES = (
     "Makefile",
