@@ -5,11 +5,11 @@
 
 #include "funcapi.h"
 
+#include "admin/declaration.h"
 #include "scan/scan.h"
 
 PG_FUNCTION_INFO_V1(pfo_last_scan);
 
-/* An earlier release declared only the first of these columns, and gets only those. */
 Datum
 pfo_last_scan(PG_FUNCTION_ARGS)
 {
@@ -31,8 +31,7 @@ pfo_last_scan(PG_FUNCTION_ARGS)
 	bool nulls[lengthof(values)] = {false};
 
 	InitMaterializedSRF(fcinfo, 0);
-	if (result->setDesc->natts > (int) lengthof(values))
-		elog(ERROR, "the extension's SQL objects do not match its library");
+	pfo_require_columns(fcinfo, lengthof(values));
 	tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
 	return 0;
 }

@@ -15,6 +15,7 @@
 #include "utils/snapmgr.h"
 
 #include "admin/citus.h"
+#include "admin/declaration.h"
 #include "admin/queries.h"
 #include "admin/trial.h"
 
@@ -75,11 +76,10 @@ aim_argument(double recall)
 	return recall;
 }
 
-/* Release 0.1.0 declared the functions without these arguments. */
 static const char *
 optional_text(FunctionCallInfo fcinfo, int number)
 {
-	if (number >= PG_NARGS() || PG_ARGISNULL(number))
+	if (PG_ARGISNULL(number))
 		return NULL;
 	return text_to_cstring(PG_GETARG_TEXT_PP(number));
 }
@@ -246,6 +246,7 @@ pfo_recall(PG_FUNCTION_ARGS)
 {
 	Total total;
 
+	pfo_require_arguments(fcinfo, 5);
 	if (lacks_argument(fcinfo, 1, 2))
 		PG_RETURN_NULL();
 	total = measure_all(fcinfo, 1, 0);
@@ -309,6 +310,7 @@ pfo_tune(PG_FUNCTION_ARGS)
 	Measurement measurement = {0};
 	ListCell *cell;
 
+	pfo_require_arguments(fcinfo, 6);
 	InitMaterializedSRF(fcinfo, 0);
 	if (lacks_argument(fcinfo, 1, 3))
 		return 0;

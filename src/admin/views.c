@@ -9,6 +9,7 @@
 #include "utils/builtins.h"
 #include "utils/syscache.h"
 
+#include "admin/declaration.h"
 #include "admin/target.h"
 #include "forest/area.h"
 #include "pages/list.h"
@@ -23,7 +24,7 @@
 /* A result row in the making. */
 typedef struct Output
 {
-	ReturnSetInfo *result;
+	FunctionCallInfo call;
 	int count;
 	Datum values[COLUMNS_MAX];
 	bool nulls[COLUMNS_MAX];
@@ -45,10 +46,11 @@ put(Output *output, uint64 number)
 static void
 end_row(Output *output)
 {
-	if (output->count != output->result->setDesc->natts)
-		elog(ERROR, "the extension's SQL objects do not match its library");
-	tuplestore_putvalues(output->result->setResult, output->result->setDesc,
-						 output->values, output->nulls);
+	ReturnSetInfo *result = (ReturnSetInfo *) output->call->resultinfo;
+
+	pfo_require_columns(output->call, output->count);
+	tuplestore_putvalues(result->setResult, result->setDesc, output->values,
+						 output->nulls);
 	output->count = 0;
 }
 
@@ -56,7 +58,7 @@ static Output
 begin_output(FunctionCallInfo fcinfo)
 {
 	InitMaterializedSRF(fcinfo, 0);
-	return (Output){.result = (ReturnSetInfo *) fcinfo->resultinfo};
+	return (Output){.call = fcinfo};
 }
 
 typedef void (*Describer)(Output *output, const PfoTarget *target, const PfoMeta *meta,

@@ -7,7 +7,12 @@ import pytest
 from tools.commands import ROOT, ToolError, run
 from tools.harness import history
 
-COMMITS = {"0.1.0": "ed6ad42bac4ef4fcb1b236cc33e4be2265249a2c"}
+COMMITS = {
+    "0.1.0": "ed6ad42bac4ef4fcb1b236cc33e4be2265249a2c",
+    "0.2.0": "3c9010e5fe023e93696250792e09dbf12c47a171",
+}
+
+each_release = pytest.mark.parametrize("release", COMMITS)
 
 
 def skip_without_history(version):

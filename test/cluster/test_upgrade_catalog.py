@@ -1,9 +1,10 @@
-"""The SQL objects and settings of 0.1.0, with today's library, before and after the update."""
+"""The SQL objects and settings of each release, with today's library, around the update."""
 
 import json
 import re
 
 import catalog
+import psycopg
 import pytest
 import releases
 from points import QUIET
@@ -20,7 +21,10 @@ each_set_of_extensions = pytest.mark.parametrize(
 )
 
 
-# These have gained two arguments with defaults. test_measuring.py tries their old calls.
+# The functions whose arguments or result columns have changed since each release.
+REDECLARED = {"0.1.0": {"pfo_recall", "pfo_tune", "pfo_last_scan"}, "0.2.0": set()}
+
+# These have gained two arguments with defaults since 0.1.0.
 LENGTHENED = {
     f'function "Home of pfo".{start})': f'function "Home of pfo".{start}{",pg_catalog.text" * 2})'
     for start in (
@@ -46,27 +50,28 @@ def versions(conn):
     return set(column(conn, "SELECT extversion FROM pg_extension WHERE extname ^@ 'pfo'"))
 
 
-def update(conn, extensions):
-    assert versions(conn) == {"0.1.0"}
+def update(conn, release, extensions):
+    assert versions(conn) == {release}
     for extension in extensions:
         conn.execute(f"ALTER EXTENSION {extension} UPDATE")
     assert versions(conn) == {TODAY}
 
 
+@releases.each_release
 @each_set_of_extensions
-def test_the_updated_catalog_equals_a_fresh_one(sandbox, make_cluster, extensions):
-    with releases.installed("0.1.0", sandbox):
+def test_the_updated_catalog_equals_a_fresh_one(sandbox, make_cluster, release, extensions):
+    with releases.installed(release, sandbox):
         cluster = make_cluster(extension=False)
         cluster.value("CREATE ROLE ann LOGIN")
         old = create_database(cluster, "updated", extensions)
         released = catalog.describe(old)
         # An update that dropped a view would fail on these.
-        for view in ("pfo_indexes", "pfo_snapshots", "pfo_actors"):
+        for view in column(old, "SELECT viewname FROM pg_views WHERE viewname ^@ 'pfo'"):
             old.execute(f'CREATE VIEW my_{view} AS SELECT * FROM "Home of pfo".{view}')
         cluster.stop()
 
     cluster.start()
-    update(cluster.connect("updated", user="ann"), extensions)
+    update(cluster.connect("updated", user="ann"), release, extensions)
     updated = catalog.describe(cluster.connect("updated"))
     fresh = catalog.describe(create_database(cluster, "fresh", extensions))
     found = catalog.differences(updated, fresh)
@@ -78,6 +83,15 @@ def test_the_updated_catalog_equals_a_fresh_one(sandbox, make_cluster, extension
         for attribute in ("proargnames", "pg_attribute"):
             kept = updated[name].get(attribute) or []
             assert [each for each in before.get(attribute) or [] if each not in kept] == [], name
+
+
+def test_no_new_upgrade_script_writes_to_a_system_catalog():
+    """Event triggers, dependencies and Citus all miss such a write. One released script has it."""
+    write = re.compile(r"\b(UPDATE|INSERT\s+INTO|DELETE\s+FROM)\s+pg_", re.IGNORECASE)
+    scripts = (ROOT / "sql" / "extension").rglob("*.sql")
+    assert [each.name for each in scripts if write.search(each.read_text())] == [
+        "pfo--0.1.0--0.2.0.sql"
+    ]
 
 
 CHANGES = {
@@ -122,7 +136,7 @@ DENSE = ("[1,2,3]", "[3,-1,2]")
 SPARSE = ("{1:1,3:2}/3", "{2:4,3:-1}/3")
 LISTS = ("{1,2,3}", "{3,-1,2}")
 ARGUMENTS = {
-    **dict.fromkeys(("pfovec", "pfovec_operand", "vector", "halfvec"), DENSE),
+    **dict.fromkeys(("pfovec", "pfovec_operand", "vector", "vector_operand", "halfvec"), DENSE),
     **dict.fromkeys(("pfosparse", "sparsevec"), SPARSE),
     **dict.fromkeys(("real[]", "double precision[]", "numeric[]", "pfoarray_operand"), LISTS),
     **dict.fromkeys(("smallint[]", "integer[]", "bigint[]"), LISTS),
@@ -133,6 +147,9 @@ ARGUMENTS = {
     "bigint": ("7",) * 2,
     "boolean": ("true",) * 2,
     "regclass": ("items_vec",) * 2,
+    "text": (None,) * 2,
+    "bit": ("1",) * 2,
+    **dict.fromkeys(("pfovec[]", "vector[]"), tuple(f'{{"{each}"}}' for each in DENSE)),
 }
 PARTICULAR_ARGUMENTS = {
     "pfovec_in": (DENSE[0], "0", "3"),
@@ -150,8 +167,9 @@ def call(function):
     texts = PARTICULAR_ARGUMENTS.get(function.name) or [
         ARGUMENTS[kind][place % 2] for place, kind in enumerate(function.types)
     ]
-    pairs = zip(texts, function.types, strict=True)
-    return f"{function.name}({', '.join(f'{text!r}::{kind}' for text, kind in pairs)})"
+    literals = ["NULL" if text is None else repr(text) for text in texts]
+    pairs = zip(literals, function.types, strict=True)
+    return f"{function.name}({', '.join(f'{literal}::{kind}' for literal, kind in pairs)})"
 
 
 def results(conn, functions):
@@ -169,7 +187,8 @@ def results(conn, functions):
             found[call(function)] = {value(conn, f"SELECT {call(function)}::text")}
         else:
             cursor = conn.execute(f"SELECT * FROM {call(function)}")
-            assert cursor.fetchall() != [], function.name
+            # An index at rest has no upkeep to show.
+            assert cursor.fetchall() != [] or function.name == "pfo_upkeep_info", function.name
             found[call(function)] = {(each.name, each.type_code) for each in cursor.description}
     return found
 
@@ -189,9 +208,10 @@ def binary_round_trip(conn):
     return sent, rows
 
 
+@releases.each_release
 @each_set_of_extensions
-def test_every_released_function_answers_as_it_did(sandbox, make_cluster, extensions):
-    with releases.installed("0.1.0", sandbox):
+def test_every_released_function_answers_as_it_did(sandbox, make_cluster, release, extensions):
+    with releases.installed(release, sandbox):
         cluster = make_cluster(QUIET, extension=False)
         conn = cluster.connect()
         conn.execute(f"CREATE EXTENSION {extensions[-1]} CASCADE")
@@ -204,10 +224,18 @@ def test_every_released_function_answers_as_it_did(sandbox, make_cluster, extens
         cluster.stop()
 
     conn = cluster.start().connect()
-    assert results(conn, functions) == expected
+    redeclared = [each for each in functions if each.name in REDECLARED[release]]
+    assert {each.name for each in redeclared} == REDECLARED[release]
+    for function in redeclared:
+        with pytest.raises(psycopg.errors.ObjectNotInPrerequisiteState) as refusal:
+            conn.execute(f"SELECT * FROM {call(function)}")
+        assert "ALTER EXTENSION pfo UPDATE" in refusal.value.diag.message_hint
+    refused = {call(function) for function in redeclared}
+    found = results(conn, [each for each in functions if each not in redeclared])
+    assert found == {call: result for call, result in expected.items() if call not in refused}
     assert binary_round_trip(conn) == binary
 
-    update(conn, extensions)
+    update(conn, release, extensions)
     found = results(conn, functions)
     assert [call for call in expected if not expected[call] <= found[call]] == []
     assert binary_round_trip(conn) == binary
@@ -218,7 +246,7 @@ SETTINGS = """
     FROM pg_settings WHERE name ^@ 'pfo.'
 """
 
-# All those of 0.1.0, at the least and the greatest values that they can have together.
+# All the released ones, at the least and the greatest values that they can have together.
 OPTIONS = (
     "effort = 0.01, probes = 0, flush_rows = 16, fitted = on, sketch_bits = 4, seed = 0,"
     " tables = 1, partition_bits = 0, tree_bits = 0, bucket_size = 1, fanout = 2, key_bits = 1",
@@ -228,13 +256,14 @@ OPTIONS = (
 )
 
 
-def test_every_released_setting_and_option_is_still_taken(sandbox, make_cluster):
+@releases.each_release
+def test_every_released_setting_and_option_is_still_taken(sandbox, make_cluster, release):
     def use(conn):
         for options in OPTIONS:
             conn.execute(f"CREATE INDEX ON items USING pfo (vec) WITH ({options})")
         return {setting.name: setting for setting in records(conn, SETTINGS)}
 
-    with releases.installed("0.1.0", sandbox):
+    with releases.installed(release, sandbox):
         cluster = make_cluster()
         cluster.value("CREATE TABLE items (vec pfovec(3))")
         released = use(cluster.connect())

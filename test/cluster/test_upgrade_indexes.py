@@ -1,11 +1,11 @@
-"""Every kind of index, written by 0.1.0 up to a crash, and then served by today's build."""
+"""Every kind of index, written by a release up to a crash, and then served by today's build."""
 
 from dataclasses import dataclass
 
 import pytest
 import releases
 from points import LONG_JOURNAL, QUIET, grow_forest, unplanned_problems
-from subjects import COLUMNS, NEVER, Subject
+from subjects import COLUMNS, FILTER_COLUMNS, NEVER, Subject
 from vectors import METRICS, PGVECTOR_TYPES, column, records, value
 
 
@@ -19,6 +19,7 @@ class Kind(Subject):
     partitioned: bool = False
     built: int = 300
     journal: int = 60
+    since: str = "0.1.0"
 
     @property
     def operator(self):
@@ -54,7 +55,8 @@ class Kind(Subject):
     def create_index(self, how=""):
         opclass = f"{self.type.replace('real[]', 'pfoarray')}_{self.metric}_ops"
         options = f"flush_rows = {NEVER}" + ("" if self.fitted else ", fitted = off")
-        return f"""CREATE INDEX {how} {self.index} ON {self.name} USING pfo ({self.key} {opclass})
+        columns = ", ".join([f"{self.key} {opclass}", *FILTER_COLUMNS * self.filtered])
+        return f"""CREATE INDEX {how} {self.index} ON {self.name} USING pfo ({columns})
             WITH ({options}) WHERE {self.predicate}"""
 
     def recall(self, conn, queries=range(1, 11)):
@@ -93,6 +95,9 @@ OURS = [
     Kind("partitioned", partitioned=True),
     Kind("begun_empty", built=0),
     Kind("unlogged_table", unlogged=True),
+    Kind("filtered", filtered=True, since="0.2.0"),
+    Kind("dense_l1", metric="l1", since="0.2.0"),
+    Kind("sparse_l2", type="pfosparse", metric="l2", filtered=True, since="0.2.0"),
 ]
 
 
@@ -135,6 +140,7 @@ def assert_answers(conn, kind):
     assert kind.recall(conn) >= 0.9, kind.name
 
 
+@releases.each_release
 @pytest.mark.parametrize(
     ("extension", "kinds"),
     [
@@ -144,8 +150,9 @@ def assert_answers(conn, kind):
         ),
     ],
 )
-def test_indexes_outlast_a_crash_and_an_upgrade(sandbox, make_cluster, extension, kinds):
-    with releases.installed("0.1.0", sandbox):
+def test_indexes_outlast_a_crash_and_an_upgrade(sandbox, make_cluster, release, extension, kinds):
+    kinds = [kind for kind in kinds if kind.since <= release]
+    with releases.installed(release, sandbox):
         cluster = make_cluster(QUIET, extension=False)
         conn = cluster.connect()
         conn.execute(f"CREATE EXTENSION {extension} CASCADE")
@@ -156,7 +163,7 @@ def test_indexes_outlast_a_crash_and_an_upgrade(sandbox, make_cluster, extension
 
     conn = cluster.start().connect()
     assert "redo starts" in cluster.log()
-    old = "SELECT extname FROM pg_extension WHERE extname ^@ 'pfo' AND extversion = '0.1.0'"
+    old = f"SELECT extname FROM pg_extension WHERE extname ^@ 'pfo' AND extversion = '{release}'"
     assert extension in column(conn, old)
     assert views(conn) == shown
     for kind in kinds:
@@ -171,7 +178,7 @@ def test_indexes_outlast_a_crash_and_an_upgrade(sandbox, make_cluster, extension
     for view, rows in views(conn).items():
         assert [row[: len(shown[view][0])] for row in rows] == shown[view]
 
-    # Until here, each index still has the journal and the snapshots that 0.1.0 wrote.
+    # Until here, each index still has the journal and the snapshots that the release wrote.
     cluster.configure({"pfo.max_workers": 2})
     for kind in kinds:
         if kind in LARGE:

@@ -1,0 +1,3 @@
+\echo Use "ALTER EXTENSION pfo UPDATE TO '0.3.0'" to load this file. \quit
+
+-- Brings the catalog of pfo 0.2.0 to that of a fresh 0.3.0.
