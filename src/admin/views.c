@@ -244,7 +244,7 @@ describe_upkeep(Output *output, const PfoTarget *target, const PfoMeta *meta,
 {
 	const PfoIndex *index = &target->index;
 	PfoIdentity identity = pfo_identity(index, meta);
-	PfoMergePolicy tidy = {PFO_TIDY_RATIO, PFO_ANY_PAGES};
+	PfoCompactionPolicy tidy = {PFO_COMPACT_FOR_READS, PFO_NO_PAGE_BUDGET};
 	double fill = pfo_journal_fill(meta, pfo_journal_end(index, meta),
 								   pfo_options(index).flush_rows);
 

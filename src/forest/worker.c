@@ -108,14 +108,14 @@ enter_state(PfoWorkerState state, const Job *job, const char *verb, const PfoInd
 	return alike;
 }
 
-static PfoMergePolicy
+static PfoCompactionPolicy
 policy_for(const Job *job, const PfoMeta *meta, const PfoList *list)
 {
-	PfoMergePolicy tidy = {PFO_TIDY_RATIO, job->tidy_pages};
+	PfoCompactionPolicy tidy = {PFO_COMPACT_FOR_READS, job->tidy_pages};
 
 	return pfo_merge_due(meta, list, tidy)
 			   ? tidy
-			   : (PfoMergePolicy){PFO_THRIFTY_RATIO, PFO_ANY_PAGES};
+			   : (PfoCompactionPolicy){PFO_COMPACT_FOR_WRITES, PFO_NO_PAGE_BUDGET};
 }
 
 static uint64
@@ -175,7 +175,7 @@ static void
 merge(const PfoIndex *index, void *argument)
 {
 	Job *job = argument;
-	PfoMergePolicy policy;
+	PfoCompactionPolicy policy;
 	TimestampTz start = GetCurrentTimestamp();
 	int merging = enter_state(PFO_WORKER_MERGING, job, "merging", index);
 	PfoMeta meta;
@@ -187,7 +187,7 @@ merge(const PfoIndex *index, void *argument)
 	/* One worker stays free for the forests and the flushes. */
 	if (merging > 1 && merging >= pfo_max_workers && list.count < TOO_MANY_SNAPSHOTS &&
 		anyone_writes(start))
-		policy = (PfoMergePolicy){PFO_THRIFTY_RATIO, PFO_SHORT_MERGE_PAGES};
+		policy = (PfoCompactionPolicy){PFO_COMPACT_FOR_WRITES, PFO_SHORT_MERGE_PAGES};
 	steps = pfo_merge_backlog(&meta, &list, policy, merging + 1).steps;
 	if (steps == 0)
 		return;
@@ -202,7 +202,7 @@ merge(const PfoIndex *index, void *argument)
 	pfo_reclaim_after_failure(index);
 	job->merged_pages = pfo_merge_some(index, policy);
 	job->merge_time = GetCurrentTimestamp() - start;
-	job->tidied = policy.ratio == PFO_TIDY_RATIO;
+	job->tidied = policy.intent == PFO_COMPACT_FOR_READS;
 	job->flushed |= job->merged_pages > 0;
 }
 
@@ -315,13 +315,13 @@ take_job(Job *job, TimestampTz now)
 			continue;
 		if (quiet || station->saving_since == 0)
 			station->saving_since = quiet ? 0 : now;
-		*job =
-			(Job){.station = station,
-				  .request = station->request,
-				  .quiet = quiet,
-				  .may_apply = pfo_forest_bytes_max() > 0 && now >= station->forest_after,
-				  .may_shrink = quiet || shrink_now,
-				  .tidy_pages = quiet ? PFO_ANY_PAGES : pages_saved_for(station, now)};
+		*job = (Job){
+			.station = station,
+			.request = station->request,
+			.quiet = quiet,
+			.may_apply = pfo_forest_bytes_max() > 0 && now >= station->forest_after,
+			.may_shrink = quiet || shrink_now,
+			.tidy_pages = quiet ? PFO_NO_PAGE_BUDGET : pages_saved_for(station, now)};
 		if (shrink_now)
 			station->shrink_after = now + SHRINK_UNDER_WRITES;
 		station->wanted = station->untidy = false;

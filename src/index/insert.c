@@ -24,15 +24,13 @@
 /* Once a flush is due, every so many inserts see to it. */
 #define REMIND_EVERY 16
 
-/* With no worker to tidy up later, writers keep the snapshots fewer. */
-#define ALONE_RATIO 1.5
-
 /* Only short work: anything long would hit statement_timeout every time. */
 static void
 flush_in_backend(const PfoIndex *index, bool helped, bool wait)
 {
-	PfoMergePolicy policy = {helped ? PFO_THRIFTY_RATIO : ALONE_RATIO,
-							 PFO_SHORT_MERGE_PAGES};
+	PfoCompactionPolicy policy = {helped ? PFO_COMPACT_FOR_WRITES
+										 : PFO_COMPACT_WITHOUT_WORKER,
+								  PFO_SHORT_MERGE_PAGES};
 
 	if (RelationGetNumberOfBlocks(index->rel) <= 4 * PFO_SHORT_MERGE_PAGES)
 		pfo_reclaim_after_failure(index);

@@ -276,7 +276,7 @@ reclaim(const PfoIndex *index, void *strategy)
 static void
 merge(const PfoIndex *index, void *argument)
 {
-	PfoMergePolicy policy = {PFO_TIDY_RATIO, PFO_ANY_PAGES};
+	PfoCompactionPolicy policy = {PFO_COMPACT_FOR_READS, PFO_NO_PAGE_BUDGET};
 	PfoMeta meta;
 
 	for (uint64 steps = 4 * (uint64) pfo_list_read(index, &meta).count + 4;

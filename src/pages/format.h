@@ -1,6 +1,7 @@
 /*
  * Everything that an index stores. docs/format.md describes it in words.
- * Sketches, batches of codes and the forest's shape are defined in the core.
+ * Sketches, batches of codes and the forest's shape are defined in the core, and
+ * the manifest's entries in listed.h.
  */
 #ifndef PFO_PAGES_FORMAT_H
 #define PFO_PAGES_FORMAT_H
@@ -12,6 +13,7 @@
 #include "core/codes.h"
 #include "core/keys.h"
 #include "core/sparse.h"
+#include "pages/listed.h"
 
 #define PFO_MAGIC 0x70666f21
 #define PFO_FORMAT_VERSION 2
@@ -75,29 +77,6 @@ typedef struct PfoMark
 	BlockNumber block;
 	uint32 unused;
 } PfoMark;
-
-/* A listed stream: a snapshot, the centre, or the list of snapshots itself. */
-typedef struct PfoListed
-{
-	uint64 id;		 /* 0 for none */
-	uint64 vacuumed; /* the last pass of VACUUM that has no more to do in it */
-	uint32 entries;
-	uint32 dead; /* as of the last VACUUM that finished with it */
-	uint32 pages;
-	BlockNumber manifest;
-	uint64 region;
-	uint32 tier;
-	float probes_10; /* as in its header; 0 if only the header has them */
-	float probes_100;
-	float clearance; /* that a search of fitted snapshots should reach, or 0 */
-} PfoListed;
-
-/* A flush makes a young snapshot. A region has one base, and any number of pending ones.
- */
-#define PFO_TIER_YOUNG 0
-#define PFO_TIER_BASE 1
-#define PFO_TIER_PENDING 2 /* each tier above is pending for more regions together */
-#define PFO_TIER_MAX 6
 
 typedef enum PfoSnapshotKind
 {

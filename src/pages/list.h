@@ -9,12 +9,6 @@
 
 #include "pages/meta.h"
 
-typedef struct PfoList
-{
-	uint32 count;
-	const PfoListed *snapshots; /* in order of id, so the newest come last */
-} PfoList;
-
 /*
  * Takes a cut: reads the metapage, and returns the list that goes with it. That is
  * valid until "meta" is overwritten or the current memory context is reset.

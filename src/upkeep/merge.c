@@ -25,7 +25,7 @@
 typedef struct Step
 {
 	const PfoIndex *index;
-	const PfoMergePlan *plan;
+	const PfoCompactionPlan *plan;
 	PfoList list;
 	PfoWriter *writer;
 	PfoRouter *router;
@@ -37,31 +37,52 @@ typedef struct Step
 	uint32 group;
 } Step;
 
-bool
-pfo_merge_due(const PfoMeta *meta, const PfoList *list, PfoMergePolicy policy)
+/*
+ * A fitted merge takes half of a writer's memory in new entries. A keyed snapshot need
+ * not fit in memory, so a keyed merge takes as much as one snapshot may hold.
+ */
+static PfoCompactionLimits
+limits_for(int kind, size_t memory)
 {
-	PfoMergePlan plan;
+	bool keyed = kind == PFO_KEYED;
+	uint64 bytes =
+		keyed ? PFO_KEYED_BYTES(memory) : Min(memory, PFO_WRITER_MEMORY_MAX) / 2;
 
-	return pfo_plan_merge(meta, list, &(PfoList){0}, policy, pfo_upkeep_memory(), &plan);
+	return (PfoCompactionLimits){keyed, (double) bytes / BLCKSZ};
+}
+
+static bool
+pick(const PfoMeta *meta, const PfoList *list, const PfoList *busy,
+	 PfoCompactionPolicy policy, PfoCompactionPlan *plan)
+{
+	return pfo_pick_compaction(list, busy, policy,
+							   limits_for(meta->kind, pfo_upkeep_memory()), plan);
+}
+
+bool
+pfo_merge_due(const PfoMeta *meta, const PfoList *list, PfoCompactionPolicy policy)
+{
+	PfoCompactionPlan plan;
+
+	return pick(meta, list, &(PfoList){0}, policy, &plan);
 }
 
 static uint64
-input_pages(const PfoMergePlan *plan)
+input_pages(const PfoCompactionPlan *plan)
 {
 	return pfo_list_pages(&(PfoList){plan->count, plan->inputs});
 }
 
 PfoBacklog
-pfo_merge_backlog(const PfoMeta *meta, const PfoList *list, PfoMergePolicy policy,
+pfo_merge_backlog(const PfoMeta *meta, const PfoList *list, PfoCompactionPolicy policy,
 				  uint64 most_steps)
 {
 	PfoListed *taken = palloc(list->count * sizeof(PfoListed));
 	PfoList busy = {0, taken};
 	PfoBacklog backlog = {0};
-	PfoMergePlan plan;
+	PfoCompactionPlan plan;
 
-	while (backlog.steps < most_steps &&
-		   pfo_plan_merge(meta, list, &busy, policy, pfo_upkeep_memory(), &plan))
+	while (backlog.steps < most_steps && pick(meta, list, &busy, policy, &plan))
 	{
 		pfo_poll();
 		backlog.steps++;
@@ -154,10 +175,19 @@ list_peers(const Step *step)
 	return (PfoList){count, peers};
 }
 
+/* A keyed snapshot is a base once it is too large to be merged with another like it. */
+static uint32
+keyed_tier(const PfoWriter *writer, uint64 pages)
+{
+	return (double) pages > limits_for(PFO_KEYED, writer->memory).full_pages / 2
+			   ? PFO_TIER_BASE
+			   : PFO_TIER_YOUNG;
+}
+
 static void
 write_results(Step *step)
 {
-	const PfoMergePlan *plan = step->plan;
+	const PfoCompactionPlan *plan = step->plan;
 	PfoWriter *writer = step->writer;
 
 	writer->one_keyed = plan->count > 1;
@@ -168,11 +198,7 @@ write_results(Step *step)
 	if (step->router)
 		pfo_router_finish(step->router);
 	else if (writer->kind == PFO_KEYED)
-		pfo_writer_write(writer,
-						 pfo_keyed_is_full(input_pages(plan), writer->memory)
-							 ? PFO_TIER_BASE
-							 : PFO_TIER_YOUNG,
-						 0);
+		pfo_writer_write(writer, keyed_tier(writer, input_pages(plan)), 0);
 	else if (plan->distribute)
 		pfo_writer_write(writer, PFO_TIER_BASE, 0);
 	else
@@ -182,7 +208,7 @@ write_results(Step *step)
 }
 
 static void
-unlock_inputs(const PfoIndex *index, const PfoMergePlan *plan, uint32 count)
+unlock_inputs(const PfoIndex *index, const PfoCompactionPlan *plan, uint32 count)
 {
 	for (uint32 i = 0; i < count; i++)
 		pfo_unlock(index, plan->inputs[i].id);
@@ -190,7 +216,7 @@ unlock_inputs(const PfoIndex *index, const PfoMergePlan *plan, uint32 count)
 
 /* The inputs are locked, and it unlocks them. */
 static void
-take_step(const PfoIndex *index, const PfoMergePlan *plan)
+take_step(const PfoIndex *index, const PfoCompactionPlan *plan)
 {
 	Step step = {index, plan};
 	PfoMeta meta;
@@ -213,7 +239,7 @@ take_step(const PfoIndex *index, const PfoMergePlan *plan)
 
 /* Locks all inputs and rereads their listings. Else returns the one that it could not. */
 static const PfoListed *
-lock_inputs(const PfoIndex *index, PfoMergePlan *plan)
+lock_inputs(const PfoIndex *index, PfoCompactionPlan *plan)
 {
 	for (uint32 i = 0; i < plan->count; i++)
 	{
@@ -236,7 +262,7 @@ lock_inputs(const PfoIndex *index, PfoMergePlan *plan)
  * it is small, or if all of them together fit the free pages or a share of the index.
  */
 static bool
-has_room(const PfoIndex *index, const PfoList *list, const PfoMergePlan *plan)
+has_room(const PfoIndex *index, const PfoList *list, const PfoCompactionPlan *plan)
 {
 	uint64 used = pfo_list_pages(list);
 	uint64 blocks = RelationGetNumberOfBlocks(index->rel);
@@ -257,12 +283,12 @@ has_room(const PfoIndex *index, const PfoList *list, const PfoMergePlan *plan)
  * locked snapshot, or waits for it while it holds no other. 0 if nothing is due.
  */
 static uint64
-plan_and_step(const PfoIndex *index, PfoMergePolicy policy, PfoList busy, bool wait)
+plan_and_step(const PfoIndex *index, PfoCompactionPolicy policy, PfoList busy, bool wait)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "pfo merge", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
-	PfoMergePlan plan;
+	PfoCompactionPlan plan;
 	bool due;
 
 	for (;;)
@@ -272,7 +298,7 @@ plan_and_step(const PfoIndex *index, PfoMergePolicy policy, PfoList busy, bool w
 		const PfoListed *taken;
 
 		pfo_poll();
-		due = pfo_plan_merge(&meta, &list, &busy, policy, pfo_upkeep_memory(), &plan) &&
+		due = pick(&meta, &list, &busy, policy, &plan) &&
 			  (wait || has_room(index, &list, &plan));
 		taken = due ? lock_inputs(index, &plan) : NULL;
 		if (!taken)
@@ -290,7 +316,7 @@ plan_and_step(const PfoIndex *index, PfoMergePolicy policy, PfoList busy, bool w
 }
 
 uint64
-pfo_merge_some(const PfoIndex *index, PfoMergePolicy policy)
+pfo_merge_some(const PfoIndex *index, PfoCompactionPolicy policy)
 {
 	return plan_and_step(index, policy, (PfoList){0}, false);
 }
@@ -309,7 +335,7 @@ list_young(const PfoList *list)
 
 /* False if nothing was due. */
 static bool
-step_among_regions(const PfoIndex *index, PfoMergePolicy policy)
+step_among_regions(const PfoIndex *index, PfoCompactionPolicy policy)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "pfo list", ALLOCSET_SMALL_SIZES);
@@ -330,7 +356,7 @@ step_among_regions(const PfoIndex *index, PfoMergePolicy policy)
 void
 pfo_merge_all(const PfoIndex *index)
 {
-	PfoMergePolicy policy = {INFINITY, PFO_ANY_PAGES};
+	PfoCompactionPolicy policy = {PFO_COMPACT_FULLY, PFO_NO_PAGE_BUDGET};
 	PfoMeta meta;
 	PfoList list = pfo_list_read(index, &meta);
 

@@ -5,16 +5,15 @@
 #ifndef PFO_UPKEEP_MERGE_H
 #define PFO_UPKEEP_MERGE_H
 
-#include "upkeep/merge_plan.h"
+#include "pages/list.h"
+#include "upkeep/compaction_policy.h"
 
 /* What a user's statement may be made to wait for. */
 #define PFO_SHORT_MERGE_PAGES 4096
 
-#define PFO_ANY_PAGES PG_UINT64_MAX
-
 /* Whether the policy would merge anything, if no snapshot were locked. */
 extern bool pfo_merge_due(const PfoMeta *meta, const PfoList *list,
-						  PfoMergePolicy policy);
+						  PfoCompactionPolicy policy);
 
 /* The steps that could all be taken at once. Their results may need further ones. */
 typedef struct PfoBacklog
@@ -24,10 +23,10 @@ typedef struct PfoBacklog
 } PfoBacklog;
 
 extern PfoBacklog pfo_merge_backlog(const PfoMeta *meta, const PfoList *list,
-									PfoMergePolicy policy, uint64 most_steps);
+									PfoCompactionPolicy policy, uint64 most_steps);
 
 /* Takes one step, among the snapshots that are not locked. Returns its inputs' pages. */
-extern uint64 pfo_merge_some(const PfoIndex *index, PfoMergePolicy policy);
+extern uint64 pfo_merge_some(const PfoIndex *index, PfoCompactionPolicy policy);
 
 /* Waits for the snapshots in turn, and merges until each region has only its base. */
 extern void pfo_merge_all(const PfoIndex *index);

@@ -137,7 +137,7 @@ take_step(const PfoIndex *index)
 	uint64 in_the_way = 0;
 
 	if (pfo_merge_due(&layout->meta, &layout->list,
-					  (PfoMergePolicy){PFO_THRIFTY_RATIO, PFO_ANY_PAGES}))
+					  (PfoCompactionPolicy){PFO_COMPACT_FOR_WRITES, PFO_NO_PAGE_BUDGET}))
 		return PFO_PACKING_BLOCKED;
 	if (sticks_out(&layout->journal))
 		return move_journal(index, limit);

@@ -132,7 +132,7 @@ keep_nearest(PfoRouter *router, const PfoSketch *mean, int count)
 }
 
 PfoRouter *
-pfo_router_begin(PfoWriter *writer, const PfoList *list, const PfoMergePlan *plan)
+pfo_router_begin(PfoWriter *writer, const PfoList *list, const PfoCompactionPlan *plan)
 {
 	PfoRouter *router = palloc0(sizeof(PfoRouter));
 	bool dissolving = plan->tier == PFO_TIER_BASE || plan->tier == PFO_TIER_PENDING;

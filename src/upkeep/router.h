@@ -6,13 +6,13 @@
 #define PFO_UPKEEP_ROUTER_H
 
 #include "snapshots/writer.h"
-#include "upkeep/merge_plan.h"
+#include "upkeep/compaction_policy.h"
 
 typedef struct PfoRouter PfoRouter;
 
 /* NULL if no region is left to send the plan's inputs to. */
 extern PfoRouter *pfo_router_begin(PfoWriter *writer, const PfoList *list,
-								   const PfoMergePlan *plan);
+								   const PfoCompactionPlan *plan);
 extern void pfo_router_add(PfoRouter *router, const PfoEntry *entry);
 
 /* Has the writer make pending snapshots for each region that got entries. */

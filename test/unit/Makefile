@@ -1,11 +1,12 @@
-# Unit tests of src/core, which need no server.
+# Unit tests of src/core and of the compaction policy, which need no server.
 #
 #   make check          takes CC, SANITIZE=1 (or =thread) and ONLY=part_of_a_name
 #   make check-arm64    needs gcc-aarch64-linux-gnu and qemu-user
 
 ROOT := ../..
 BUILD := $(ROOT)/build/unit/$(notdir $(firstword $(CC)))$(if $(SANITIZE),-sanitize-$(SANITIZE))
-SOURCES := $(wildcard $(ROOT)/src/core/*.c $(ROOT)/src/core/kernels/*.c *.c)
+SOURCES := $(wildcard $(ROOT)/src/core/*.c $(ROOT)/src/core/kernels/*.c *.c) \
+	$(ROOT)/src/upkeep/compaction_policy.c
 OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(notdir $(SOURCES)))
 
 # The core gets the extension's flags: what it computes depends on them.
@@ -37,6 +38,9 @@ $(BUILD)/%.o: $(ROOT)/src/core/%.c Makefile | $(BUILD)
 
 $(BUILD)/%.o: $(ROOT)/src/core/kernels/%.c Makefile | $(BUILD)
 	$(CC) $(FLAGS) -O3 $(CFLAGS) -MMD -MP -c $< -o $@
+
+$(BUILD)/%.o: $(ROOT)/src/upkeep/%.c Makefile | $(BUILD)
+	$(CC) $(FLAGS) -O1 $(CFLAGS) -MMD -MP -c $< -o $@
 
 $(BUILD)/%.o: %.c Makefile | $(BUILD)
 	$(CC) $(FLAGS) -O1 $(CFLAGS) -MMD -MP -c $< -o $@
