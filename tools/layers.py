@@ -17,6 +17,7 @@ FOLDERS = (
     "search",
     "upkeep",
     "forest",
+    "workers",
     "scan",
     "plan_node",
     "planner",

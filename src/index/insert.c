@@ -8,7 +8,6 @@
 
 #include "entries/centre.h"
 #include "entries/columns.h"
-#include "forest/pool.h"
 #include "index/am.h"
 #include "pages/journal.h"
 #include "pages/options.h"
@@ -16,6 +15,7 @@
 #include "upkeep/flush.h"
 #include "upkeep/merge.h"
 #include "upkeep/reclaim.h"
+#include "workers/pool.h"
 
 /* In flushes' worth of journal: where a writer tries to flush, and where it waits to. */
 #define SOFT_LIMIT 2

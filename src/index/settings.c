@@ -8,10 +8,10 @@
 #include "core/kernels/kernels.h"
 #include "forest/reader.h"
 #include "forest/registry.h"
-#include "forest/throttle.h"
 #include "index/am.h"
 #include "pages/test_points.h"
 #include "scan/settings.h"
+#include "workers/throttle.h"
 
 #define SIMD_AUTO (-1)
 

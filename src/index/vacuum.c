@@ -16,7 +16,6 @@
 #include "storage/proc.h"
 #include "utils/memutils.h"
 
-#include "forest/pool.h"
 #include "index/am.h"
 #include "index/vacuum_shrink.h"
 #include "pages/list_writer.h"
@@ -27,6 +26,7 @@
 #include "upkeep/flush.h"
 #include "upkeep/merge.h"
 #include "upkeep/reclaim.h"
+#include "workers/pool.h"
 
 typedef struct Vacuum
 {

@@ -11,11 +11,11 @@
 #include "tcop/pquery.h"
 #include "utils/memutils.h"
 
-#include "forest/pool.h"
 #include "index/vacuum_shrink.h"
 #include "upkeep/attempt.h"
 #include "upkeep/pack.h"
 #include "upkeep/shrink.h"
+#include "workers/pool.h"
 
 /* The OIDs of the indexes that this transaction has packed. */
 static List *packed;

@@ -6,8 +6,8 @@
 #include "access/xloginsert.h"
 #include "miscadmin.h"
 
-#include "core/memory.h"
 #include "core/assert.h"
+#include "core/memory.h"
 #include "pages/locks.h"
 #include "pages/meta.h"
 #include "pages/stream_writer.h"

@@ -20,12 +20,12 @@
 #include "utils/timestamp.h"
 
 #include "forest/actors.h"
-#include "forest/pool.h"
-#include "forest/task.h"
-#include "forest/throttle.h"
 #include "pages/meta.h"
 #include "pages/test_points.h"
 #include "types/compat.h"
+#include "workers/pool.h"
+#include "workers/task.h"
+#include "workers/throttle.h"
 
 #define GIVE_WAY_EVERY (USECS_PER_SEC / 10)
 

@@ -10,7 +10,7 @@
 #include "utils/wait_event.h"
 
 #include "forest/registry.h"
-#include "forest/throttle.h"
+#include "workers/throttle.h"
 
 /* A worker holds its lock on the index while it sleeps. The rest it owes. */
 #define LONGEST_SLEEP_MILLISECONDS 100

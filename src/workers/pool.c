@@ -11,7 +11,7 @@
 #include "utils/timestamp.h"
 
 #include "forest/area.h"
-#include "forest/pool.h"
+#include "workers/pool.h"
 
 /* A worker that has not shown up by then never will: its fork failed. */
 #define START_TIMEOUT (10 * USECS_PER_SEC)

@@ -1,8 +1,8 @@
 /*
  * Limits the workers' I/O by the server's own count of the cost of pages.
  */
-#ifndef PFO_FOREST_THROTTLE_H
-#define PFO_FOREST_THROTTLE_H
+#ifndef PFO_WORKERS_THROTTLE_H
+#define PFO_WORKERS_THROTTLE_H
 
 /* A setting, in milliseconds. */
 extern double pfo_cost_delay;

@@ -2,8 +2,8 @@
  * One piece of a worker's work on one index, in a transaction of its own, which
  * gives way to any DDL that wants the index or the database.
  */
-#ifndef PFO_FOREST_TASK_H
-#define PFO_FOREST_TASK_H
+#ifndef PFO_WORKERS_TASK_H
+#define PFO_WORKERS_TASK_H
 
 #include "forest/registry.h"
 
