@@ -24,7 +24,7 @@ main(int argc, char **argv)
 	size_t count;
 	const float *vectors = read_records(argv[1], dims * sizeof(float), &count);
 	const PfoRotation *rotation = pfo_rotation_create(padded, SEED);
-	const PfoHasher *hasher = pfo_hasher_create(&PAPER_SHAPE, padded, SEED);
+	const PfoLshHasher *hasher = pfo_lsh_create(&PAPER_SHAPE, padded, SEED);
 	float *point = pfo_alloc(padded * sizeof(float));
 	uint64_t *addresses = pfo_alloc(count * TABLES * sizeof(uint64_t));
 
@@ -34,7 +34,7 @@ main(int argc, char **argv)
 		memcpy(point, vectors + row * dims, dims * sizeof(float));
 		pfo_rotate(rotation, point);
 		for (int table = 0; table < TABLES; table++)
-			addresses[row * TABLES + table] = pfo_address(hasher, table, point);
+			addresses[row * TABLES + table] = pfo_lsh_address(hasher, table, point);
 	}
 
 	FILE *output = fopen(argv[3], "wb");

@@ -6,7 +6,7 @@
 
 #include <stddef.h>
 
-#include "core/keys.h"
+#include "core/lsh.h"
 
 /* The paper's L, C, m, t, l and M, which are also the index's defaults. */
 #define TABLES 10

@@ -13,7 +13,7 @@ from tools.commands import BUILD, ROOT, run
 
 TABLES = 10
 CORE = {
-    "addresses": ["keys.c", "rotation.c", "kernels/*.c"],
+    "addresses": ["lsh.c", "rotation.c", "kernels/*.c"],
     "writers": ["hash_tree.c"],
 }
 # An index takes its centre from this many first rows.

@@ -8,8 +8,8 @@
 
 #include "admin/citus.h"
 #include "admin/target.h"
+#include "upkeep/compaction.h"
 #include "upkeep/flush.h"
-#include "upkeep/merge.h"
 #include "upkeep/reclaim.h"
 
 static void
@@ -29,7 +29,7 @@ maintain(Oid index, const char *name, bool merge)
 		pfo_reclaim_after_failure(&target.index);
 		pfo_flush_now(&target.index);
 		if (merge)
-			pfo_merge_all(&target.index);
+			pfo_compact_fully(&target.index);
 		pfo_target_close(&target, RowExclusiveLock);
 	}
 }

@@ -15,8 +15,8 @@
 #include "pages/list.h"
 #include "pages/options.h"
 #include "search/snapshot_source.h"
+#include "upkeep/compaction.h"
 #include "upkeep/flush.h"
-#include "upkeep/merge.h"
 #include "upkeep/shrink.h"
 
 #define COLUMNS_MAX 16
@@ -226,11 +226,11 @@ describe_task(Output *output, const PfoIdentity *identity, const char *name,
 	Datum pids[PFO_WORKERS_MAX];
 	int count = find_workers(identity, state, pids);
 
-	if (due.steps == 0 && count == 0)
+	if (due.count == 0 && count == 0)
 		return;
 	put_datum(output, CStringGetTextDatum(name), false);
-	put(output, due.steps);
-	put(output, due.steps > 0 ? due.pages * BLCKSZ : 0);
+	put(output, due.count);
+	put(output, due.count > 0 ? due.pages * BLCKSZ : 0);
 	put_datum(output,
 			  PointerGetDatum(construct_array(pids, count, INT4OID, sizeof(int32), true,
 											  TYPALIGN_INT)),
@@ -251,7 +251,7 @@ describe_upkeep(Output *output, const PfoTarget *target, const PfoMeta *meta,
 	describe_task(output, &identity, "flush", PFO_WORKER_FLUSHING,
 				  (PfoBacklog){fill >= 1, meta->tail.page - meta->head.page + 1});
 	describe_task(output, &identity, "merge", PFO_WORKER_MERGING,
-				  pfo_merge_backlog(meta, list, tidy, list->count));
+				  pfo_compaction_backlog(meta, list, tidy, list->count));
 	describe_task(
 		output, &identity, "shrink", PFO_WORKER_SHRINKING,
 		(PfoBacklog){meta->shrinking != 0, pfo_spare_blocks(index, meta, list)});

@@ -13,20 +13,20 @@
 
 #define FANOUT 32
 #define DEPTH_MAX 24
-#define MOVING_PASSES 2
+#define REASSIGN_PASSES 2
 
 /* Finding the neighbours of buckets is quadratic in their number. */
 #define ITEMS_MAX 262144
 
 /* Memory holds the means of buckets that are this large on average. */
-#define AVERAGE_LEAST (PFO_BUCKET_TARGET / 2)
+#define MIN_AVERAGE_BUCKET (PFO_BUCKET_TARGET / 2)
 
 /* Between these sizes, buckets average what those of a fresh fit do. */
-#define DWINDLED 20
-#define OVERFLOWN 92
+#define MIN_BUCKET 20
+#define MAX_BUCKET 92
 
 /* A bucket has decayed when this share of its members are newcomers. */
-#define DECAYED 0.4
+#define MAX_NEW_SHARE 0.4
 
 typedef struct Fit
 {
@@ -42,8 +42,8 @@ uint32_t
 pfo_fit_capacity(int padded, size_t stride, size_t bytes)
 {
 	/* An item has five numbers, a mark, and the group that it came from. */
-	size_t each =
-		stride + 6 * sizeof(uint32_t) + pfo_mover_bucket_size(padded) / AVERAGE_LEAST + 1;
+	size_t each = stride + 6 * sizeof(uint32_t) +
+				  pfo_reassign_bytes_per_bucket(padded) / MIN_AVERAGE_BUCKET + 1;
 	size_t training = (size_t) PFO_TRAINING_MAX * padded;
 	size_t count = bytes / (each + padded);
 
@@ -95,7 +95,7 @@ sort_by_label(Fit *fit, uint32_t start, uint32_t end, uint32_t labels, uint32_t 
  * have a label below "mark".
  */
 static uint32_t
-gather(Fit *fit, uint32_t labels, uint32_t mark)
+rebuild_buckets(Fit *fit, uint32_t labels, uint32_t mark)
 {
 	PfoBuckets *buckets = &fit->buckets;
 	uint32_t below = 0;
@@ -128,7 +128,7 @@ split(Fit *fit, uint32_t start, uint32_t end, uint32_t most, int depth)
 {
 	uint32_t count = end - start;
 	uint32_t ends[2 * FANOUT];
-	PfoCells *cells;
+	PfoKmeans *kmeans;
 	int made;
 
 	if (count <= most || depth >= DEPTH_MAX)
@@ -139,10 +139,10 @@ split(Fit *fit, uint32_t start, uint32_t end, uint32_t most, int depth)
 			fit->buckets.ends[fit->buckets.count++] = start + part * count / parts;
 		return;
 	}
-	cells = pfo_cells_fit(fit->items, fit->buckets.numbers + start, count,
-						  cells_for(count), fit->random, fit->labels + start);
-	made = cells->count;
-	pfo_cells_free(cells);
+	kmeans = pfo_kmeans_train(fit->items, fit->buckets.numbers + start, count,
+							  cells_for(count), fit->random, fit->labels + start);
+	made = kmeans->count;
+	pfo_kmeans_free(kmeans);
 	sort_by_label(fit, start, end, made, ends);
 	for (int cell = 0; cell < made; start = ends[cell++])
 	{
@@ -154,7 +154,7 @@ split(Fit *fit, uint32_t start, uint32_t end, uint32_t most, int depth)
 
 /* Splits the buckets of more than "most" items. */
 static void
-spread(Fit *fit, uint32_t most)
+split_large_buckets(Fit *fit, uint32_t most)
 {
 	PfoBuckets before = fit->buckets;
 
@@ -169,7 +169,7 @@ spread(Fit *fit, uint32_t most)
 static PfoBuckets
 finish_fit(Fit *fit)
 {
-	spread(fit, PFO_BATCH_MAX);
+	split_large_buckets(fit, PFO_BATCH_MAX);
 	pfo_free(fit->labels);
 	pfo_free(fit->spare);
 	return fit->buckets;
@@ -180,21 +180,21 @@ fit_afresh(Fit *fit)
 {
 	const PfoItems *items = fit->items;
 	PfoCodec codec;
-	PfoItems rough = pfo_rough_items(items, &codec);
+	PfoItems prefixes = pfo_item_prefixes(items, &codec);
 
-	fit->items = &rough;
+	fit->items = &prefixes;
 	fit->buckets.count = 0;
 	split(fit, 0, fit->count, PFO_BUCKET_TARGET * 7 / 4, 0);
 	fit->items = items;
-	for (int pass = 0; pass < MOVING_PASSES && fit->buckets.count > 1; pass++)
+	for (int pass = 0; pass < REASSIGN_PASSES && fit->buckets.count > 1; pass++)
 	{
-		PfoMover *mover =
-			pfo_mover_begin(items, &fit->buckets, fit->buckets.count, fit->labels);
+		PfoReassigner *reassigner =
+			pfo_reassign_begin(items, &fit->buckets, fit->buckets.count, fit->labels);
 
 		for (uint32_t b = 0; b < fit->buckets.count; b++)
-			pfo_mover_settle(mover, b, 0);
-		pfo_mover_end(mover);
-		gather(fit, fit->buckets.count, 0);
+			pfo_reassign_bucket(reassigner, b, 0);
+		pfo_reassign_end(reassigner);
+		rebuild_buckets(fit, fit->buckets.count, 0);
 	}
 	return finish_fit(fit);
 }
@@ -209,50 +209,52 @@ pfo_fit(const PfoItems *items, uint32_t count, PfoRandom *random)
 
 /* Newcomers join the first "kept" buckets, except where they make a better one. */
 static void
-place_newcomers(Fit *fit, uint32_t kept)
+place_new_items(Fit *fit, uint32_t kept)
 {
-	PfoMover *mover = pfo_mover_begin(fit->items, &fit->buckets, kept, fit->labels);
+	PfoReassigner *reassigner =
+		pfo_reassign_begin(fit->items, &fit->buckets, kept, fit->labels);
 
 	for (uint32_t b = kept; b < fit->buckets.count; b++)
-		pfo_mover_settle(mover, b, DWINDLED);
-	pfo_mover_end(mover);
-	gather(fit, fit->buckets.count, 0);
+		pfo_reassign_bucket(reassigner, b, MIN_BUCKET);
+	pfo_reassign_end(reassigner);
+	rebuild_buckets(fit, fit->buckets.count, 0);
 }
 
 /* Spreads the buckets that have overflown, and marks their members in "spread_out". */
 static void
-spread_overflown(Fit *fit, bool *spread_out)
+split_and_mark(Fit *fit, bool *was_split)
 {
 	const PfoBuckets *buckets = &fit->buckets;
 
 	for (uint32_t b = 0; b < buckets->count; b++)
 		for (uint32_t i = pfo_bucket_start(buckets, b); i < buckets->ends[b]; i++)
-			spread_out[buckets->numbers[i]] = pfo_bucket_size(buckets, b) > OVERFLOWN;
-	spread(fit, OVERFLOWN);
+			was_split[buckets->numbers[i]] = pfo_bucket_size(buckets, b) > MAX_BUCKET;
+	split_large_buckets(fit, MAX_BUCKET);
 }
 
 /* Lets the members of the buckets that have changed move, and their neighbours'. */
 static void
-repair(Fit *fit, const uint32_t *groups, uint32_t kept, const bool *spread_out)
+repair(Fit *fit, const uint32_t *groups, uint32_t kept, const bool *was_split)
 {
 	const PfoBuckets *buckets = &fit->buckets;
-	PfoMover *mover = pfo_mover_begin(fit->items, buckets, buckets->count, fit->labels);
+	PfoReassigner *reassigner =
+		pfo_reassign_begin(fit->items, buckets, buckets->count, fit->labels);
 
 	for (uint32_t b = 0; b < buckets->count; b++)
 	{
 		uint32_t start = pfo_bucket_start(buckets, b);
 		uint32_t size = buckets->ends[b] - start;
-		uint32_t newcomers = 0;
+		uint32_t new_items = 0;
 
 		for (uint32_t i = start; i < buckets->ends[b]; i++)
-			newcomers += groups[buckets->numbers[i]] >= kept;
-		if (size < DWINDLED || newcomers > DECAYED * size ||
-			spread_out[buckets->numbers[start]])
-			pfo_mover_settle(mover, b, DWINDLED);
+			new_items += groups[buckets->numbers[i]] >= kept;
+		if (size < MIN_BUCKET || new_items > MAX_NEW_SHARE * size ||
+			was_split[buckets->numbers[start]])
+			pfo_reassign_bucket(reassigner, b, MIN_BUCKET);
 	}
-	pfo_mover_draw_neighbours(mover);
-	pfo_mover_end(mover);
-	gather(fit, buckets->count, 0);
+	pfo_reassign_neighbours(reassigner);
+	pfo_reassign_end(reassigner);
+	rebuild_buckets(fit, buckets->count, 0);
 }
 
 PfoBuckets
@@ -260,26 +262,26 @@ pfo_refit(const PfoItems *items, uint32_t count, const uint32_t *groups, uint32_
 		  PfoRandom *random)
 {
 	Fit fit = begin_fit(items, count, random);
-	uint32_t most = count / AVERAGE_LEAST;
-	uint32_t standing;
-	bool *spread_out;
+	uint32_t most = count / MIN_AVERAGE_BUCKET;
+	uint32_t kept_present;
+	bool *was_split;
 
 	memcpy(fit.labels, groups, count * sizeof(uint32_t));
-	standing = gather(&fit, count, kept);
+	kept_present = rebuild_buckets(&fit, count, kept);
 
 	/* Where most would have to move, there is nothing to gain. */
-	if (standing > most || pfo_bucket_start(&fit.buckets, standing) <= count / 2)
+	if (kept_present > most || pfo_bucket_start(&fit.buckets, kept_present) <= count / 2)
 		return fit_afresh(&fit);
-	if (standing < fit.buckets.count)
-		place_newcomers(&fit, standing);
-	spread_out = pfo_alloc(count);
-	spread_overflown(&fit, spread_out);
+	if (kept_present < fit.buckets.count)
+		place_new_items(&fit, kept_present);
+	was_split = pfo_alloc(count);
+	split_and_mark(&fit, was_split);
 	if (fit.buckets.count > most)
 	{
-		pfo_free(spread_out);
+		pfo_free(was_split);
 		return fit_afresh(&fit);
 	}
-	repair(&fit, groups, kept, spread_out);
-	pfo_free(spread_out);
+	repair(&fit, groups, kept, was_split);
+	pfo_free(was_split);
 	return finish_fit(&fit);
 }

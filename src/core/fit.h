@@ -5,7 +5,7 @@
 #ifndef PFO_CORE_FIT_H
 #define PFO_CORE_FIT_H
 
-#include "core/moves.h"
+#include "core/reassign.h"
 
 #define PFO_BUCKET_TARGET 64
 

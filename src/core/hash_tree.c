@@ -24,12 +24,12 @@
 /* So that the smallest forest can spread too. */
 #define MIN_DIRECTORIES 32
 
-typedef struct Region
+typedef struct Arena
 {
 	uint32_t start;
 	uint32_t next; /* atomic */
 	uint32_t end;
-} Region;
+} Arena;
 
 /* Readers need only the shape and the roots: keep what writers change off their lines. */
 #define CACHE_LINE 64
@@ -38,10 +38,10 @@ struct PfoTrees
 {
 	PfoShape shape;
 	char gap_before[CACHE_LINE];
-	Region leaves;
-	Region spare;
-	uint32_t directories; /* atomic */
-	uint32_t crowded;	  /* atomic: a bucket has failed to spread */
+	Arena leaves;
+	Arena spare;
+	uint32_t directories;  /* atomic */
+	uint32_t out_of_spare; /* atomic: a bucket has failed to spread */
 	char gap_after[CACHE_LINE];
 	uint32_t roots[];
 };
@@ -94,22 +94,22 @@ pfo_trees_init(void *memory, const PfoShape *shape, size_t leaves)
 
 	memset(trees, 0, sizeof(uint32_t) * first_leaf);
 	trees->shape = *shape;
-	trees->leaves = (Region){first_leaf, first_leaf, first_spare};
-	trees->spare = (Region){first_spare, first_spare, end};
+	trees->leaves = (Arena){first_leaf, first_leaf, first_spare};
+	trees->spare = (Arena){first_spare, first_spare, end};
 	return trees;
 }
 
 /* The offset of that many words, or 0. */
 static uint32_t
-allocate(Region *region, uint64_t words)
+allocate(Arena *arena, uint64_t words)
 {
-	uint32_t next = __atomic_load_n(&region->next, __ATOMIC_RELAXED);
+	uint32_t next = __atomic_load_n(&arena->next, __ATOMIC_RELAXED);
 
 	do
 	{
-		if (words > region->end - next)
+		if (words > arena->end - next)
 			return 0;
-	} while (!__atomic_compare_exchange_n(&region->next, &next, next + (uint32_t) words,
+	} while (!__atomic_compare_exchange_n(&arena->next, &next, next + (uint32_t) words,
 										  true, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
 	return next;
 }
@@ -193,7 +193,7 @@ should_spread(const PfoTrees *trees, const Path *path)
 			return false;
 		mixed |= leaf->key != key;
 	}
-	return mixed && !__atomic_load_n(&trees->crowded, __ATOMIC_RELAXED);
+	return mixed && !__atomic_load_n(&trees->out_of_spare, __ATOMIC_RELAXED);
 }
 
 /*
@@ -235,7 +235,7 @@ spread(PfoTrees *trees, Path *path)
 	if (directory == 0)
 	{
 		/* Trying again would walk ever longer chains for nothing. */
-		__atomic_store_n(&trees->crowded, 1, __ATOMIC_RELAXED);
+		__atomic_store_n(&trees->out_of_spare, 1, __ATOMIC_RELAXED);
 		return false;
 	}
 

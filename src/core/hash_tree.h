@@ -17,7 +17,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#include "core/keys.h"
+#include "core/lsh.h"
 
 typedef struct PfoTrees PfoTrees;
 

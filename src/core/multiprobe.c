@@ -49,7 +49,8 @@ struct PfoMultiProbe
 };
 
 PfoMultiProbe *
-pfo_multiprobe_begin(const PfoShape *shape, const PfoHasher *hasher, const float *query)
+pfo_multiprobe_begin(const PfoShape *shape, const PfoLshHasher *hasher,
+					 const float *query)
 {
 	PfoMultiProbe *multiprobe =
 		pfo_alloc(sizeof(PfoMultiProbe) + sizeof(Table) * shape->tables);
@@ -66,7 +67,7 @@ pfo_multiprobe_begin(const PfoShape *shape, const PfoHasher *hasher, const float
 		Table *table = &multiprobe->tables[t];
 		float costs[PFO_MAX_ADDRESS_BITS];
 
-		table->address = pfo_address_costs(hasher, t, query, costs);
+		table->address = pfo_lsh_address_costs(hasher, t, query, costs);
 		table->sorted_levels = 0;
 		for (int i = 0; i < bits; i++)
 			table->flips[i] = (Flip){costs[i], bits - 1 - i};

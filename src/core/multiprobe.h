@@ -8,7 +8,7 @@
 
 #include <stdbool.h>
 
-#include "core/keys.h"
+#include "core/lsh.h"
 
 typedef struct PfoProbe
 {
@@ -21,7 +21,8 @@ typedef struct PfoProbe
 typedef struct PfoMultiProbe PfoMultiProbe;
 
 /* The query is rotated and centred. Its own slot in every table comes first. */
-extern PfoMultiProbe *pfo_multiprobe_begin(const PfoShape *shape, const PfoHasher *hasher,
+extern PfoMultiProbe *pfo_multiprobe_begin(const PfoShape *shape,
+										   const PfoLshHasher *hasher,
 										   const float *query);
 
 /* Names each slot once. False when none is left. */

@@ -89,21 +89,22 @@ pfo_sketch_point(const PfoCodec *codec, float *point, int bits, float *scratch,
 /* scratch holds 2 * padded floats. */
 void
 pfo_sketch_mean(const PfoCodec *codec, const PfoSketch *const *members, int count,
-				int bits, float *scratch, PfoSketch *mean)
+				int bits, float *scratch, PfoSketch *centroid)
 {
 	int padded = codec->padded;
 	int centred = 0;
 
 	for (int i = 0; bits > 1 && i < count; i++)
 		centred += members[i]->frame == PFO_FROM_CENTRE;
-	mean->frame = 2 * centred > count ? PFO_FROM_CENTRE : PFO_FROM_ORIGIN;
+	centroid->frame = 2 * centred > count ? PFO_FROM_CENTRE : PFO_FROM_ORIGIN;
 	for (int i = 0; i < count; i++)
-		pfo_sketch_decode(codec, members[i], bits, mean->frame, 1.0 / count,
+		pfo_sketch_decode(codec, members[i], bits, centroid->frame, 1.0 / count,
 						  i ? scratch : NULL, scratch);
 	quantise(scratch, pfo_kernels->exact_dot(scratch, scratch, padded), padded,
-			 PFO_MEAN_BITS, scratch + padded, mean);
-	mean->norm = mean->scale > 0 ? (float) hypot(mean->norm, mean->error) : 0;
-	mean->error = 0;
+			 PFO_MEAN_BITS, scratch + padded, centroid);
+	centroid->norm =
+		centroid->scale > 0 ? (float) hypot(centroid->norm, centroid->error) : 0;
+	centroid->error = 0;
 }
 
 double

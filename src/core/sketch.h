@@ -80,7 +80,7 @@ extern void pfo_sketch_point(const PfoCodec *codec, float *point, int bits,
 
 /* Sketches the mean of other sketches. From then on, what it decodes to is exact. */
 extern void pfo_sketch_mean(const PfoCodec *codec, const PfoSketch *const *members,
-							int count, int bits, float *scratch, PfoSketch *mean);
+							int count, int bits, float *scratch, PfoSketch *centroid);
 
 /* No less than the length of what a sketch decodes to in a frame. */
 extern double pfo_sketch_reach(const PfoCodec *codec, const PfoSketch *sketch,

@@ -46,7 +46,7 @@ dense_file(const PfoEncoding *encoding, const PfoEntry *entry, PfoFiling *filing
 					  encoding->scratch);
 	for (int table = 0; table < encoding->shape.tables; table++)
 		filings[table] = (PfoFiling){
-			table, pfo_address(encoding->hasher, table, encoding->scratch), 0, 0};
+			table, pfo_lsh_address(encoding->hasher, table, encoding->scratch), 0, 0};
 	return encoding->shape.tables;
 }
 

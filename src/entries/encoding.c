@@ -63,7 +63,7 @@ load_encoding(const PfoIndex *index, const PfoMeta *meta, const PfoListed *centr
 			load_centre(index, centre, &encoding->codec);
 	}
 	encoding->hasher =
-		pfo_hasher_create(&encoding->shape, encoding->codec.padded, meta->seed);
+		pfo_lsh_create(&encoding->shape, encoding->codec.padded, meta->seed);
 	return encoding;
 }
 

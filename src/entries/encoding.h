@@ -74,7 +74,7 @@ struct PfoEncoding
 	int dims;
 	int columns; /* filter columns */
 	PfoShape shape;
-	const PfoHasher *hasher;
+	const PfoLshHasher *hasher;
 
 	/* Dense only. */
 	PfoCodec codec;

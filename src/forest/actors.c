@@ -87,8 +87,8 @@ claim_actors(PfoStation *station, PfoForest *forest, uint32 pages, int sharers)
  */
 
 static bool
-file_by_guide(PfoForest *forest, const PfoEncoding *encoding, const PfoEntry *entry,
-			  uint32 number, int *leaves)
+insert_by_centroid(PfoForest *forest, const PfoEncoding *encoding, const PfoEntry *entry,
+				   uint32 number, int *leaves)
 {
 	uint32 bucket = pfo_bucket_for(forest, encoding, entry);
 	int *own = &leaves[pfo_bucket_partition(forest, bucket)];
@@ -100,8 +100,8 @@ file_by_guide(PfoForest *forest, const PfoEncoding *encoding, const PfoEntry *en
 }
 
 static bool
-file_by_hash(PfoForest *forest, const PfoEncoding *encoding, const PfoEntry *entry,
-			 uint32 number, int *leaves)
+insert_by_hash(PfoForest *forest, const PfoEncoding *encoding, const PfoEntry *entry,
+			   uint32 number, int *leaves)
 {
 	PfoFiling filings[PFO_MAX_TABLES];
 	int count = encoding->family->file(encoding, entry, filings);
@@ -139,7 +139,7 @@ apply_entry(PfoForest *forest, const PfoEncoding *encoding, const PfoEntry *entr
 		pfo_digests_write(pfo_forest_digests(forest), number, entry);
 	if (!pfo_entry_ranked(entry))
 		forest->has_unranked = pfo_forest_unranked(forest)[number] = true;
-	else if (!(forest->bucket_count > 0 ? file_by_guide : file_by_hash)(
+	else if (!(forest->bucket_count > 0 ? insert_by_centroid : insert_by_hash)(
 				 forest, encoding, entry, number, leaves))
 		return false;
 	pfo_test_point("apply-entry");
@@ -211,24 +211,24 @@ buckets_for(const PfoIndex *index, const PfoEncoding *encoding, uint32 entries)
 		(uint64) pfo_options(index).flush_rows * 1024 / Max(encoding->sketch_size, 1024);
 
 	return Min(Min(flushed, 2 * (uint64) entries) / PFO_BUCKET_TARGET + 1,
-			   1 << PFO_GUIDE_BITS);
+			   1 << PFO_FOREST_BUCKET_BITS);
 }
 
 /*
  * Room for the journal to grow, up to half as much again as a flush would take.
  * It is never less than a forest had before: a busy index will need it again.
  */
-static PfoForestRoom
-choose_room(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta *meta,
-			uint32 entries_before)
+static PfoForestCapacity
+choose_capacity(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta *meta,
+				uint32 entries_before)
 {
-	bool guided = meta->kind == PFO_FITTED;
+	bool fitted = meta->kind == PFO_FITTED;
 	uint64 backlog = meta->tail.position - meta->head.position;
 	uint64 pages = meta->tail.page - meta->head.page;
 	uint64 most = (uint64) pfo_options(index).flush_rows * 3 / 2;
 	uint64 entries = Max(ENTRIES_FIRST, entries_before);
 	uint64 filings = encoding->shape.tables;
-	PfoForestRoom room;
+	PfoForestCapacity room;
 
 	while (entries < 2 * backlog && entries < most)
 		entries *= 4;
@@ -243,24 +243,24 @@ choose_room(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta *m
 	{
 		room.entries = TYPEALIGN(PFO_BATCH_MAX, entries);
 		room.pages = room.entries;
-		room.buckets = guided ? buckets_for(index, encoding, room.entries) : 0;
-		room.leaves = guided ? pfo_forest_block_room(room) : room.entries * filings;
+		room.buckets = fitted ? buckets_for(index, encoding, room.entries) : 0;
+		room.leaves = fitted ? pfo_forest_block_capacity(room) : room.entries * filings;
 		if (pfo_forest_size(encoding, room) <= pfo_forest_bytes_max())
 			return room;
 		if (entries < PFO_BATCH_MAX)
-			return (PfoForestRoom){0};
+			return (PfoForestCapacity){0};
 	}
 }
 
-typedef enum Step
+typedef enum Progress
 {
-	STEP_AGAIN,
-	STEP_DONE,
-	STEP_NO_ROOM
-} Step;
+	PROGRESS_AGAIN,
+	PROGRESS_DONE,
+	PROGRESS_NO_ROOM
+} Progress;
 
 /* "forest" is locked, or NULL. */
-static Step
+static Progress
 renew(const PfoIndex *index, PfoStation *station, const PfoForest *forest,
 	  const PfoEncoding *encoding, const PfoMeta *meta)
 {
@@ -269,33 +269,34 @@ renew(const PfoIndex *index, PfoStation *station, const PfoForest *forest,
 	bool current = ours && pfo_forest_serves(forest, &identity, meta);
 	bool newer =
 		ours && (forest->head > meta->head.page || forest->centre > meta->centre.id);
-	PfoForestRoom before = ours ? forest->room : (PfoForestRoom){0};
+	PfoForestCapacity before = ours ? forest->room : (PfoForestCapacity){0};
 	uint64 serial = forest ? forest->serial : 0;
-	PfoForestRoom room;
-	PfoGuide guide = {0};
+	PfoForestCapacity room;
+	PfoCentroids centroids = {0};
 
 	if (forest)
 		pfo_forest_unlock(station);
 	if (newer)
-		return STEP_DONE;
-	room = choose_room(index, encoding, meta, before.entries);
+		return PROGRESS_DONE;
+	room = choose_capacity(index, encoding, meta, before.entries);
 	if (room.entries == 0 ||
 		(current && room.entries <= before.entries && room.leaves <= before.leaves))
-		return STEP_NO_ROOM;
+		return PROGRESS_NO_ROOM;
 	if (room.buckets > 0)
 	{
-		guide = pfo_guide_choose(index, encoding, meta, room.buckets);
-		if (guide.count == 0)
-			return STEP_NO_ROOM;
+		centroids = pfo_centroids_choose(index, encoding, meta, room.buckets);
+		if (centroids.count == 0)
+			return PROGRESS_NO_ROOM;
 	}
-	return pfo_forest_replace(station, serial, encoding, room, &guide, &identity, meta)
-			   ? STEP_AGAIN
-			   : STEP_NO_ROOM;
+	return pfo_forest_replace(station, serial, encoding, room, &centroids, &identity,
+							  meta)
+			   ? PROGRESS_AGAIN
+			   : PROGRESS_NO_ROOM;
 }
 
-static Step
-step(const PfoIndex *index, PfoStation *station, int sharers, const PfoEncoding *encoding,
-	 const PfoMeta *meta)
+static Progress
+advance(const PfoIndex *index, PfoStation *station, int sharers,
+		const PfoEncoding *encoding, const PfoMeta *meta)
 {
 	PfoIdentity identity = pfo_identity(index, meta);
 	uint32 pages = meta->tail.page - meta->head.page;
@@ -314,13 +315,13 @@ step(const PfoIndex *index, PfoStation *station, int sharers, const PfoEncoding 
 					(PfoMark){meta->head.page + first, meta->head.position + start.first,
 							  start.block, 0});
 	pfo_actors_release();
-	return first < pages ? STEP_AGAIN : STEP_DONE;
+	return first < pages ? PROGRESS_AGAIN : PROGRESS_DONE;
 }
 
 bool
 pfo_actors_run(const PfoIndex *index, PfoStation *station, int sharers)
 {
-	Step outcome = STEP_AGAIN;
+	Progress outcome = PROGRESS_AGAIN;
 	const PfoEncoding *encoding;
 	PfoMeta meta;
 
@@ -332,7 +333,7 @@ pfo_actors_run(const PfoIndex *index, PfoStation *station, int sharers)
 		return true;
 
 	/* Enough to make a forest, outgrow it, and take each share of the actors in turn. */
-	for (int steps = 0; outcome == STEP_AGAIN && steps < 4 + sharers; steps++)
-		outcome = step(index, station, sharers, encoding, &meta);
-	return outcome != STEP_NO_ROOM;
+	for (int rounds = 0; outcome == PROGRESS_AGAIN && rounds < 4 + sharers; rounds++)
+		outcome = advance(index, station, sharers, encoding, &meta);
+	return outcome != PROGRESS_NO_ROOM;
 }

@@ -81,7 +81,7 @@ refuse(dsa_handle handle, const ErrorData *cause)
  * tries each area only once.
  */
 static bool
-reach(dsa_pointer pointer)
+map_area(dsa_pointer pointer)
 {
 	dsa_handle handle = pg_atomic_read_u32(&pfo_registry()->area);
 	MemoryContext caller = CurrentMemoryContext;
@@ -122,7 +122,7 @@ pfo_forest_lock(PfoStation *station, bool wait)
 		LWLockAcquire(&station->forest_lock, LW_SHARED);
 	else if (!LWLockConditionalAcquire(&station->forest_lock, LW_SHARED))
 		return NULL;
-	if (DsaPointerIsValid(station->forest) && reach(station->forest))
+	if (DsaPointerIsValid(station->forest) && map_area(station->forest))
 		return dsa_get_address(area, station->forest);
 	pfo_forest_unlock(station);
 	return NULL;
@@ -152,7 +152,7 @@ pfo_forest_unlock(PfoStation *station)
 /* These all run under memory_lock. */
 
 static dsa_pointer
-take_away(PfoStation *station)
+unlink_forest(PfoStation *station)
 {
 	dsa_pointer forest;
 
@@ -167,7 +167,7 @@ take_away(PfoStation *station)
 static void
 evict(PfoStation *station)
 {
-	dsa_pointer forest = take_away(station);
+	dsa_pointer forest = unlink_forest(station);
 
 	if (DsaPointerIsValid(forest))
 		dsa_free(area, forest);
@@ -175,18 +175,18 @@ evict(PfoStation *station)
 
 /* No station points into a lost area by the time that the next is announced. */
 static bool
-reach_or_create(void)
+map_or_create_area(void)
 {
 	PfoRegistry *registry = pfo_registry();
 	MemoryContext caller;
 
-	if (reach(InvalidDsaPointer))
+	if (map_area(InvalidDsaPointer))
 		return true;
 	if (pg_atomic_read_u32(&registry->area) != NO_AREA ||
 		registry->areas_made == AREAS_MAX)
 		return false;
 	for (int i = 0; i < PFO_STATIONS; i++)
-		take_away(&registry->stations[i]);
+		unlink_forest(&registry->stations[i]);
 	caller = MemoryContextSwitchTo(TopMemoryContext);
 	adopt(dsa_create(registry->tranche));
 	dsa_pin(area);
@@ -277,8 +277,8 @@ allocate(size_t bytes)
 
 bool
 pfo_forest_replace(PfoStation *station, uint64 serial, const PfoEncoding *encoding,
-				   PfoForestRoom room, const PfoGuide *guide, const PfoIdentity *identity,
-				   const PfoMeta *meta)
+				   PfoForestCapacity room, const PfoCentroids *centroids,
+				   const PfoIdentity *identity, const PfoMeta *meta)
 {
 	PfoRegistry *registry = pfo_registry();
 	size_t bytes = pfo_forest_size(encoding, room);
@@ -292,7 +292,7 @@ pfo_forest_replace(PfoStation *station, uint64 serial, const PfoEncoding *encodi
 	if (forest)
 		pfo_forest_unlock(station);
 	overtaken = forest && forest->serial != serial;
-	if (overtaken || !reach_or_create())
+	if (overtaken || !map_or_create_area())
 	{
 		LWLockRelease(&registry->memory_lock);
 		return overtaken;
@@ -309,7 +309,7 @@ pfo_forest_replace(PfoStation *station, uint64 serial, const PfoEncoding *encodi
 	{
 		forest = dsa_get_address(area, memory);
 		LWLockAcquire(&station->forest_lock, LW_EXCLUSIVE);
-		pfo_forest_init(forest, encoding, room, guide, identity, meta);
+		pfo_forest_init(forest, encoding, room, centroids, identity, meta);
 		forest->serial = ++registry->forests_made;
 		station->forest = memory;
 		station->forest_bytes = bytes;
@@ -326,7 +326,7 @@ pfo_area_trim(void)
 	PfoRegistry *registry = pfo_registry();
 
 	LWLockAcquire(&registry->memory_lock, LW_EXCLUSIVE);
-	if (reach(InvalidDsaPointer))
+	if (map_area(InvalidDsaPointer))
 	{
 		keep_to_cap(0);
 		while (evict_oldest(GetCurrentTimestamp() - FORGOTTEN_AFTER))

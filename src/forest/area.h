@@ -27,8 +27,8 @@ extern void pfo_forest_unlock(PfoStation *station);
  * that serial number. Evicts others as needed. False if there is no room.
  */
 extern bool pfo_forest_replace(PfoStation *station, uint64 serial,
-							   const PfoEncoding *encoding, PfoForestRoom room,
-							   const PfoGuide *guide, const PfoIdentity *identity,
+							   const PfoEncoding *encoding, PfoForestCapacity room,
+							   const PfoCentroids *centroids, const PfoIdentity *identity,
 							   const PfoMeta *meta);
 
 /* Evicts forests that are over the cap, or that nobody has used for a long time. */

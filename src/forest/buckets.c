@@ -13,52 +13,52 @@
  * A guide's means as cells, which last as long as "codec" does. They are rough: a merge
  * puts right the few entries that miss their nearest.
  */
-static PfoCells *
-make_cells(const PfoForest *forest, const PfoEncoding *encoding, PfoCodec *codec)
+static PfoKmeans *
+make_quantizer(const PfoForest *forest, const PfoEncoding *encoding, PfoCodec *codec)
 {
 	PfoItems whole = {&encoding->codec, PFO_MEAN_BITS,
 					  (const char *) pfo_bucket_mean(forest, encoding, 0),
-					  pfo_guide_mean_size(encoding)};
-	PfoItems means = pfo_rough_items(&whole, codec);
-	PfoCells *cells = pfo_cells_from_means(&means, (int) forest->bucket_count);
+					  pfo_centroid_size(encoding)};
+	PfoItems prefixes = pfo_item_prefixes(&whole, codec);
+	PfoKmeans *kmeans = pfo_kmeans_from_centroids(&prefixes, (int) forest->bucket_count);
 
-	cells->bits = encoding->bits;
-	return cells;
+	kmeans->bits = encoding->bits;
+	return kmeans;
 }
 
 /* A worker keeps those of the forest that it served last. */
-static PfoCells *
-cells_of(const PfoForest *forest, const PfoEncoding *encoding)
+static PfoKmeans *
+quantizer_of(const PfoForest *forest, const PfoEncoding *encoding)
 {
-	static PfoCells *cells;
+	static PfoKmeans *kmeans;
 	static PfoCodec codec;
 	static uint64 serial;
 
-	if (cells && serial != forest->serial)
+	if (kmeans && serial != forest->serial)
 	{
-		pfo_cells_free(cells);
-		cells = NULL;
+		pfo_kmeans_free(kmeans);
+		kmeans = NULL;
 	}
 
 	/* The codec points into the encoding, which may have been loaded anew. */
-	if (cells)
-		pfo_rough_items(&(PfoItems){&encoding->codec}, &codec);
+	if (kmeans)
+		pfo_item_prefixes(&(PfoItems){&encoding->codec}, &codec);
 	else
 	{
 		MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
 
-		cells = make_cells(forest, encoding, &codec);
+		kmeans = make_quantizer(forest, encoding, &codec);
 		serial = forest->serial;
 		MemoryContextSwitchTo(caller);
 	}
-	return cells;
+	return kmeans;
 }
 
 uint32
 pfo_bucket_for(const PfoForest *forest, const PfoEncoding *encoding,
 			   const PfoEntry *entry)
 {
-	return pfo_cells_nearest(cells_of(forest, encoding),
+	return pfo_kmeans_assign(quantizer_of(forest, encoding),
 							 (const PfoSketch *) entry->sketch);
 }
 
@@ -66,7 +66,8 @@ pfo_bucket_for(const PfoForest *forest, const PfoEncoding *encoding,
 static uint64
 address_of(const PfoForest *forest, uint32 bucket)
 {
-	return (uint64) pfo_bucket_partition(forest, bucket) << PFO_GUIDE_BITS | bucket;
+	return (uint64) pfo_bucket_partition(forest, bucket) << PFO_FOREST_BUCKET_BITS |
+		   bucket;
 }
 
 static PfoForestBlock *
@@ -117,7 +118,7 @@ pfo_bucket_add(PfoForest *forest, const PfoEncoding *encoding, uint32 bucket,
 	if (place == 0)
 	{
 		fresh = pg_atomic_fetch_add_u32(&forest->blocks_used, 1);
-		if (fresh >= pfo_forest_block_room(forest->room))
+		if (fresh >= pfo_forest_block_capacity(forest->room))
 			return false;
 		block = block_at(forest, fresh);
 		pg_atomic_init_u32(&block->count, 0);
@@ -133,24 +134,25 @@ pfo_bucket_add(PfoForest *forest, const PfoEncoding *encoding, uint32 bucket,
 }
 
 bool
-pfo_buckets_filed(const PfoIndex *index, const PfoMeta *meta, PfoFiled *filed)
+pfo_forest_assignment(const PfoIndex *index, const PfoMeta *meta,
+					  PfoAssignment *assignment)
 {
 	const PfoEncoding *encoding = pfo_encoding(index, meta);
 	PfoStation *station;
 	PfoForest *forest =
 		meta->kind == PFO_FITTED ? pfo_forest_lock_for(index, meta, &station) : NULL;
 
-	StaticAssertStmt(PFO_GUIDE_BITS <= 8, "a bucket's number must fit a byte");
+	StaticAssertStmt(PFO_FOREST_BUCKET_BITS <= 8, "a bucket's number must fit a byte");
 	if (!forest)
 		return false;
-	filed->entries = pfo_forest_pages(forest)[pfo_forest_applied(forest)].first;
-	filed->buckets = palloc0(filed->entries);
-	filed->cells = make_cells(forest, encoding, palloc(sizeof(PfoCodec)));
+	assignment->entries = pfo_forest_pages(forest)[pfo_forest_applied(forest)].first;
+	assignment->buckets = palloc0(assignment->entries);
+	assignment->kmeans = make_quantizer(forest, encoding, palloc(sizeof(PfoCodec)));
 	for (uint32 bucket = 0; bucket < forest->bucket_count; bucket++)
 		for (PfoBlockWalk walk = pfo_block_walk(forest, bucket);
-			 pfo_block_next(&walk, filed->entries);)
+			 pfo_block_next(&walk, assignment->entries);)
 			for (int i = 0; i < walk.count; i++)
-				filed->buckets[walk.block->numbers[i]] = (uint8) bucket;
+				assignment->buckets[walk.block->numbers[i]] = (uint8) bucket;
 	pfo_forest_unlock(station);
 	return true;
 }

@@ -14,8 +14,8 @@
 static inline const PfoSketch *
 pfo_bucket_mean(const PfoForest *forest, const PfoEncoding *encoding, uint32 bucket)
 {
-	return (const PfoSketch *) (PFO_FOREST_PART(char, forest, means_at) +
-								bucket * pfo_guide_mean_size(encoding));
+	return (const PfoSketch *) (PFO_FOREST_PART(char, forest, centroids_at) +
+								bucket * pfo_centroid_size(encoding));
 }
 
 static inline int
@@ -48,8 +48,8 @@ extern PfoBlockWalk pfo_block_walk(const PfoForest *forest, uint32 bucket);
 /* Only members with a number below "entries" are in view. False at the end. */
 extern bool pfo_block_next(PfoBlockWalk *walk, uint32 entries);
 
-/* For pfo_filed_hook. */
-extern bool pfo_buckets_filed(const PfoIndex *index, const PfoMeta *meta,
-							  PfoFiled *filed);
+/* For pfo_assignment_hook. */
+extern bool pfo_forest_assignment(const PfoIndex *index, const PfoMeta *meta,
+								  PfoAssignment *assignment);
 
 #endif

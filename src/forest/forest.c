@@ -7,7 +7,7 @@
 
 /* Sparse vectors file all their terms in one table. A guide's keys are few and short. */
 static PfoShape
-shape_of(const PfoEncoding *encoding, PfoForestRoom room)
+shape_of(const PfoEncoding *encoding, PfoForestCapacity room)
 {
 	PfoShape shape = encoding->shape;
 
@@ -15,8 +15,8 @@ shape_of(const PfoEncoding *encoding, PfoForestRoom room)
 		return (PfoShape){.tables = 1,
 						  .partition_bits = shape.partition_bits,
 						  .bucket_size = 1,
-						  .fanout_bits = PFO_GUIDE_BITS / 2,
-						  .key_bits = PFO_GUIDE_BITS};
+						  .fanout_bits = PFO_FOREST_BUCKET_BITS / 2,
+						  .key_bits = PFO_FOREST_BUCKET_BITS};
 	if (encoding->sparse)
 		shape.tables = 1;
 	return shape;
@@ -32,11 +32,11 @@ place(size_t *end, size_t bytes)
 }
 
 static void
-lay_out(PfoForest *forest, const PfoEncoding *encoding, PfoForestRoom room)
+lay_out(PfoForest *forest, const PfoEncoding *encoding, PfoForestCapacity room)
 {
 	PfoShape shape = shape_of(encoding, room);
 	int padded = encoding->codec.padded;
-	size_t blocks = room.buckets > 0 ? pfo_forest_block_room(room) : 0;
+	size_t blocks = room.buckets > 0 ? pfo_forest_block_capacity(room) : 0;
 	size_t batches =
 		encoding->sparse || room.buckets > 0 ? 0 : room.entries / PFO_BATCH_MAX;
 	size_t trees = pfo_trees_size(&shape, room.leaves);
@@ -51,7 +51,7 @@ lay_out(PfoForest *forest, const PfoEncoding *encoding, PfoForestRoom room)
 	forest->spreads_at = place(&end, (batches + room.buckets) * sizeof(PfoSpread));
 	forest->digests_at = place(&end, pfo_digests_size(room.entries, encoding->columns));
 	forest->batches_at = place(&end, batches * pfo_batch_size(padded, PFO_BATCH_MAX));
-	forest->means_at = place(&end, room.buckets * pfo_guide_mean_size(encoding));
+	forest->centroids_at = place(&end, room.buckets * pfo_centroid_size(encoding));
 	forest->block_size =
 		offsetof(PfoForestBlock, batch) + pfo_batch_size(padded, PFO_FOREST_BLOCK);
 	forest->blocks_at = place(&end, blocks * forest->block_size);
@@ -60,7 +60,7 @@ lay_out(PfoForest *forest, const PfoEncoding *encoding, PfoForestRoom room)
 }
 
 size_t
-pfo_forest_size(const PfoEncoding *encoding, PfoForestRoom room)
+pfo_forest_size(const PfoEncoding *encoding, PfoForestCapacity room)
 {
 	PfoForest forest;
 
@@ -69,8 +69,9 @@ pfo_forest_size(const PfoEncoding *encoding, PfoForestRoom room)
 }
 
 void
-pfo_forest_init(PfoForest *forest, const PfoEncoding *encoding, PfoForestRoom room,
-				const PfoGuide *guide, const PfoIdentity *identity, const PfoMeta *meta)
+pfo_forest_init(PfoForest *forest, const PfoEncoding *encoding, PfoForestCapacity room,
+				const PfoCentroids *centroids, const PfoIdentity *identity,
+				const PfoMeta *meta)
 {
 	PfoShape shape = shape_of(encoding, room);
 
@@ -87,24 +88,26 @@ pfo_forest_init(PfoForest *forest, const PfoEncoding *encoding, PfoForestRoom ro
 	}
 	memset(pfo_forest_pages(forest), 0, forest->digests_at - forest->pages_at);
 	pfo_digests_init(pfo_forest_digests(forest), room.entries, encoding->columns);
-	forest->bucket_count = guide->count;
-	if (guide->count > 0)
-		memcpy(PFO_FOREST_PART(char, forest, means_at), guide->means,
-			   guide->count * pfo_guide_mean_size(encoding));
+	forest->bucket_count = centroids->count;
+	if (centroids->count > 0)
+		memcpy(PFO_FOREST_PART(char, forest, centroids_at), centroids->sketches,
+			   centroids->count * pfo_centroid_size(encoding));
 	pg_atomic_init_u32(&forest->blocks_used, 0);
 	pfo_forest_pages(forest)[0].block = meta->head.block;
 	pfo_trees_init(pfo_forest_trees(forest), &shape, room.leaves);
 }
 
 void
-pfo_forest_code(const PfoEncoding *encoding, const PfoEntry *entry, const PfoSketch *mean,
-				void *batch, int room, int place, PfoSpread *spread)
+pfo_forest_code(const PfoEncoding *encoding, const PfoEntry *entry,
+				const PfoSketch *centroid, void *batch, int room, int place,
+				PfoSpread *spread)
 {
 	const PfoCodec *codec = &encoding->codec;
 	const PfoSketch *sketch = (const PfoSketch *) entry->sketch;
-	PfoFrame frame = mean ? mean->frame : pfo_usual_frame(codec);
-	double reach = pfo_sketch_reach(codec, sketch, frame) + (mean ? mean->norm : 0);
-	PfoCoder coder = pfo_coder_begin(codec, mean, frame, reach, encoding->scratch);
+	PfoFrame frame = centroid ? centroid->frame : pfo_usual_frame(codec);
+	double reach =
+		pfo_sketch_reach(codec, sketch, frame) + (centroid ? centroid->norm : 0);
+	PfoCoder coder = pfo_coder_begin(codec, centroid, frame, reach, encoding->scratch);
 	float apart =
 		(float) pfo_coder_put(&coder, sketch, encoding->bits,
 							  pfo_entry_discount(codec, sketch), batch, room, place);

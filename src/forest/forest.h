@@ -15,8 +15,8 @@
 #include "port/pg_bitutils.h"
 
 #include "core/hash_tree.h"
+#include "forest/centroids.h"
 #include "forest/digests.h"
-#include "forest/guide.h"
 #include "forest/registry.h"
 #include "search/journal_source.h"
 
@@ -46,17 +46,17 @@ typedef struct PfoActor
 } PfoActor;
 
 /* How much a forest holds. */
-typedef struct PfoForestRoom
+typedef struct PfoForestCapacity
 {
 	uint32 entries; /* a multiple of PFO_BATCH_MAX */
 	uint32 pages;
 	size_t leaves;
 	uint32 buckets; /* of a guide; 0 for none */
-} PfoForestRoom;
+} PfoForestCapacity;
 
 /* Each bucket has a block that is not full, and a stopped actor may have lost one. */
 static inline uint32
-pfo_forest_block_room(PfoForestRoom room)
+pfo_forest_block_capacity(PfoForestCapacity room)
 {
 	return room.entries / PFO_FOREST_BLOCK + room.buckets + 8;
 }
@@ -67,7 +67,7 @@ typedef struct PfoForest
 	uint64 head;   /* the journal page that it starts at */
 	uint64 centre; /* the id of the centre that it was made with */
 	uint64 serial; /* tells it from every other forest */
-	PfoForestRoom room;
+	PfoForestCapacity room;
 	bool full;
 	bool has_unranked;
 	int actor_count;
@@ -82,7 +82,7 @@ typedef struct PfoForest
 	size_t spreads_at;
 	size_t digests_at;
 	size_t batches_at;
-	size_t means_at;
+	size_t centroids_at;
 	size_t blocks_at;
 	size_t trees_at;
 	size_t bytes;
@@ -119,14 +119,14 @@ pfo_forest_mask(double *bounds, int count, uint64 wanted)
 }
 
 /* SIZE_MAX if no forest can be that large. */
-extern size_t pfo_forest_size(const PfoEncoding *encoding, PfoForestRoom room);
+extern size_t pfo_forest_size(const PfoEncoding *encoding, PfoForestCapacity room);
 extern void pfo_forest_init(PfoForest *forest, const PfoEncoding *encoding,
-							PfoForestRoom room, const PfoGuide *guide,
+							PfoForestCapacity room, const PfoCentroids *centroids,
 							const PfoIdentity *identity, const PfoMeta *meta);
 
 /* Codes an entry against a mean, or against none, and widens the spread to take it in. */
 extern void pfo_forest_code(const PfoEncoding *encoding, const PfoEntry *entry,
-							const PfoSketch *mean, void *batch, int room, int place,
+							const PfoSketch *centroid, void *batch, int room, int place,
 							PfoSpread *spread);
 
 /* Whether it belongs to this cut of this index. */

@@ -113,9 +113,9 @@ pfo_station_claim(const PfoRequest *request)
 		for (int way = 1; way < WAYS; way++)
 			if (last_use(station_at(&request->identity, way)) < last_use(station))
 				station = station_at(&request->identity, way);
-		station->wanted = station->untidy = false;
-		station->work_after = station->forest_after = station->saving_since = 0;
-		station->page_time = 0;
+		station->wanted = station->needs_revisit = false;
+		station->work_after = station->forest_after = station->budget_since = 0;
+		station->merge_time_per_page = 0;
 		station->shrink_after = station->shrink_tries = 0;
 	}
 	station->request = *request;

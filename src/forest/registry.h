@@ -39,14 +39,14 @@ typedef struct PfoStation
 	/* Under the registry's lock. */
 	PfoRequest request;
 	bool wanted;
-	bool untidy; /* it has been flushed since its snapshots were last tidied */
+	bool needs_revisit; /* it has been flushed since its snapshots were last tidied */
 	TimestampTz wanted_at;
-	TimestampTz work_after;	  /* work on it failed: leave it alone until then */
-	TimestampTz forest_after; /* it can have no more forest until then */
-	TimestampTz saving_since; /* for merges that could wait; 0 while it is quiet */
-	double page_time;		  /* microseconds for each page merged; 0 until measured */
-	TimestampTz shrink_after; /* 0 unless it is to shrink */
-	int shrink_tries;		  /* that came to nothing since it went quiet */
+	TimestampTz work_after;		/* work on it failed: leave it alone until then */
+	TimestampTz forest_after;	/* it can have no more forest until then */
+	TimestampTz budget_since;	/* for merges that could wait; 0 while it is quiet */
+	double merge_time_per_page; /* microseconds for each page merged; 0 until measured */
+	TimestampTz shrink_after;	/* 0 unless it is to shrink */
+	int shrink_tries;			/* that came to nothing since it went quiet */
 
 	/* Shared to read a forest or add to it, exclusive to replace it. */
 	LWLock forest_lock;

@@ -77,10 +77,10 @@ build_alone(Relation heap, IndexInfo *info, PfoWriter *writer, IndexBuildResult 
 	result->index_tuples = (double) build.done;
 	pfo_build_phase(PFO_PHASE_WRITE, build.done);
 	build.done = 0;
-	writer->row_written = count_row;
+	writer->on_row_written = count_row;
 	writer->argument = &build;
 	pfo_writer_write(writer, PFO_TIER_BASE, 0);
-	writer->row_written = NULL;
+	writer->on_row_written = NULL;
 	writer->argument = NULL;
 }
 

@@ -237,8 +237,8 @@ keep_entry(const PfoEntry *entry, void *argument)
 		return;
 	own->part.fill += pfo_entry_set_share(own->measure, entry);
 	if (pfo_entry_ranked(entry))
-		pfo_sample_consider(own->samples, own->room, own->part.ranked++,
-							&own->hand.random, entry);
+		pfo_reservoir_add(own->samples, own->room, own->part.ranked++, &own->hand.random,
+						  entry);
 }
 
 double
@@ -314,10 +314,10 @@ pfo_shares_plan(PfoShares *shares, PfoWriter *writer)
 	telling = sample->count >= 2;
 	if (telling)
 	{
-		PfoCells *cells = pfo_fitted_cells(sample, shares->fill, &hand.random);
+		PfoKmeans *kmeans = pfo_fitted_train_split(sample, shares->fill, &hand.random);
 
-		shares->cell_count = cells->count;
-		pfo_cells_free(cells);
+		shares->cell_count = kmeans->count;
+		pfo_kmeans_free(kmeans);
 	}
 	for (uint32 i = 0; telling && i < sample->count; i++)
 	{
@@ -331,7 +331,7 @@ pfo_shares_plan(PfoShares *shares, PfoWriter *writer)
 typedef struct Divider
 {
 	Hand hand;
-	PfoCells *cells;
+	PfoKmeans *kmeans;
 	PfoSpool *files[PFO_CELLS_MAX];
 	int cell;
 } Divider;
@@ -343,7 +343,7 @@ divide_entry(const PfoEntry *entry, void *argument)
 	Divider *own = argument;
 
 	if (pfo_entry_ranked(entry))
-		own->cell = pfo_cells_nearest(own->cells, (const PfoSketch *) entry->sketch);
+		own->cell = pfo_kmeans_assign(own->kmeans, (const PfoSketch *) entry->sketch);
 	pfo_spool_write_entry(own->files[own->cell], entry);
 	count_row(&own->hand);
 }
@@ -360,9 +360,9 @@ pfo_shares_divide(PfoShares *shares, const PfoIndex *index)
 	Divider own = {take_hold(shares, index)};
 	PfoEntrySet *sample = read_sample(&own.hand);
 
-	own.cells = pfo_fitted_cells(sample, shares->fill, &own.hand.random);
+	own.kmeans = pfo_fitted_train_split(sample, shares->fill, &own.hand.random);
 	pfo_entry_set_free(sample);
-	if (own.cells->count != shares->cell_count)
+	if (own.kmeans->count != shares->cell_count)
 		elog(ERROR, "the processes of a build disagree on its cells");
 	for (int part; (part = take_next(shares)) < part_count(shares);)
 	{
@@ -398,12 +398,12 @@ add_entry(const PfoEntry *entry, void *writer)
 static void
 write_files(Hand *hand, PfoWriter *writer, FileName name)
 {
-	writer->row_written = count_row;
+	writer->on_row_written = count_row;
 	writer->argument = hand;
 	for (name.part = 0; name.part < part_count(hand->shares); name.part++)
 		consume(hand->shares, name, add_entry, writer);
 	pfo_writer_write(writer, PFO_TIER_BASE, 0);
-	writer->row_written = NULL;
+	writer->on_row_written = NULL;
 	writer->argument = NULL;
 }
 

@@ -24,7 +24,7 @@ _PG_init(void)
 {
 	pfo_settings_define();
 	pfo_options_define();
-	pfo_filed_hook = pfo_buckets_filed;
+	pfo_assignment_hook = pfo_forest_assignment;
 	pfo_indexes_install();
 	pfo_planner_install();
 	pfo_node_install();

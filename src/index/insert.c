@@ -12,8 +12,8 @@
 #include "pages/journal.h"
 #include "pages/options.h"
 #include "pages/test_points.h"
+#include "upkeep/compaction.h"
 #include "upkeep/flush.h"
-#include "upkeep/merge.h"
 #include "upkeep/reclaim.h"
 #include "workers/pool.h"
 
@@ -30,12 +30,12 @@ flush_in_backend(const PfoIndex *index, bool helped, bool wait)
 {
 	PfoCompactionPolicy policy = {helped ? PFO_COMPACT_FOR_WRITES
 										 : PFO_COMPACT_WITHOUT_WORKER,
-								  PFO_SHORT_MERGE_PAGES};
+								  PFO_SHORT_COMPACTION_PAGES};
 
-	if (RelationGetNumberOfBlocks(index->rel) <= 4 * PFO_SHORT_MERGE_PAGES)
+	if (RelationGetNumberOfBlocks(index->rel) <= 4 * PFO_SHORT_COMPACTION_PAGES)
 		pfo_reclaim_after_failure(index);
 	if (pfo_flush_if_due(index, pfo_options(index).flush_rows, wait))
-		pfo_merge_some(index, policy);
+		pfo_compact_once(index, policy);
 }
 
 static void

@@ -23,8 +23,8 @@
 #include "pages/test_points.h"
 #include "snapshots/snapshot.h"
 #include "upkeep/attempt.h"
+#include "upkeep/compaction.h"
 #include "upkeep/flush.h"
-#include "upkeep/merge.h"
 #include "upkeep/reclaim.h"
 #include "workers/pool.h"
 
@@ -280,7 +280,7 @@ merge(const PfoIndex *index, void *argument)
 	PfoMeta meta;
 
 	for (uint64 steps = 4 * (uint64) pfo_list_read(index, &meta).count + 4;
-		 steps > 0 && pfo_merge_some(index, policy); steps--)
+		 steps > 0 && pfo_compact_once(index, policy); steps--)
 		continue;
 }
 
@@ -294,7 +294,7 @@ is_left_to_worker(const PfoIndex *index)
 	PfoMeta meta;
 
 	if (MyBackendType != B_AUTOVAC_WORKER ||
-		RelationGetNumberOfBlocks(index->rel) <= PFO_SHORT_MERGE_PAGES)
+		RelationGetNumberOfBlocks(index->rel) <= PFO_SHORT_COMPACTION_PAGES)
 		return false;
 	pfo_meta_read(index, &meta);
 	return pfo_pool_request(index, &meta) ||

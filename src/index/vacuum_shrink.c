@@ -54,7 +54,7 @@ leave_to_worker(const PfoIndex *index)
 static void
 cut(const PfoIndex *index, void *argument)
 {
-	if (!pfo_shrink_cut(index))
+	if (!pfo_shrink_truncate(index))
 		leave_to_worker(index);
 }
 

@@ -11,7 +11,7 @@
 #include "storage/itemptr.h"
 
 #include "core/codes.h"
-#include "core/keys.h"
+#include "core/lsh.h"
 #include "core/sparse.h"
 #include "pages/listed.h"
 

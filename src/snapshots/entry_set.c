@@ -14,7 +14,7 @@ pfo_entry_set_create(const PfoEncoding *encoding, size_t memory)
 
 	set->encoding = encoding;
 	set->memory = memory;
-	set->stride = sizeof(PfoRecord) + encoding->sketch_size;
+	set->stride = sizeof(PfoEntryRecord) + encoding->sketch_size;
 	set->capacity =
 		pfo_fit_capacity(encoding->codec.padded, set->stride + sizeof(uint32), memory);
 	set->room = PFO_BATCH_MAX;
@@ -72,7 +72,7 @@ pfo_entry_set_add(PfoEntrySet *set, const PfoEntry *entry, uint32 group)
 		set->records = repalloc_huge(set->records, set->room * set->stride);
 	}
 	*pfo_entry_set_record(set, set->count) =
-		(PfoRecord){group, set->keys.len, entry->tid, entry->has_keys};
+		(PfoEntryRecord){group, set->keys.len, entry->tid, entry->has_keys};
 	pfo_entry_set_replace(set, set->count++, entry);
 	if (entry->has_keys)
 	{
@@ -91,14 +91,14 @@ PfoItems
 pfo_entry_set_items(const PfoEntrySet *set)
 {
 	return (PfoItems){&set->encoding->codec, set->encoding->bits,
-					  set->records + sizeof(PfoRecord), set->stride};
+					  set->records + sizeof(PfoEntryRecord), set->stride};
 }
 
 void
 pfo_entry_set_get(const PfoEntrySet *set, uint32 number, bool sketch,
 				  PfoEntryBuffer *buffer)
 {
-	const PfoRecord *record = pfo_entry_set_record(set, number);
+	const PfoEntryRecord *record = pfo_entry_set_record(set, number);
 	const PfoEntry *keys = (const PfoEntry *) (set->keys.data + record->keys);
 	size_t size = sketch ? set->encoding->sketch_size : 0;
 	char *after = buffer->bytes + sizeof(PfoEntry);

@@ -10,13 +10,13 @@
 #include "snapshots/writer.h"
 
 /* A ranked entry. Its sketch follows. */
-typedef struct PfoRecord
+typedef struct PfoEntryRecord
 {
 	uint32 group;
 	uint32 keys; /* where among the set's keys, if it has any */
 	ItemPointerData tid;
 	bool has_keys;
-} PfoRecord;
+} PfoEntryRecord;
 
 typedef struct PfoEntrySet
 {
@@ -43,10 +43,10 @@ extern void pfo_entry_set_add(PfoEntrySet *set, const PfoEntry *entry, uint32 gr
 /* Puts an entry's sketch in the place of another. */
 extern void pfo_entry_set_replace(PfoEntrySet *set, uint32 number, const PfoEntry *entry);
 
-static inline PfoRecord *
+static inline PfoEntryRecord *
 pfo_entry_set_record(const PfoEntrySet *set, uint32 number)
 {
-	return (PfoRecord *) (set->records + number * set->stride);
+	return (PfoEntryRecord *) (set->records + number * set->stride);
 }
 
 extern PfoItems pfo_entry_set_items(const PfoEntrySet *set);

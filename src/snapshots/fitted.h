@@ -20,7 +20,8 @@ extern bool pfo_fitted_check(const PfoIndex *index, const PfoEncoding *encoding,
 #define PFO_CELLS_MAX 64
 
 /* Cells that divide "fill" sets' worth of entries, of which this set is a sample. */
-extern PfoCells *pfo_fitted_cells(const PfoEntrySet *set, double fill, PfoRandom *random);
+extern PfoKmeans *pfo_fitted_train_split(const PfoEntrySet *set, double fill,
+										 PfoRandom *random);
 
 /* Fits the entries, writes them as one snapshot, and frees the set. */
 extern void pfo_fitted_write(PfoWriter *writer, PfoEntrySet *set);

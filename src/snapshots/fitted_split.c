@@ -113,22 +113,23 @@ pfo_fitted_add(void *state, const PfoEntry *entry, uint32 group)
 	}
 }
 
-PfoCells *
-pfo_fitted_cells(const PfoEntrySet *set, double fill, PfoRandom *random)
+PfoKmeans *
+pfo_fitted_train_split(const PfoEntrySet *set, double fill, PfoRandom *random)
 {
 	PfoItems items = pfo_entry_set_items(set);
 	uint32 *numbers = palloc(set->count * sizeof(uint32));
 	size_t each = BLCKSZ + 5 * (size_t) items.codec->padded;
 	double most =
 		(double) Min(Min(set->count / 16, set->memory / 4 / each), PFO_CELLS_MAX);
-	PfoCells *cells;
+	PfoKmeans *kmeans;
 
 	for (uint32 i = 0; i < set->count; i++)
 		numbers[i] = i;
-	cells = pfo_cells_fit(&items, numbers, set->count,
-						  (int) Max(2, Min(round(fill / CELL_FILL), most)), random, NULL);
+	kmeans =
+		pfo_kmeans_train(&items, numbers, set->count,
+						 (int) Max(2, Min(round(fill / CELL_FILL), most)), random, NULL);
 	pfree(numbers);
-	return cells;
+	return kmeans;
 }
 
 static void
@@ -148,9 +149,9 @@ take_part(const Splitter *whole, PfoSpool *spool, bool no_progress)
 static void
 split(Splitter *splitter)
 {
-	PfoCells *cells =
-		pfo_fitted_cells(splitter->set, splitter->fill, &splitter->writer->random);
-	int count = cells->count;
+	PfoKmeans *kmeans =
+		pfo_fitted_train_split(splitter->set, splitter->fill, &splitter->writer->random);
+	int count = kmeans->count;
 	uint64 size = splitter->overflow->size;
 	PfoSpool *parts[PFO_CELLS_MAX] = {0};
 	PfoEntryBuffer buffer;
@@ -166,11 +167,11 @@ split(Splitter *splitter)
 	for (int cell = 0; unspool_entry(splitter->overflow, &buffer, &group);)
 	{
 		if (pfo_entry_ranked(entry))
-			cell = pfo_cells_nearest(cells, (const PfoSketch *) entry->sketch);
+			cell = pfo_kmeans_assign(kmeans, (const PfoSketch *) entry->sketch);
 		spool_entry(parts[cell], entry, group);
 	}
 	pfo_spool_free(splitter->overflow);
-	pfo_cells_free(cells);
+	pfo_kmeans_free(kmeans);
 	for (int i = 0; i < count; i++)
 		take_part(splitter, parts[i], parts[i]->size == size);
 }

@@ -170,7 +170,7 @@ static void
 write_codes(Fitted *fitted, const Level *level, uint32 bucket, PfoNode *node)
 {
 	const PfoCodec *codec = fitted->codec;
-	const PfoSketch *mean = pfo_node_mean(node);
+	const PfoSketch *centroid = pfo_node_mean(node);
 	const PfoSketch *members[PFO_BATCH_MAX];
 	int count = load_members(level, bucket, members);
 	int room = pfo_batch_room(count);
@@ -179,8 +179,8 @@ write_codes(Fitted *fitted, const Level *level, uint32 bucket, PfoNode *node)
 	PfoCoder coder;
 
 	for (int i = 0; i < count; i++)
-		reach = fmax(reach, pfo_sketch_reach(codec, members[i], mean->frame));
-	coder = pfo_coder_begin(codec, mean, mean->frame, reach, fitted->scratch);
+		reach = fmax(reach, pfo_sketch_reach(codec, members[i], centroid->frame));
+	coder = pfo_coder_begin(codec, centroid, centroid->frame, reach, fitted->scratch);
 	memset(fitted->batch, 0, pfo_batch_size(codec->padded, room));
 	for (int i = 0; i < count; i++)
 	{
@@ -203,16 +203,17 @@ static void
 measure_bucket(const Fitted *fitted, const Level *level, uint32 bucket, PfoNode *node)
 {
 	const PfoCodec *codec = fitted->codec;
-	const PfoSketch *mean = pfo_node_mean(node);
+	const PfoSketch *centroid = pfo_node_mean(node);
 	const PfoSketch *members[PFO_BATCH_MAX];
 	int count = load_members(level, bucket, members);
 	float *point = fitted->scratch + codec->padded;
 	double squares = 0;
 
-	pfo_sketch_decode(codec, mean, PFO_MEAN_BITS, mean->frame, 1, NULL, fitted->scratch);
+	pfo_sketch_decode(codec, centroid, PFO_MEAN_BITS, centroid->frame, 1, NULL,
+					  fitted->scratch);
 	for (int i = 0; i < count; i++)
 	{
-		pfo_sketch_decode(codec, members[i], level->items.bits, mean->frame, 1, NULL,
+		pfo_sketch_decode(codec, members[i], level->items.bits, centroid->frame, 1, NULL,
 						  point);
 		squares += pfo_kernels->exact_l2_squared(point, fitted->scratch, codec->padded);
 		if (level->items.bits > 1)

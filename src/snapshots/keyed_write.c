@@ -273,7 +273,8 @@ pfo_keyed_add(void *state, const PfoEntry *entry, uint32 group)
 	keyed->bytes += pfo_entry_size(entry);
 	if (pfo_entry_ranked(entry))
 		add_ranked(keyed, entry);
-	if (!keyed->owner->one_keyed && keyed->bytes >= PFO_KEYED_BYTES(keyed->owner->memory))
+	if (!keyed->owner->never_split &&
+		keyed->bytes >= PFO_KEYED_BYTES(keyed->owner->memory))
 		finish_snapshot(keyed);
 }
 

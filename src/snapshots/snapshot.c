@@ -134,7 +134,7 @@ pfo_snapshot_view(const PfoIndex *index, PfoSnapshot *snapshot, int section,
 				  uint64 offset, size_t size, void *scratch)
 {
 	const PfoSection *within = &snapshot->header->sections[section];
-	PfoCopy *copy = &snapshot->copies[section];
+	PfoSectionCopy *copy = &snapshot->copies[section];
 	uint64 start = within->start + offset;
 
 	if (offset > within->size || size > within->size - offset)

@@ -17,19 +17,19 @@ typedef struct PfoSnapshotOps PfoSnapshotOps;
 #define PFO_LAST_COPIED_SECTION PFO_SPANS_SECTION
 
 /* A private copy of a section, filled a page at a time as searches need it. */
-typedef struct PfoCopy
+typedef struct PfoSectionCopy
 {
 	char *bytes;
 	bool *filled;
 	uint64 missing; /* bytes */
-} PfoCopy;
+} PfoSectionCopy;
 
 typedef struct PfoSnapshot
 {
 	const PfoSnapshotOps *ops;
 	PfoStream *stream;
 	const PfoSnapshotHeader *header;
-	PfoCopy copies[PFO_MAX_SECTIONS];
+	PfoSectionCopy copies[PFO_MAX_SECTIONS];
 } PfoSnapshot;
 
 /* Reads a section in order, a page at a time. */

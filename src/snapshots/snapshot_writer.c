@@ -49,8 +49,8 @@ pfo_snapshot_add_row(PfoSnapshotWriter *writer, const PfoEntry *entry, size_t sk
 	writer->header.ranked += sort == RANKED_ROWS;
 	writer->header.zeros += sort == ZERO_ROWS;
 	writer->header.nulls += sort == NULL_ROWS;
-	if (writer->owner->row_written)
-		writer->owner->row_written(writer->owner->argument);
+	if (writer->owner->on_row_written)
+		writer->owner->on_row_written(writer->owner->argument);
 }
 
 bool

@@ -33,8 +33,8 @@ pfo_writer_begin(const PfoIndex *index, const PfoMeta *meta, size_t memory)
 }
 
 void
-pfo_sample_consider(PfoEntry **samples, uint32 room, uint64 seen, PfoRandom *random,
-					const PfoEntry *entry)
+pfo_reservoir_add(PfoEntry **samples, uint32 room, uint64 seen, PfoRandom *random,
+				  const PfoEntry *entry)
 {
 	uint32 place = pfo_random_below(random, (uint32) Min(seen + 1, PG_UINT32_MAX));
 	size_t size = pfo_entry_size(entry);
@@ -52,8 +52,8 @@ pfo_sample_consider(PfoEntry **samples, uint32 room, uint64 seen, PfoRandom *ran
 void
 pfo_writer_sample(PfoWriter *writer, const PfoEntry *entry)
 {
-	pfo_sample_consider(writer->samples, writer->sample_room, writer->ranked++,
-						&writer->random, entry);
+	pfo_reservoir_add(writer->samples, writer->sample_room, writer->ranked++,
+					  &writer->random, entry);
 }
 
 void

@@ -25,9 +25,9 @@ struct PfoWriter
 	MemoryContext context;
 
 	/* The caller may set these. */
-	uint32 kept;	/* the groups below this are buckets to keep, as for pfo_refit() */
-	bool one_keyed; /* a keyed snapshot is not to be ended for its size */
-	void (*row_written)(void *argument);
+	uint32 kept;	  /* the groups below this are buckets to keep, as for pfo_refit() */
+	bool never_split; /* a keyed snapshot is not to be ended for its size */
+	void (*on_row_written)(void *argument);
 	void *argument;
 
 	void *state; /* the kind's */
@@ -75,7 +75,7 @@ extern void pfo_writer_sample(PfoWriter *writer, const PfoEntry *entry);
  * Keeps a sample that is even and in random order at every moment, in the memory
  * context of its array. "seen" entries came before this one.
  */
-extern void pfo_sample_consider(PfoEntry **samples, uint32 room, uint64 seen,
-								PfoRandom *random, const PfoEntry *entry);
+extern void pfo_reservoir_add(PfoEntry **samples, uint32 room, uint64 seen,
+							  PfoRandom *random, const PfoEntry *entry);
 
 #endif

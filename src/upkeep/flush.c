@@ -18,7 +18,8 @@
 #define ROWS_PER_PAGE 8
 #define PAGES_AT_LEAST 16
 
-bool (*pfo_filed_hook)(const PfoIndex *index, const PfoMeta *meta, PfoFiled *filed);
+bool (*pfo_assignment_hook)(const PfoIndex *index, const PfoMeta *meta,
+							PfoAssignment *assignment);
 
 double
 pfo_journal_fill(const PfoMeta *meta, uint64 end_position, int flush_rows)
@@ -37,13 +38,13 @@ move_head(PfoMeta *meta, const void *mark)
 }
 
 static uint32
-bucket_of(const PfoFiled *filed, uint64 number, const PfoEntry *entry)
+bucket_of(const PfoAssignment *assignment, uint64 number, const PfoEntry *entry)
 {
-	if (!filed->cells || !pfo_entry_ranked(entry))
+	if (!assignment->kmeans || !pfo_entry_ranked(entry))
 		return 0;
-	if (number < filed->entries)
-		return filed->buckets[number];
-	return pfo_cells_nearest(filed->cells, (const PfoSketch *) entry->sketch);
+	if (number < assignment->entries)
+		return assignment->buckets[number];
+	return pfo_kmeans_assign(assignment->kmeans, (const PfoSketch *) entry->sketch);
 }
 
 static void
@@ -53,13 +54,13 @@ write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 	uint64 pages = meta->tail.page - meta->head.page;
 	BlockNumber *blocks = palloc(pages * sizeof(BlockNumber));
 	PfoJournalReader reader;
-	PfoFiled filed = {0};
+	PfoAssignment assignment = {0};
 
-	if (pfo_filed_hook && pfo_filed_hook(index, meta, &filed))
-		writer->kept = filed.cells->count;
+	if (pfo_assignment_hook && pfo_assignment_hook(index, meta, &assignment))
+		writer->kept = assignment.kmeans->count;
 	ereport(DEBUG1,
 			errmsg_internal("pfo flush takes %u entries in %u buckets from the forest",
-							filed.entries, writer->kept));
+							assignment.entries, writer->kept));
 	reader.next = meta->head;
 	for (uint64 page = 0; page < pages; page++)
 	{
@@ -75,7 +76,7 @@ write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 
 			pfo_entry_check(index, writer->encoding, entry, reader.mark.block);
 			if (!pfo_entry_dead(entry))
-				pfo_writer_add(writer, entry, bucket_of(&filed, number, entry));
+				pfo_writer_add(writer, entry, bucket_of(&assignment, number, entry));
 		}
 	}
 	if (reader.next.position != meta->tail.position ||

@@ -4,23 +4,23 @@
 #ifndef PFO_UPKEEP_FLUSH_H
 #define PFO_UPKEEP_FLUSH_H
 
-#include "core/cells.h"
+#include "core/kmeans.h"
 #include "pages/page.h"
 
 /* The buckets that actors have filed the journal's first entries under. */
-typedef struct PfoFiled
+typedef struct PfoAssignment
 {
 	uint32 entries;
-	uint8 *buckets;	 /* of each of those that is ranked */
-	PfoCells *cells; /* the buckets' means, for the entries after them */
-} PfoFiled;
+	uint8 *buckets;	   /* of each of those that is ranked */
+	PfoKmeans *kmeans; /* the buckets' means, for the entries after them */
+} PfoAssignment;
 
 /*
  * A flush keeps those buckets, if this gives any for its cut, and otherwise fits its
  * own. The forest sets it: that lies above this folder, and is only a cache.
  */
-extern bool (*pfo_filed_hook)(const PfoIndex *index, const PfoMeta *meta,
-							  PfoFiled *filed);
+extern bool (*pfo_assignment_hook)(const PfoIndex *index, const PfoMeta *meta,
+								   PfoAssignment *assignment);
 
 /* How full the journal is, where 1 means that it is due for a flush. */
 extern double pfo_journal_fill(const PfoMeta *meta, uint64 end_position, int flush_rows);

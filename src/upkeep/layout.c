@@ -17,15 +17,16 @@
 static void
 add_run(const void *argument, BlockNumber first, uint32 count)
 {
-	PfoSpan *span = unconstify(void *, argument);
+	PfoFootprint *footprint = unconstify(void *, argument);
 
-	span->end = Max(span->end, first + count);
-	if (first < span->limit)
-		span->below += Min(count, span->limit - first);
+	footprint->end = Max(footprint->end, first + count);
+	if (first < footprint->limit)
+		footprint->below += Min(count, footprint->limit - first);
 }
 
 bool
-pfo_span_add_stream(const PfoIndex *index, PfoSpan *span, const PfoListed *listed)
+pfo_footprint_add_stream(const PfoIndex *index, PfoFootprint *footprint,
+						 const PfoListed *listed)
 {
 	MemoryContext caller = MemoryContextSwitchTo(AllocSetContextCreate(
 		CurrentMemoryContext, "pfo layout", ALLOCSET_DEFAULT_SIZES));
@@ -33,13 +34,13 @@ pfo_span_add_stream(const PfoIndex *index, PfoSpan *span, const PfoListed *liste
 	bool found = stream != NULL;
 
 	if (found)
-		pfo_stream_visit_runs(stream, add_run, span);
+		pfo_stream_visit_runs(stream, add_run, footprint);
 	MemoryContextDelete(MemoryContextSwitchTo(caller));
 	return found;
 }
 
 static bool
-add_journal(const PfoIndex *index, PfoSpan *span, const PfoMeta *meta)
+add_journal(const PfoIndex *index, PfoFootprint *footprint, const PfoMeta *meta)
 {
 	PfoJournalReader reader;
 
@@ -48,14 +49,14 @@ add_journal(const PfoIndex *index, PfoSpan *span, const PfoMeta *meta)
 		pfo_poll();
 		if (!pfo_journal_read(index, &reader))
 			return false;
-		add_run(span, reader.mark.block, 1);
+		add_run(footprint, reader.mark.block, 1);
 	}
-	add_run(span, meta->tail.block, 1);
+	add_run(footprint, meta->tail.block, 1);
 	return true;
 }
 
 static void
-add_span(PfoSpan *whole, const PfoSpan *part)
+add_footprint(PfoFootprint *whole, const PfoFootprint *part)
 {
 	whole->end = Max(whole->end, part->end);
 	whole->below += part->below;
@@ -67,32 +68,32 @@ read_cut(const PfoIndex *index, PfoLayout *layout)
 {
 	const PfoMeta *meta = &layout->meta;
 	uint64 used;
-	PfoSpan none;
+	PfoFootprint none;
 
 	layout->list = pfo_list_read(index, &layout->meta);
 	used = pfo_pages_in_use(meta, &layout->list);
-	none = (PfoSpan){Min(used + used / SLACK_SHARE + SLACK_PAGES, MaxBlockNumber)};
+	none = (PfoFootprint){Min(used + used / SLACK_SHARE + SLACK_PAGES, MaxBlockNumber)};
 	layout->whole = layout->journal = layout->stored_list = none;
-	layout->snapshots = palloc(layout->list.count * sizeof(PfoSpan));
+	layout->snapshots = palloc(layout->list.count * sizeof(PfoFootprint));
 	if (!add_journal(index, &layout->journal, meta) ||
 		(meta->list.id != 0 &&
-		 !pfo_span_add_stream(index, &layout->stored_list, &meta->list)) ||
+		 !pfo_footprint_add_stream(index, &layout->stored_list, &meta->list)) ||
 		(meta->centre.id != 0 &&
-		 !pfo_span_add_stream(index, &layout->whole, &meta->centre)))
+		 !pfo_footprint_add_stream(index, &layout->whole, &meta->centre)))
 		return false;
 	add_run(&layout->whole, PFO_META_BLOCK, 1);
-	add_span(&layout->whole, &layout->journal);
-	add_span(&layout->whole, &layout->stored_list);
+	add_footprint(&layout->whole, &layout->journal);
+	add_footprint(&layout->whole, &layout->stored_list);
 
 	/* Newest first: those are the soonest to be merged away. */
 	for (uint32 i = layout->list.count; i-- > 0;)
 	{
 		pfo_poll();
 		layout->snapshots[i] = none;
-		if (!pfo_span_add_stream(index, &layout->snapshots[i],
-								 &layout->list.snapshots[i]))
+		if (!pfo_footprint_add_stream(index, &layout->snapshots[i],
+									  &layout->list.snapshots[i]))
 			return false;
-		add_span(&layout->whole, &layout->snapshots[i]);
+		add_footprint(&layout->whole, &layout->snapshots[i]);
 	}
 	return true;
 }

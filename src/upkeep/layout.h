@@ -8,28 +8,28 @@
 #include "pages/list.h"
 
 /* The pages of a stream, or of the journal. */
-typedef struct PfoSpan
+typedef struct PfoFootprint
 {
 	BlockNumber limit;
 	BlockNumber end; /* just after the last */
 	uint32 below;	 /* pages under the limit */
-} PfoSpan;
+} PfoFootprint;
 
 typedef struct PfoLayout
 {
 	PfoMeta meta;
 	PfoList list;
-	PfoSpan whole;
-	PfoSpan journal;
-	PfoSpan stored_list;
-	PfoSpan *snapshots; /* in the order of the list */
+	PfoFootprint whole;
+	PfoFootprint journal;
+	PfoFootprint stored_list;
+	PfoFootprint *snapshots; /* in the order of the list */
 } PfoLayout;
 
 /* Takes a cut. The result is in the current memory context. */
 extern PfoLayout *pfo_layout_read(const PfoIndex *index);
 
 /* Adds the pages of a listed stream to a span. False if they have been reused. */
-extern bool pfo_span_add_stream(const PfoIndex *index, PfoSpan *span,
-								const PfoListed *listed);
+extern bool pfo_footprint_add_stream(const PfoIndex *index, PfoFootprint *footprint,
+									 const PfoListed *listed);
 
 #endif

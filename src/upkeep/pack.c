@@ -14,21 +14,21 @@
 #include "pages/list_writer.h"
 #include "pages/locks.h"
 #include "pages/test_points.h"
+#include "upkeep/compaction.h"
 #include "upkeep/flush.h"
 #include "upkeep/layout.h"
-#include "upkeep/merge.h"
 #include "upkeep/pack.h"
 #include "upkeep/reclaim.h"
 
 static bool
-sticks_out(const PfoSpan *span)
+sticks_out(const PfoFootprint *footprint)
 {
-	return span->end > span->limit;
+	return footprint->end > footprint->limit;
 }
 
 /* A move that falls short would fall short again. */
 static PfoPacking
-outcome_of(const PfoSpan *moved)
+outcome_of(const PfoFootprint *moved)
 {
 	return sticks_out(moved) ? PFO_PACKING_DONE : PFO_PACKING_GOES_ON;
 }
@@ -76,7 +76,7 @@ replace_by_copy(const PfoIndex *index, const PfoListed *listed, BlockNumber from
 static PfoPacking
 move_snapshot(const PfoIndex *index, uint64 id, BlockNumber limit, bool aside)
 {
-	PfoSpan span = {limit};
+	PfoFootprint footprint = {limit};
 	PfoListed listed;
 
 	if (!pfo_lock(index, id, false))
@@ -89,8 +89,8 @@ move_snapshot(const PfoIndex *index, uint64 id, BlockNumber limit, bool aside)
 	pfo_test_point("move-locked");
 	listed = replace_by_copy(index, &listed, aside ? limit : PFO_META_BLOCK + 1);
 	if (!aside)
-		pfo_span_add_stream(index, &span, &listed);
-	return outcome_of(&span);
+		pfo_footprint_add_stream(index, &footprint, &listed);
+	return outcome_of(&footprint);
 }
 
 static void
@@ -113,31 +113,32 @@ move_journal(const PfoIndex *index, BlockNumber limit)
 	pfo_test_point("move-journal");
 	pfo_flush_now(index);
 	pfo_reclaim_pages(index, NULL);
-	return outcome_of(&(PfoSpan){limit, meta.tail.block + 1});
+	return outcome_of(&(PfoFootprint){limit, meta.tail.block + 1});
 }
 
 static PfoPacking
 move_list(const PfoIndex *index, BlockNumber limit)
 {
-	PfoSpan span = {limit};
+	PfoFootprint footprint = {limit};
 	PfoMeta meta;
 
 	pfo_list_replace(index, &(PfoReplacement){.rewrite = true});
 	pfo_meta_read(index, &meta);
 	if (meta.list.id != 0)
-		pfo_span_add_stream(index, &span, &meta.list);
-	return outcome_of(&span);
+		pfo_footprint_add_stream(index, &footprint, &meta.list);
+	return outcome_of(&footprint);
 }
 
 static PfoPacking
-take_step(const PfoIndex *index)
+move_next(const PfoIndex *index)
 {
 	const PfoLayout *layout = pfo_layout_read(index);
 	BlockNumber limit = layout->whole.limit;
 	uint64 in_the_way = 0;
 
-	if (pfo_merge_due(&layout->meta, &layout->list,
-					  (PfoCompactionPolicy){PFO_COMPACT_FOR_WRITES, PFO_NO_PAGE_BUDGET}))
+	if (pfo_compaction_due(
+			&layout->meta, &layout->list,
+			(PfoCompactionPolicy){PFO_COMPACT_FOR_WRITES, PFO_NO_PAGE_BUDGET}))
 		return PFO_PACKING_BLOCKED;
 	if (sticks_out(&layout->journal))
 		return move_journal(index, limit);
@@ -161,7 +162,7 @@ take_step(const PfoIndex *index)
 }
 
 PfoPacking
-pfo_pack(const PfoIndex *index, uint64 most_steps)
+pfo_pack(const PfoIndex *index, uint64 most_moves)
 {
 	PfoPacking outcome = PFO_PACKING_GOES_ON;
 	MemoryContext context;
@@ -175,10 +176,10 @@ pfo_pack(const PfoIndex *index, uint64 most_steps)
 
 	/* After a crash the map may lack the very pages to move to. */
 	pfo_reclaim_pages(index, NULL);
-	for (; most_steps > 0 && outcome == PFO_PACKING_GOES_ON; most_steps--)
+	for (; most_moves > 0 && outcome == PFO_PACKING_GOES_ON; most_moves--)
 	{
 		MemoryContextReset(context);
-		outcome = take_step(index);
+		outcome = move_next(index);
 	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);

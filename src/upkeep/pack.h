@@ -15,6 +15,6 @@ typedef enum PfoPacking
 } PfoPacking;
 
 /* Each step moves one snapshot, or the journal, or the list. */
-extern PfoPacking pfo_pack(const PfoIndex *index, uint64 most_steps);
+extern PfoPacking pfo_pack(const PfoIndex *index, uint64 most_moves);
 
 #endif

@@ -23,8 +23,8 @@
 
 #include "core/memory.h"
 #include "pages/test_points.h"
+#include "upkeep/compaction.h"
 #include "upkeep/layout.h"
-#include "upkeep/merge.h"
 #include "upkeep/shrink.h"
 
 #define SPARE_LEAST 16
@@ -96,7 +96,7 @@ pfo_shrink_decide(const PfoIndex *index, bool allowed)
 	uint64 needed = needed_blocks(&meta, &list);
 
 	/* Updates and a merge would soon take this much again. */
-	uint64 room = needed / 2 + Min(needed, PFO_SHORT_MERGE_PAGES) + SPARE_LEAST;
+	uint64 room = needed / 2 + Min(needed, PFO_SHORT_COMPACTION_PAGES) + SPARE_LEAST;
 	bool shrinking =
 		allowed && (meta.shrinking || pfo_spare_blocks(index, &meta, &list) > room);
 
@@ -149,7 +149,7 @@ truncate_to(const PfoIndex *index, BlockNumber end)
 }
 
 bool
-pfo_shrink_cut(const PfoIndex *index)
+pfo_shrink_truncate(const PfoIndex *index)
 {
 	const PfoLayout *layout = NULL;
 	bool stale = true;

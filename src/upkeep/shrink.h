@@ -25,6 +25,6 @@ extern bool pfo_shrink_decide(const PfoIndex *index, bool allowed);
  * to wait for it. A standby keeps the lock until this transaction ends, so end it soon.
  * The process has no scan of the index open, and is not in parallel mode.
  */
-extern bool pfo_shrink_cut(const PfoIndex *index);
+extern bool pfo_shrink_truncate(const PfoIndex *index);
 
 #endif

@@ -10,8 +10,8 @@
 #include "forest/actors.h"
 #include "pages/journal.h"
 #include "pages/options.h"
+#include "upkeep/compaction.h"
 #include "upkeep/flush.h"
-#include "upkeep/merge.h"
 #include "upkeep/pack.h"
 #include "upkeep/reclaim.h"
 #include "upkeep/shrink.h"
@@ -51,7 +51,7 @@ policy_for(const PfoJob *job, const PfoMeta *meta, const PfoList *list)
 {
 	PfoCompactionPolicy optional = {PFO_COMPACT_FOR_READS, job->optional_merge_budget};
 
-	return pfo_merge_due(meta, list, optional)
+	return pfo_compaction_due(meta, list, optional)
 			   ? optional
 			   : (PfoCompactionPolicy){PFO_COMPACT_FOR_WRITES, PFO_NO_PAGE_BUDGET};
 }
@@ -64,7 +64,7 @@ find_what_is_due(const PfoIndex *index, PfoJob *job)
 
 	job->flush_due = pfo_journal_fill(&meta, pfo_journal_end(index, &meta),
 									  pfo_options(index).flush_rows) >= 1;
-	job->merge_due = pfo_merge_due(&meta, &list, policy_for(job, &meta, &list));
+	job->merge_due = pfo_compaction_due(&meta, &list, policy_for(job, &meta, &list));
 	job->shrinking = meta.shrinking != 0;
 }
 
@@ -110,27 +110,28 @@ merge(const PfoIndex *index, void *argument)
 	int merging = enter_state(PFO_WORKER_MERGING, job, "merging", index);
 	PfoMeta meta;
 	PfoList list = pfo_list_read(index, &meta);
-	uint64 steps;
+	uint64 compactions;
 
 	policy = policy_for(job, &meta, &list);
 
 	/* One worker stays free for the forests and the flushes. */
 	if (merging > 1 && merging >= pfo_max_workers && list.count < TOO_MANY_SNAPSHOTS &&
 		anyone_writes(start))
-		policy = (PfoCompactionPolicy){PFO_COMPACT_FOR_WRITES, PFO_SHORT_MERGE_PAGES};
-	steps = pfo_merge_backlog(&meta, &list, policy, merging + 1).steps;
-	if (steps == 0)
+		policy =
+			(PfoCompactionPolicy){PFO_COMPACT_FOR_WRITES, PFO_SHORT_COMPACTION_PAGES};
+	compactions = pfo_compaction_backlog(&meta, &list, policy, merging + 1).count;
+	if (compactions == 0)
 		return;
 
 	/* While there are writers, their requests bring more workers. */
-	if (job->quiet && steps > (uint64) merging && merging < pfo_max_workers)
+	if (job->quiet && compactions > (uint64) merging && merging < pfo_max_workers)
 	{
 		pfo_pool_call_helper(job->station);
 		InvalidateCatalogSnapshot();
 	}
 	pfo_throttle_begin();
 	pfo_reclaim_after_failure(index);
-	job->merged_pages = pfo_merge_some(index, policy);
+	job->merged_pages = pfo_compact_once(index, policy);
 	job->merge_time = GetCurrentTimestamp() - start;
 	job->merge_was_optional = policy.intent == PFO_COMPACT_FOR_READS;
 	job->published |= job->merged_pages > 0;
@@ -154,7 +155,7 @@ shrink(const PfoIndex *index, void *argument)
 	packing = pfo_pack(index, MOVES_PER_TASK);
 	job->packed_some = packing == PFO_PACKING_GOES_ON;
 	if (packing == PFO_PACKING_DONE)
-		job->shrinking = !pfo_shrink_cut(index);
+		job->shrinking = !pfo_shrink_truncate(index);
 }
 
 void

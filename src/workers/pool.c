@@ -92,7 +92,7 @@ survey(PfoRegistry *registry, TimestampTz now)
 
 /* Wakes or starts a worker. The caller holds the registry's lock, which this releases. */
 static bool
-rouse(PfoRegistry *registry, TimestampTz now)
+wake_or_launch(PfoRegistry *registry, TimestampTz now)
 {
 	PfoLaunch details = {-1, MyDatabaseId, now};
 	Survey found = survey(registry, now);
@@ -130,7 +130,7 @@ pfo_pool_request(const PfoIndex *index, const PfoMeta *meta)
 	}
 	station->wanted = true;
 	station->wanted_at = now;
-	return rouse(registry, now);
+	return wake_or_launch(registry, now);
 }
 
 void
@@ -139,8 +139,8 @@ pfo_pool_call_helper(PfoStation *station)
 	PfoRegistry *registry = pfo_registry();
 
 	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
-	station->untidy = true;
-	rouse(registry, GetCurrentTimestamp());
+	station->needs_revisit = true;
+	wake_or_launch(registry, GetCurrentTimestamp());
 }
 
 void

@@ -34,9 +34,11 @@ static uint64
 optional_merge_budget(const PfoStation *station, TimestampTz now)
 {
 	double saved =
-		(double) Max(now - station->saving_since, 0) / TIME_PER_OPTIONAL_MERGE_TIME;
+		(double) Max(now - station->budget_since, 0) / TIME_PER_OPTIONAL_MERGE_TIME;
 
-	return station->page_time > 0 ? (uint64) (saved / station->page_time) : 0;
+	return station->merge_time_per_page > 0
+			   ? (uint64) (saved / station->merge_time_per_page)
+			   : 0;
 }
 
 bool
@@ -49,15 +51,15 @@ pfo_schedule_take(PfoWorker *worker, TimestampTz now, PfoJob *job)
 	{
 		PfoStation *station = &pfo_registry()->stations[(turn + 1 + i) % PFO_STATIONS];
 		bool shrink_now = station->shrink_after != 0 && now >= station->shrink_after;
-		bool quiet =
-			!station->wanted && now > station->wanted_at + PFO_QUIET_AFTER &&
-			(station->untidy || (shrink_now && station->shrink_tries < SHRINK_TRIES_MAX));
+		bool quiet = !station->wanted && now > station->wanted_at + PFO_QUIET_AFTER &&
+					 (station->needs_revisit ||
+					  (shrink_now && station->shrink_tries < SHRINK_TRIES_MAX));
 
 		if (station->request.identity.database != MyDatabaseId ||
 			now < station->work_after || !(station->wanted || quiet))
 			continue;
-		if (quiet || station->saving_since == 0)
-			station->saving_since = quiet ? 0 : now;
+		if (quiet || station->budget_since == 0)
+			station->budget_since = quiet ? 0 : now;
 		*job = (PfoJob){
 			.worker = worker,
 			.station = station,
@@ -69,7 +71,7 @@ pfo_schedule_take(PfoWorker *worker, TimestampTz now, PfoJob *job)
 				quiet ? PFO_NO_PAGE_BUDGET : optional_merge_budget(station, now)};
 		if (shrink_now)
 			station->shrink_after = now + SHRINK_UNDER_WRITES;
-		station->wanted = station->untidy = false;
+		station->wanted = station->needs_revisit = false;
 		turn = (turn + 1 + i) % PFO_STATIONS;
 		return true;
 	}
@@ -98,9 +100,10 @@ charge_merge(PfoStation *station, const PfoJob *job)
 {
 	if (job->merged_pages == 0)
 		return;
-	station->page_time = (double) Max(job->merge_time, 1) / (double) job->merged_pages;
-	if (job->merge_was_optional && !job->quiet && station->saving_since != 0)
-		station->saving_since += TIME_PER_OPTIONAL_MERGE_TIME * job->merge_time;
+	station->merge_time_per_page =
+		(double) Max(job->merge_time, 1) / (double) job->merged_pages;
+	if (job->merge_was_optional && !job->quiet && station->budget_since != 0)
+		station->budget_since += TIME_PER_OPTIONAL_MERGE_TIME * job->merge_time;
 }
 
 void
@@ -111,8 +114,8 @@ pfo_schedule_finish(const PfoJob *job, TimestampTz now)
 	PFO_ASSERT(LWLockHeldByMeInMode(&pfo_registry()->lock, LW_EXCLUSIVE));
 	if (!pfo_same_identity(&station->request.identity, &job->request.identity))
 		return;
-	station->untidy |= job->published || job->packed_some || !job->quiet ||
-					   (job->opened && job->outcome == PFO_TASK_GAVE_WAY);
+	station->needs_revisit |= job->published || job->packed_some || !job->quiet ||
+							  (job->opened && job->outcome == PFO_TASK_GAVE_WAY);
 	charge_merge(station, job);
 	plan_shrinking(station, job, now);
 	if (job->published)

@@ -33,7 +33,7 @@ static const PfoRequest *wanted;
 static PfoIndex held;
 
 static bool gave_way;
-static TimestampTz look_at;
+static TimestampTz check_at;
 static uint32 truncations;
 
 bool
@@ -50,7 +50,7 @@ pfo_database_is_wanted(void)
 
 /* Locks and opens the index, if it is still the one that was asked for. */
 static bool
-take_hold(void)
+open_index(void)
 {
 	PfoIdentity identity;
 	PfoMeta meta;
@@ -65,14 +65,14 @@ take_hold(void)
 	pfo_meta_read(&held, &meta);
 	identity = pfo_identity(&held, &meta);
 	truncations = meta.truncations;
-	look_at = GetCurrentTimestamp() + GIVE_WAY_EVERY;
+	check_at = GetCurrentTimestamp() + GIVE_WAY_EVERY;
 	MyProc->roleId = pfo_worker_role();
 	InvalidateCatalogSnapshot();
 	return pfo_same_identity(&identity, &wanted->identity);
 }
 
 static void
-let_go(void)
+close_index(void)
 {
 	relation_close(held.rel, AccessShareLock);
 	held.rel = NULL;
@@ -86,22 +86,22 @@ give_way(void)
 }
 
 static void
-look_up_from_work(void)
+check_for_ddl(void)
 {
 	uint32 known = truncations;
 
 	if (InterruptHoldoffCount == 0)
 		pfo_throttle();
-	if (GetCurrentTimestamp() < look_at)
+	if (GetCurrentTimestamp() < check_at)
 		return;
-	let_go();
+	close_index();
 
 	/* A change that needs no lock against ours is announced only this way. */
 	AcceptInvalidationMessages();
 	pfo_test_point("worker-let-go");
 
 	/* A truncation may have taken pages that this worker has written. */
-	if (!take_hold() || truncations != known)
+	if (!open_index() || truncations != known)
 		give_way();
 }
 
@@ -117,12 +117,12 @@ pfo_task_run(const PfoRequest *request, PfoTask task, void *argument)
 	{
 		SetCurrentStatementStartTimestamp();
 		StartTransactionCommand();
-		if (!take_hold())
+		if (!open_index())
 			give_way();
-		pfo_poll_hook = look_up_from_work;
+		pfo_poll_hook = check_for_ddl;
 		task(&held, argument);
 		pfo_poll_hook = NULL;
-		let_go();
+		close_index();
 		CommitTransactionCommand();
 	}
 	PG_CATCH();

@@ -6,7 +6,7 @@
 #define PFO_UNIT_SAMPLES_H
 
 #include "check.h"
-#include "core/cells.h"
+#include "core/kmeans.h"
 
 typedef struct Recipe
 {

@@ -5,7 +5,7 @@
 #define PFO_UNIT_SHAPES_H
 
 #include "check.h"
-#include "core/keys.h"
+#include "core/lsh.h"
 
 /* The fields are L, C, m, t, log2(l) and M. */
 static const PfoShape paper_shape = {10, 4, 4, 4, 7, 32};

@@ -66,13 +66,13 @@ TEST(addresses_are_pinned)
 	for (int s = 0; s < COUNT_OF(odd_shapes); s++)
 	{
 		const PfoShape *shape = &odd_shapes[s];
-		PfoHasher *narrow = pfo_hasher_create(shape, 64, SEED);
-		PfoHasher *wide = pfo_hasher_create(shape, 384, SEED);
-		PfoHasher *bare = pfo_hasher_create(shape, 0, SEED);
+		PfoLshHasher *narrow = pfo_lsh_create(shape, 64, SEED);
+		PfoLshHasher *wide = pfo_lsh_create(shape, 384, SEED);
+		PfoLshHasher *bare = pfo_lsh_create(shape, 0, SEED);
 
 		for (int t = 0; t < shape->tables; t++)
-			dense =
-				digest(digest(dense, pfo_address(narrow, t, x)), pfo_address(wide, t, x));
+			dense = digest(digest(dense, pfo_lsh_address(narrow, t, x)),
+						   pfo_lsh_address(wide, t, x));
 		for (uint32_t coordinate = 0; coordinate < 2000000000; coordinate += 99999989)
 			sparse = digest(sparse, pfo_coordinate_address(bare, coordinate));
 	}

@@ -19,14 +19,14 @@ static Search *
 begin(const PfoShape *shape, double scale)
 {
 	Search *search = pfo_alloc(sizeof(Search));
-	PfoHasher *hasher = pfo_hasher_create(shape, PADDED, 1);
+	PfoLshHasher *hasher = pfo_lsh_create(shape, PADDED, 1);
 	float *query = random_floats(PADDED, scale);
 
 	search->shape = shape;
 	search->multiprobe = pfo_multiprobe_begin(shape, hasher, query);
 	search->latest = 0;
 	for (int t = 0; t < shape->tables; t++)
-		search->own[t] = pfo_address_costs(hasher, t, query, search->costs[t]);
+		search->own[t] = pfo_lsh_address_costs(hasher, t, query, search->costs[t]);
 	return search;
 }
 

@@ -6,8 +6,8 @@
  * partition followed by the key, C + M bits in all. The first C + m bits of an
  * address name a tree, and each level of the tree uses log2(l) more.
  */
-#ifndef PFO_CORE_KEYS_H
-#define PFO_CORE_KEYS_H
+#ifndef PFO_CORE_LSH_H
+#define PFO_CORE_LSH_H
 
 #include <stdint.h>
 
@@ -45,23 +45,23 @@ pfo_level_bits(const PfoShape *shape, int level)
 }
 
 /* The hyperplanes of one index: a single allocation, derived from the seed. */
-typedef struct PfoHasher PfoHasher;
+typedef struct PfoLshHasher PfoLshHasher;
 
 /* padded is 0 for sparse vectors, which use pfo_coordinate_address() alone. */
-extern PfoHasher *pfo_hasher_create(const PfoShape *shape, int padded, uint64_t seed);
+extern PfoLshHasher *pfo_lsh_create(const PfoShape *shape, int padded, uint64_t seed);
 
 /* The address of a rotated, centred vector in one table. */
-extern uint64_t pfo_address(const PfoHasher *hasher, int table, const float *x);
+extern uint64_t pfo_lsh_address(const PfoLshHasher *hasher, int table, const float *x);
 
 /*
  * The same, with the cost of being wrong about each bit: costs[0] is for the
  * first (highest) bit of the address. Costs compare across tables, and add up
  * to the key distance of another address.
  */
-extern uint64_t pfo_address_costs(const PfoHasher *hasher, int table, const float *x,
-								  float *costs);
+extern uint64_t pfo_lsh_address_costs(const PfoLshHasher *hasher, int table,
+									  const float *x, float *costs);
 
 /* The address under which a sparse vector's coordinate is filed. */
-extern uint64_t pfo_coordinate_address(const PfoHasher *hasher, uint32_t coordinate);
+extern uint64_t pfo_coordinate_address(const PfoLshHasher *hasher, uint32_t coordinate);
 
 #endif

@@ -10,14 +10,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#include "core/keys.h"
+#include "core/lsh.h"
 #include "core/memory.h"
 #include "core/random.h"
 
 /* For pfo_random_start(): "keys" in ASCII. */
 #define PURPOSE_KEYS UINT64_C(0x6b657973)
 
-#define MIXED_TERMS 3
+#define MIXED_ELEMENTS 3
 
 /* How many coordinates tell a vector's scale. After rotation any will do. */
 #define SCALE_SAMPLE 128
@@ -34,21 +34,21 @@
 #define MIN_COST 0.001F
 #define MAX_COST 30.0F
 
-typedef struct Term
+typedef struct PlaneElement
 {
 	uint16_t coordinate;
 	int16_t sign;
-} Term;
+} PlaneElement;
 
-struct PfoHasher
+struct PfoLshHasher
 {
 	PfoShape shape;
 	int padded;
-	int terms_per_bit;
+	int elements_per_bit;
 	uint32_t voters; /* the key bits that decide a partition: an odd number, so no tie */
 	uint32_t salt;
 	uint32_t partition_planes[PFO_MAX_TABLES][PFO_MAX_PARTITION_BITS];
-	Term terms[]; /* by table, then by key bit from the highest */
+	PlaneElement elements[]; /* by table, then by key bit from the highest */
 };
 
 /*
@@ -56,7 +56,7 @@ struct PfoHasher
  * a bit. So they are all used about equally, and no bit has one twice.
  */
 static void
-deal_terms(PfoHasher *hasher, int count, PfoRandom *random)
+deal_elements(PfoLshHasher *hasher, int count, PfoRandom *random)
 {
 	uint16_t *deck = pfo_alloc(sizeof(uint16_t) * (size_t) hasher->padded);
 	int left = 0;
@@ -65,36 +65,38 @@ deal_terms(PfoHasher *hasher, int count, PfoRandom *random)
 	{
 		uint32_t pick;
 
-		if (left == 0 || (i % hasher->terms_per_bit == 0 && left < hasher->terms_per_bit))
+		if (left == 0 ||
+			(i % hasher->elements_per_bit == 0 && left < hasher->elements_per_bit))
 			for (left = 0; left < hasher->padded; left++)
 				deck[left] = (uint16_t) left;
 		pick = pfo_random_below(random, (uint32_t) left);
-		hasher->terms[i].coordinate = deck[pick];
-		hasher->terms[i].sign = (int16_t) (pfo_random_below(random, 2) ? 1 : -1);
+		hasher->elements[i].coordinate = deck[pick];
+		hasher->elements[i].sign = (int16_t) (pfo_random_below(random, 2) ? 1 : -1);
 		deck[pick] = deck[--left];
 	}
 	pfo_free(deck);
 }
 
-PfoHasher *
-pfo_hasher_create(const PfoShape *shape, int padded, uint64_t seed)
+PfoLshHasher *
+pfo_lsh_create(const PfoShape *shape, int padded, uint64_t seed)
 {
 	PfoRandom random = pfo_random_start(seed, PURPOSE_KEYS);
 	int bits = shape->tables * shape->key_bits;
-	int terms_per_bit = padded >= bits ? 1 : MIXED_TERMS;
-	int count = padded > 0 ? bits * terms_per_bit : 0;
-	PfoHasher *hasher = pfo_alloc(sizeof(PfoHasher) + sizeof(Term) * (size_t) count);
+	int elements_per_bit = padded >= bits ? 1 : MIXED_ELEMENTS;
+	int count = padded > 0 ? bits * elements_per_bit : 0;
+	PfoLshHasher *hasher =
+		pfo_alloc(sizeof(PfoLshHasher) + sizeof(PlaneElement) * (size_t) count);
 
 	hasher->shape = *shape;
 	hasher->padded = padded;
-	hasher->terms_per_bit = terms_per_bit;
+	hasher->elements_per_bit = elements_per_bit;
 	hasher->voters = (UINT32_C(1) << ((shape->key_bits - 1) | 1)) - 1;
 	hasher->salt = (uint32_t) pfo_random_next(&random);
 	for (int table = 0; table < shape->tables; table++)
 		for (int i = 0; i < shape->partition_bits; i++)
 			hasher->partition_planes[table][i] = (uint32_t) pfo_random_next(&random);
 	if (padded > 0)
-		deal_terms(hasher, count, &random);
+		deal_elements(hasher, count, &random);
 	return hasher;
 }
 
@@ -109,7 +111,7 @@ count_ones(uint32_t x)
 
 /* Planes and keys are both vectors of +-1, so their product counts agreements. */
 static uint64_t
-address_of_key(const PfoHasher *hasher, int table, uint32_t key)
+address_of_key(const PfoLshHasher *hasher, int table, uint32_t key)
 {
 	int half = (hasher->shape.key_bits - 1) / 2;
 	uint64_t partition = 0;
@@ -124,34 +126,34 @@ address_of_key(const PfoHasher *hasher, int table, uint32_t key)
 }
 
 static inline float
-mixed_projection(const Term *terms, const float *x)
+mixed_projection(const PlaneElement *elements, const float *x)
 {
 	float sum = 0;
 
-	for (int i = 0; i < MIXED_TERMS; i++)
-		sum += (float) terms[i].sign * x[terms[i].coordinate];
+	for (int i = 0; i < MIXED_ELEMENTS; i++)
+		sum += (float) elements[i].sign * x[elements[i].coordinate];
 	return sum;
 }
 
-static inline const Term *
-table_terms(const PfoHasher *hasher, int table)
+static inline const PlaneElement *
+table_elements(const PfoLshHasher *hasher, int table)
 {
-	return &hasher->terms[(ptrdiff_t) table * hasher->shape.key_bits *
-						  hasher->terms_per_bit];
+	return &hasher->elements[(ptrdiff_t) table * hasher->shape.key_bits *
+							 hasher->elements_per_bit];
 }
 
 uint64_t
-pfo_address(const PfoHasher *hasher, int table, const float *x)
+pfo_lsh_address(const PfoLshHasher *hasher, int table, const float *x)
 {
-	const Term *terms = table_terms(hasher, table);
+	const PlaneElement *elements = table_elements(hasher, table);
 	uint32_t key = 0;
 
-	if (hasher->terms_per_bit == 1)
+	if (hasher->elements_per_bit == 1)
 		for (int bit = 0; bit < hasher->shape.key_bits; bit++)
-			key = key * 2 + (x[terms[bit].coordinate] > 0);
+			key = key * 2 + (x[elements[bit].coordinate] > 0);
 	else
-		for (int bit = 0; bit < hasher->shape.key_bits; bit++, terms += MIXED_TERMS)
-			key = key * 2 + (mixed_projection(terms, x) > 0);
+		for (int bit = 0; bit < hasher->shape.key_bits; bit++, elements += MIXED_ELEMENTS)
+			key = key * 2 + (mixed_projection(elements, x) > 0);
 	return address_of_key(hasher, table, key);
 }
 
@@ -165,7 +167,7 @@ clamp_cost(float cost)
 
 /* The mean size of a projection. It is the same in every table, so costs compare. */
 static double
-average_projection(const PfoHasher *hasher, const float *x)
+average_projection(const PfoLshHasher *hasher, const float *x)
 {
 	int count = hasher->padded < SCALE_SAMPLE ? hasher->padded : SCALE_SAMPLE;
 	double lanes[4] = {0};
@@ -174,20 +176,21 @@ average_projection(const PfoHasher *hasher, const float *x)
 		for (int j = 0; j < 4; j++)
 			lanes[j] += fabsf(x[i + j]);
 	return (lanes[0] + lanes[1] + lanes[2] + lanes[3]) / count *
-		   sqrt(hasher->terms_per_bit);
+		   sqrt(hasher->elements_per_bit);
 }
 
 static void
-key_costs(const PfoHasher *hasher, int table, const float *x, float *costs)
+key_costs(const PfoLshHasher *hasher, int table, const float *x, float *costs)
 {
-	const Term *terms = table_terms(hasher, table);
+	const PlaneElement *elements = table_elements(hasher, table);
 	double average = average_projection(hasher, x);
 	double scale = average > 0 ? AVERAGE_KEY_COST / average : 0;
 
-	for (int bit = 0; bit < hasher->shape.key_bits; bit++, terms += hasher->terms_per_bit)
+	for (int bit = 0; bit < hasher->shape.key_bits;
+		 bit++, elements += hasher->elements_per_bit)
 	{
-		float projection = hasher->terms_per_bit == 1 ? x[terms->coordinate]
-													  : mixed_projection(terms, x);
+		float projection = hasher->elements_per_bit == 1 ? x[elements->coordinate]
+														 : mixed_projection(elements, x);
 
 		costs[bit] = clamp_cost((float) (fabsf(projection) * scale));
 	}
@@ -210,7 +213,7 @@ expected_agreement(float cost)
  * and the cost follows from how many deviations its mean lies on the query's side.
  */
 static void
-partition_costs(const PfoHasher *hasher, int table, uint64_t address, float *costs)
+partition_costs(const PfoLshHasher *hasher, int table, uint64_t address, float *costs)
 {
 	int bits = pfo_address_bits(&hasher->shape);
 	int voters = count_ones(hasher->voters);
@@ -236,9 +239,9 @@ partition_costs(const PfoHasher *hasher, int table, uint64_t address, float *cos
 }
 
 uint64_t
-pfo_address_costs(const PfoHasher *hasher, int table, const float *x, float *costs)
+pfo_lsh_address_costs(const PfoLshHasher *hasher, int table, const float *x, float *costs)
 {
-	uint64_t address = pfo_address(hasher, table, x);
+	uint64_t address = pfo_lsh_address(hasher, table, x);
 
 	key_costs(hasher, table, x, &costs[hasher->shape.partition_bits]);
 	partition_costs(hasher, table, address, costs);
@@ -247,7 +250,7 @@ pfo_address_costs(const PfoHasher *hasher, int table, const float *x, float *cos
 
 /* Each step can be undone, so no two coordinates share a key of 32 bits. */
 uint64_t
-pfo_coordinate_address(const PfoHasher *hasher, uint32_t coordinate)
+pfo_coordinate_address(const PfoLshHasher *hasher, uint32_t coordinate)
 {
 	uint32_t hash = coordinate ^ hasher->salt;
 

@@ -5,8 +5,8 @@
  * taken relative to a local origin, so that precision follows the data down to
  * any scale.
  */
-#ifndef PFO_CORE_CELLS_H
-#define PFO_CORE_CELLS_H
+#ifndef PFO_CORE_KMEANS_H
+#define PFO_CORE_KMEANS_H
 
 #include "core/memory.h"
 #include "core/random.h"
@@ -40,72 +40,73 @@ pfo_prefetch_item(const PfoItems *items, const uint32_t *numbers, uint32_t place
  * After the rotation any part of a point is a fair projection of it. A choice that
  * is mended later looks at only this many coordinates.
  */
-#define PFO_ROUGH_COORDINATES 256
+#define PFO_PREFIX_COORDINATES 256
 
 /* The same items, cut to those coordinates. "codec" must last as long as they do. */
 static inline PfoItems
-pfo_rough_items(const PfoItems *items, PfoCodec *codec)
+pfo_item_prefixes(const PfoItems *items, PfoCodec *codec)
 {
 	*codec = *items->codec;
-	if (codec->padded > PFO_ROUGH_COORDINATES)
-		codec->padded = PFO_ROUGH_COORDINATES;
+	if (codec->padded > PFO_PREFIX_COORDINATES)
+		codec->padded = PFO_PREFIX_COORDINATES;
 	return (PfoItems){codec, items->bits, items->first, items->stride};
 }
 
-typedef struct PfoCells
+typedef struct PfoKmeans
 {
 	const PfoCodec *codec;
 	int bits;
-	int count;		 /* may be lowered after creation */
-	double unit;	 /* a typical length, which all points are divided by */
-	float *shift;	 /* minus the local origin */
-	int8_t *rows;	 /* the means, from the local origin */
-	float *weights;	 /* of each row, in a score */
-	float *squares;	 /* of each mean's length */
-	int32_t *biases; /* what the points' bias adds to a product with each row */
+	int count;		   /* may be lowered after creation */
+	double unit;	   /* a typical length, which all points are divided by */
+	float *shift;	   /* minus the local origin */
+	int8_t *centroids; /* the means, from the local origin */
+	float *weights;	   /* of each row, in a score */
+	float *squares;	   /* of each mean's length */
+	int32_t *biases;   /* what the points' bias adds to a product with each row */
 	int32_t *products;
 	float *scores; /* of the point last scored: the least is the nearest */
 	float *scratch;
 	int8_t *point;
-} PfoCells;
+} PfoKmeans;
 
 /* The most items that training looks at. It holds padded bytes for each. */
 #define PFO_TRAINING_MAX 2048
 
-extern PfoCells *pfo_cells_create(const PfoItems *items, int count, double unit);
-extern void pfo_cells_free(PfoCells *cells);
+extern PfoKmeans *pfo_kmeans_create(const PfoItems *items, int count, double unit);
+extern void pfo_kmeans_free(PfoKmeans *kmeans);
 
 /* The median reach of some of the items: a unit that outliers cannot distort. */
 extern double pfo_typical_length(const PfoItems *items, const uint32_t *numbers,
 								 uint32_t count);
 
 /* out = the point in units, plus base unless that is NULL. */
-extern void pfo_cells_decode(const PfoCells *cells, const PfoSketch *sketch,
-							 const float *base, float *out);
+extern void pfo_kmeans_decode(const PfoKmeans *kmeans, const PfoSketch *sketch,
+							  const float *base, float *out);
 
-/* Points here are in units, as pfo_cells_decode() gives them. */
-extern void pfo_cells_set_origin(PfoCells *cells, const float *origin);
-extern void pfo_cells_set_mean(PfoCells *cells, int cell, const float *mean);
-extern int pfo_cells_nearest_point(PfoCells *cells, const float *point);
+/* Points here are in units, as pfo_kmeans_decode() gives them. */
+extern void pfo_kmeans_set_origin(PfoKmeans *kmeans, const float *origin);
+extern void pfo_kmeans_set_centroid(PfoKmeans *kmeans, int cell, const float *centroid);
+extern int pfo_kmeans_assign_point(PfoKmeans *kmeans, const float *point);
 
-extern int pfo_cells_nearest(PfoCells *cells, const PfoSketch *sketch);
+extern int pfo_kmeans_assign(PfoKmeans *kmeans, const PfoSketch *sketch);
 
 /*
  * The same in two steps, for a point that meets several sets of means from one origin.
  * The first returns the point's step, and leaves the point itself in the scratch space.
  * Of cells that tie, the first is the nearest.
  */
-extern float pfo_cells_round(PfoCells *cells, const PfoSketch *sketch, int8_t *point);
-extern int pfo_cells_nearest_rounded(PfoCells *cells, const int8_t *point, float step);
+extern float pfo_kmeans_round(PfoKmeans *kmeans, const PfoSketch *sketch, int8_t *point);
+extern int pfo_kmeans_assign_rounded(PfoKmeans *kmeans, const int8_t *point, float step);
 
 /* Cells whose means are the first items. */
-extern PfoCells *pfo_cells_from_means(const PfoItems *means, int count);
+extern PfoKmeans *pfo_kmeans_from_centroids(const PfoItems *centroids, int count);
 
 /*
  * Fits cells to a sample of the numbered items, whose order it changes. If
  * "labels" is given, it receives the cell of each of them.
  */
-extern PfoCells *pfo_cells_fit(const PfoItems *items, uint32_t *numbers, uint32_t count,
-							   int wanted, PfoRandom *random, uint32_t *labels);
+extern PfoKmeans *pfo_kmeans_train(const PfoItems *items, uint32_t *numbers,
+								   uint32_t count, int wanted, PfoRandom *random,
+								   uint32_t *labels);
 
 #endif

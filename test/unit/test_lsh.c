@@ -23,7 +23,7 @@ TEST(key_bits_differ_in_proportion_to_the_angle)
 	for (int i = 0; i < COUNT_OF(lengths); i++)
 		for (int degrees = 10; degrees <= 90; degrees += 40)
 		{
-			PfoHasher *hasher = pfo_hasher_create(&paper_shape, lengths[i], 7);
+			PfoLshHasher *hasher = pfo_lsh_create(&paper_shape, lengths[i], 7);
 			int differing = 0;
 
 			for (int pair = 0; pair < 300; pair++)
@@ -32,9 +32,9 @@ TEST(key_bits_differ_in_proportion_to_the_angle)
 				float *y = neighbour_of(x, lengths[i], degrees);
 
 				for (int table = 0; table < 10; table++)
-					differing +=
-						__builtin_popcount((uint32_t) (pfo_address(hasher, table, x) ^
-													   pfo_address(hasher, table, y)));
+					differing += __builtin_popcount(
+						(uint32_t) (pfo_lsh_address(hasher, table, x) ^
+									pfo_lsh_address(hasher, table, y)));
 			}
 			describe("length %d, %d degrees", lengths[i], degrees);
 			CHECK_NEAR(differing / (300.0 * 10 * 32), degrees / 180.0, 0.015);
@@ -58,7 +58,7 @@ correlation(const uint64_t *a, const uint64_t *b)
 static void
 check_independence(int padded, double largest_allowed, double typical_allowed)
 {
-	PfoHasher *hasher = pfo_hasher_create(&paper_shape, padded, 7);
+	PfoLshHasher *hasher = pfo_lsh_create(&paper_shape, padded, 7);
 	uint64_t(*bits)[SAMPLE_WORDS] = (void *) ARRAY(uint64_t, ALL_BITS * SAMPLE_WORDS);
 	uint64_t zeros[SAMPLE_WORDS] = {0};
 	float *x = ARRAY(float, padded);
@@ -69,7 +69,7 @@ check_independence(int padded, double largest_allowed, double typical_allowed)
 		fill_normal(x, padded, 1);
 		for (int table = 0; table < 10; table++)
 		{
-			uint64_t address = pfo_address(hasher, table, x);
+			uint64_t address = pfo_lsh_address(hasher, table, x);
 
 			for (int bit = 0; bit < 32; bit++)
 				bits[table * 32 + bit][sample / 64] |= (address >> bit & 1)
@@ -102,13 +102,13 @@ TEST(partitions_follow_from_keys_and_are_balanced)
 	for (int key_bits = 1; key_bits <= 10; key_bits++)
 	{
 		PfoShape shape = {2, 8, 0, 4, 7, (uint16_t) key_bits};
-		PfoHasher *hasher = pfo_hasher_create(&shape, 64, 3);
+		PfoLshHasher *hasher = pfo_lsh_create(&shape, 64, 3);
 		uint64_t *seen = ARRAY(uint64_t, 1 << key_bits);
 
 		for (int round = 0; round < 500; round++)
 		{
 			float *x = random_floats(64, 1);
-			uint64_t address = pfo_address(hasher, 1, x);
+			uint64_t address = pfo_lsh_address(hasher, 1, x);
 			uint64_t *known = &seen[address % (1U << key_bits)];
 
 			CHECK(*known == 0 || *known == address + 1);
@@ -116,7 +116,8 @@ TEST(partitions_follow_from_keys_and_are_balanced)
 
 			/* With no ties, the opposite vector is on the other side of every plane. */
 			pfo_kernels->combine(x, -1, x, 0, x, 64);
-			CHECK_EQUAL(pfo_address(hasher, 1, x) ^ address, (1U << (8 + key_bits)) - 1);
+			CHECK_EQUAL(pfo_lsh_address(hasher, 1, x) ^ address,
+						(1U << (8 + key_bits)) - 1);
 		}
 	}
 }
@@ -125,21 +126,21 @@ static void
 check_costs(const PfoShape *shape, int padded)
 {
 	static const float scales[] = {1e-30F, 1e30F, 0, FLT_MAX / 4};
-	PfoHasher *hasher = pfo_hasher_create(shape, padded, 11);
+	PfoLshHasher *hasher = pfo_lsh_create(shape, padded, 11);
 	int bits = pfo_address_bits(shape);
 	int table = shape->tables - 1;
 	float *x = random_floats(padded, 1);
 	float *y = ARRAY(float, padded);
 	float *costs = ARRAY(float, bits);
 	float *scaled = ARRAY(float, bits);
-	uint64_t address = pfo_address_costs(hasher, table, x, costs);
+	uint64_t address = pfo_lsh_address_costs(hasher, table, x, costs);
 
-	CHECK_EQUAL(address, pfo_address(hasher, table, x));
+	CHECK_EQUAL(address, pfo_lsh_address(hasher, table, x));
 	CHECK_EQUAL(address >> bits, 0);
 	for (int s = 0; s < COUNT_OF(scales); s++)
 	{
 		pfo_kernels->combine(y, scales[s], x, 0, x, padded);
-		CHECK(pfo_address_costs(hasher, table, y, scaled) == address || s >= 2);
+		CHECK(pfo_lsh_address_costs(hasher, table, y, scaled) == address || s >= 2);
 		for (int i = 0; i < bits; i++)
 		{
 			CHECK(scaled[i] > 0 && isfinite(scaled[i]));
@@ -161,7 +162,7 @@ TEST(costs_are_positive_and_free_of_scale)
 static void
 check_odds(int padded, int from, int to)
 {
-	PfoHasher *hasher = pfo_hasher_create(&paper_shape, padded, 5);
+	PfoLshHasher *hasher = pfo_lsh_create(&paper_shape, padded, 5);
 	double outcomes[4][2] = {{0}};
 	double cost_sums[4] = {0};
 	float costs[36];
@@ -173,8 +174,8 @@ check_odds(int padded, int from, int to)
 
 		for (int table = 0; table < 10; table++)
 		{
-			uint64_t differing = pfo_address_costs(hasher, table, x, costs) ^
-								 pfo_address(hasher, table, y);
+			uint64_t differing = pfo_lsh_address_costs(hasher, table, x, costs) ^
+								 pfo_lsh_address(hasher, table, y);
 
 			for (int i = from; i < to; i++)
 				if (costs[i] < 4)
@@ -204,7 +205,7 @@ TEST(costs_are_the_log_odds_that_a_neighbour_agrees)
 
 TEST(coordinates_spread_over_partitions_and_trees)
 {
-	PfoHasher *hasher = pfo_hasher_create(&paper_shape, 0, 9);
+	PfoLshHasher *hasher = pfo_lsh_create(&paper_shape, 0, 9);
 	int partitions[16] = {0};
 	int trees[16] = {0};
 

@@ -16,26 +16,26 @@
 #include "snapshots/entry_reader.h"
 #include "snapshots/fitted.h"
 #include "upkeep/calibrate.h"
-#include "upkeep/merge.h"
-#include "upkeep/router.h"
+#include "upkeep/compaction.h"
+#include "upkeep/distribute.h"
 
-#define SMALL_STEP_PAGES 1024
+#define SMALL_COMPACTION_PAGES 1024
 #define SPARE_SHARE 6
 
-typedef struct Step
+typedef struct Compaction
 {
 	const PfoIndex *index;
 	const PfoCompactionPlan *plan;
 	PfoList list;
 	PfoWriter *writer;
-	PfoRouter *router;
+	PfoDistributor *distributor;
 	PfoSnapshot *inputs[PFO_INPUTS_MAX];
 
 	/* Of the input in hand. */
 	uint64 *bucket_starts;
 	uint32 next_row;
 	uint32 group;
-} Step;
+} Compaction;
 
 /*
  * A fitted merge takes half of a writer's memory in new entries. A keyed snapshot need
@@ -60,7 +60,7 @@ pick(const PfoMeta *meta, const PfoList *list, const PfoList *busy,
 }
 
 bool
-pfo_merge_due(const PfoMeta *meta, const PfoList *list, PfoCompactionPolicy policy)
+pfo_compaction_due(const PfoMeta *meta, const PfoList *list, PfoCompactionPolicy policy)
 {
 	PfoCompactionPlan plan;
 
@@ -74,18 +74,18 @@ input_pages(const PfoCompactionPlan *plan)
 }
 
 PfoBacklog
-pfo_merge_backlog(const PfoMeta *meta, const PfoList *list, PfoCompactionPolicy policy,
-				  uint64 most_steps)
+pfo_compaction_backlog(const PfoMeta *meta, const PfoList *list,
+					   PfoCompactionPolicy policy, uint64 most)
 {
 	PfoListed *taken = palloc(list->count * sizeof(PfoListed));
 	PfoList busy = {0, taken};
 	PfoBacklog backlog = {0};
 	PfoCompactionPlan plan;
 
-	while (backlog.steps < most_steps && pick(meta, list, &busy, policy, &plan))
+	while (backlog.count < most && pick(meta, list, &busy, policy, &plan))
 	{
 		pfo_poll();
-		backlog.steps++;
+		backlog.count++;
 		backlog.pages += input_pages(&plan);
 		memcpy(taken + busy.count, plan.inputs, plan.count * sizeof(PfoListed));
 		busy.count += plan.count;
@@ -98,53 +98,56 @@ pfo_merge_backlog(const PfoMeta *meta, const PfoList *list, PfoCompactionPolicy 
 static void
 take_entry(const PfoEntry *entry, uint32 row, BlockNumber block, void *argument)
 {
-	Step *step = argument;
+	Compaction *compaction = argument;
 
-	for (; step->bucket_starts && step->next_row <= row; step->next_row++)
-		step->group +=
-			step->bucket_starts[step->next_row / 64] >> step->next_row % 64 & 1;
-	if (step->router)
-		pfo_router_add(step->router, entry);
+	for (; compaction->bucket_starts && compaction->next_row <= row;
+		 compaction->next_row++)
+		compaction->group += compaction->bucket_starts[compaction->next_row / 64] >>
+								 compaction->next_row % 64 &
+							 1;
+	if (compaction->distributor)
+		pfo_distribute_add(compaction->distributor, entry);
 	else
-		pfo_writer_add(step->writer, entry, step->group);
+		pfo_writer_add(compaction->writer, entry, compaction->group);
 }
 
 static void
-read_input(Step *step, uint32 number)
+read_input(Compaction *compaction, uint32 number)
 {
-	const PfoIndex *index = step->index;
-	PfoWriter *writer = step->writer;
-	PfoSnapshot *snapshot = pfo_snapshot_open(index, &step->plan->inputs[number]);
+	const PfoIndex *index = compaction->index;
+	PfoWriter *writer = compaction->writer;
+	PfoSnapshot *snapshot = pfo_snapshot_open(index, &compaction->plan->inputs[number]);
 
-	step->inputs[number] = snapshot;
-	step->next_row = 0;
-	step->bucket_starts =
-		snapshot && writer->kind == PFO_FITTED && !step->router
+	compaction->inputs[number] = snapshot;
+	compaction->next_row = 0;
+	compaction->bucket_starts =
+		snapshot && writer->kind == PFO_FITTED && !compaction->distributor
 			? pfo_fitted_bucket_starts(index, writer->encoding, snapshot)
 			: NULL;
 
 	/* The largest comes first, and its buckets are those to keep. They count from 1. */
-	if (step->bucket_starts && number == step->plan->count - 1)
+	if (compaction->bucket_starts && number == compaction->plan->count - 1)
 		writer->kept = snapshot->header->buckets + 1;
 	if (!snapshot || !pfo_snapshot_visit(index, writer->encoding, snapshot,
-										 writer->memory / 8, take_entry, step))
+										 writer->memory / 8, take_entry, compaction))
 		pfo_corrupt(index, PFO_META_BLOCK, "A locked snapshot is no longer listed.");
-	if (step->bucket_starts)
-		pfree(step->bucket_starts);
+	if (compaction->bucket_starts)
+		pfree(compaction->bucket_starts);
 }
 
 /* A layer of pending snapshots needs the same probes however its parts are joined. */
 static bool
-inherit_probes(const Step *step)
+inherit_probes(const Compaction *compaction)
 {
-	PfoListed *result = step->writer->written;
+	PfoListed *result = compaction->writer->written;
 	double entries = 0;
 
-	if (step->router || step->writer->count != 1 || result->tier < PFO_TIER_PENDING)
+	if (compaction->distributor || compaction->writer->count != 1 ||
+		result->tier < PFO_TIER_PENDING)
 		return false;
-	for (uint32 i = 0; i < step->plan->count; i++)
+	for (uint32 i = 0; i < compaction->plan->count; i++)
 	{
-		const PfoListed *input = &step->plan->inputs[i];
+		const PfoListed *input = &compaction->plan->inputs[i];
 		float share = (float) (input->entries / (entries += input->entries));
 
 		result->probes_10 += share * (input->probes_10 - result->probes_10);
@@ -156,19 +159,19 @@ inherit_probes(const Step *step)
 
 /* The snapshots that will be searched as one layer with the results. */
 static PfoList
-list_peers(const Step *step)
+list_peers(const Compaction *compaction)
 {
-	uint32 tier = step->writer->written->tier;
-	PfoListed *peers = palloc(step->list.count * sizeof(PfoListed));
+	uint32 tier = compaction->writer->written->tier;
+	PfoListed *peers = palloc(compaction->list.count * sizeof(PfoListed));
 	uint32 count = 0;
 
-	for (uint32 i = 0; i < step->list.count; i++)
+	for (uint32 i = 0; i < compaction->list.count; i++)
 	{
-		const PfoListed *listed = &step->list.snapshots[i];
+		const PfoListed *listed = &compaction->list.snapshots[i];
 		bool peer = listed->tier == tier && tier != PFO_TIER_YOUNG;
 
-		for (uint32 j = 0; j < step->plan->count; j++)
-			peer &= listed->id != step->plan->inputs[j].id;
+		for (uint32 j = 0; j < compaction->plan->count; j++)
+			peer &= listed->id != compaction->plan->inputs[j].id;
 		if (peer)
 			peers[count++] = *listed;
 	}
@@ -185,26 +188,26 @@ keyed_tier(const PfoWriter *writer, uint64 pages)
 }
 
 static void
-write_results(Step *step)
+write_results(Compaction *compaction)
 {
-	const PfoCompactionPlan *plan = step->plan;
-	PfoWriter *writer = step->writer;
+	const PfoCompactionPlan *plan = compaction->plan;
+	PfoWriter *writer = compaction->writer;
 
-	writer->one_keyed = plan->count > 1;
+	writer->never_split = plan->count > 1;
 	if (plan->distribute)
-		step->router = pfo_router_begin(writer, &step->list, plan);
+		compaction->distributor = pfo_distribute_begin(writer, &compaction->list, plan);
 	for (uint32 i = plan->count; i-- > 0;)
-		read_input(step, i);
-	if (step->router)
-		pfo_router_finish(step->router);
+		read_input(compaction, i);
+	if (compaction->distributor)
+		pfo_distribute_finish(compaction->distributor);
 	else if (writer->kind == PFO_KEYED)
 		pfo_writer_write(writer, keyed_tier(writer, input_pages(plan)), 0);
 	else if (plan->distribute)
 		pfo_writer_write(writer, PFO_TIER_BASE, 0);
 	else
 		pfo_writer_write(writer, plan->tier, plan->region);
-	if (writer->count > 0 && !inherit_probes(step))
-		pfo_calibrate(writer, list_peers(step));
+	if (writer->count > 0 && !inherit_probes(compaction))
+		pfo_calibrate(writer, list_peers(compaction));
 }
 
 static void
@@ -216,24 +219,24 @@ unlock_inputs(const PfoIndex *index, const PfoCompactionPlan *plan, uint32 count
 
 /* The inputs are locked, and it unlocks them. */
 static void
-take_step(const PfoIndex *index, const PfoCompactionPlan *plan)
+compact(const PfoIndex *index, const PfoCompactionPlan *plan)
 {
-	Step step = {index, plan};
+	Compaction compaction = {index, plan};
 	PfoMeta meta;
 
 	pfo_test_point("merge-locked");
-	step.list = pfo_list_read(index, &meta);
-	step.writer = pfo_writer_begin(index, &meta, pfo_upkeep_memory());
-	write_results(&step);
+	compaction.list = pfo_list_read(index, &meta);
+	compaction.writer = pfo_writer_begin(index, &meta, pfo_upkeep_memory());
+	write_results(&compaction);
 	pfo_test_point("merge-written");
 
-	pfo_list_replace(index,
-					 &(PfoReplacement){plan->inputs, plan->count, step.writer->written,
-									   step.writer->count, &step.writer->series});
+	pfo_list_replace(
+		index, &(PfoReplacement){plan->inputs, plan->count, compaction.writer->written,
+								 compaction.writer->count, &compaction.writer->series});
 	unlock_inputs(index, plan, plan->count);
 	pfo_test_point("merge-published");
-	for (uint32 i = 0; i < PFO_INPUTS_MAX && step.inputs[i]; i++)
-		pfo_stream_offer(index, step.inputs[i]->stream);
+	for (uint32 i = 0; i < PFO_INPUTS_MAX && compaction.inputs[i]; i++)
+		pfo_stream_offer(index, compaction.inputs[i]->stream);
 	pfo_offers_done(index);
 }
 
@@ -268,12 +271,12 @@ has_room(const PfoIndex *index, const PfoList *list, const PfoCompactionPlan *pl
 	uint64 blocks = RelationGetNumberOfBlocks(index->rel);
 	uint64 others = 0;
 
-	if (input_pages(plan) <= SMALL_STEP_PAGES)
+	if (input_pages(plan) <= SMALL_COMPACTION_PAGES)
 		return true;
 	for (uint32 i = 0; i < list->count; i++)
 		if (pfo_is_locked(index, list->snapshots[i].id))
 			others += list->snapshots[i].pages;
-	return others <= SMALL_STEP_PAGES ||
+	return others <= SMALL_COMPACTION_PAGES ||
 		   others + input_pages(plan) <=
 			   Max(used / SPARE_SHARE, blocks - Min(blocks, used));
 }
@@ -283,7 +286,8 @@ has_room(const PfoIndex *index, const PfoList *list, const PfoCompactionPlan *pl
  * locked snapshot, or waits for it while it holds no other. 0 if nothing is due.
  */
 static uint64
-plan_and_step(const PfoIndex *index, PfoCompactionPolicy policy, PfoList busy, bool wait)
+pick_and_compact(const PfoIndex *index, PfoCompactionPolicy policy, PfoList busy,
+				 bool wait)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "pfo merge", ALLOCSET_DEFAULT_SIZES);
@@ -309,16 +313,16 @@ plan_and_step(const PfoIndex *index, PfoCompactionPolicy policy, PfoList busy, b
 			pfo_unlock(index, taken->id);
 	}
 	if (due)
-		take_step(index, &plan);
+		compact(index, &plan);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 	return due ? input_pages(&plan) : 0;
 }
 
 uint64
-pfo_merge_some(const PfoIndex *index, PfoCompactionPolicy policy)
+pfo_compact_once(const PfoIndex *index, PfoCompactionPolicy policy)
 {
-	return plan_and_step(index, policy, (PfoList){0}, false);
+	return pick_and_compact(index, policy, (PfoList){0}, false);
 }
 
 static PfoList
@@ -335,14 +339,14 @@ list_young(const PfoList *list)
 
 /* False if nothing was due. */
 static bool
-step_among_regions(const PfoIndex *index, PfoCompactionPolicy policy)
+compact_regions(const PfoIndex *index, PfoCompactionPolicy policy)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "pfo list", ALLOCSET_SMALL_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	PfoMeta meta;
 	PfoList list = pfo_list_read(index, &meta);
-	bool due = plan_and_step(index, policy, list_young(&list), true) > 0;
+	bool due = pick_and_compact(index, policy, list_young(&list), true) > 0;
 
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
@@ -354,16 +358,16 @@ step_among_regions(const PfoIndex *index, PfoCompactionPolicy policy)
  * snapshots that are there at its start can need.
  */
 void
-pfo_merge_all(const PfoIndex *index)
+pfo_compact_fully(const PfoIndex *index)
 {
 	PfoCompactionPolicy policy = {PFO_COMPACT_FULLY, PFO_NO_PAGE_BUDGET};
 	PfoMeta meta;
 	PfoList list = pfo_list_read(index, &meta);
 
-	for (uint32 steps = 2 * list_young(&list).count + 2;
-		 steps > 0 && plan_and_step(index, policy, (PfoList){0}, true); steps--)
+	for (uint32 left = 2 * list_young(&list).count + 2;
+		 left > 0 && pick_and_compact(index, policy, (PfoList){0}, true); left--)
 		continue;
-	for (uint64 steps = 4 * (uint64) pfo_list_read(index, &meta).count + 4;
-		 steps > 0 && step_among_regions(index, policy); steps--)
+	for (uint64 left = 4 * (uint64) pfo_list_read(index, &meta).count + 4;
+		 left > 0 && compact_regions(index, policy); left--)
 		continue;
 }

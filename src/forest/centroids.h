@@ -2,21 +2,21 @@
  * A guide: bucket means that serve a fitted index's forest as the hash.
  * An entry's key is the number of the nearest mean.
  */
-#ifndef PFO_FOREST_GUIDE_H
-#define PFO_FOREST_GUIDE_H
+#ifndef PFO_FOREST_CENTROIDS_H
+#define PFO_FOREST_CENTROIDS_H
 
 #include "entries/encoding.h"
 
-#define PFO_GUIDE_BITS 8
+#define PFO_FOREST_BUCKET_BITS 8
 
-typedef struct PfoGuide
+typedef struct PfoCentroids
 {
 	uint32 count;
-	char *means; /* sketches of PFO_MEAN_BITS, one after another */
-} PfoGuide;
+	char *sketches; /* sketches of PFO_MEAN_BITS, one after another */
+} PfoCentroids;
 
 static inline size_t
-pfo_guide_mean_size(const PfoEncoding *encoding)
+pfo_centroid_size(const PfoEncoding *encoding)
 {
 	return pfo_sketch_size(encoding->codec.padded, PFO_MEAN_BITS);
 }
@@ -25,7 +25,8 @@ pfo_guide_mean_size(const PfoEncoding *encoding)
  * Up to "wanted" means. If the snapshots have too few, they are fitted to the cut's
  * journal. None if that has no ranked entry either.
  */
-extern PfoGuide pfo_guide_choose(const PfoIndex *index, const PfoEncoding *encoding,
-								 const PfoMeta *meta, uint32 wanted);
+extern PfoCentroids pfo_centroids_choose(const PfoIndex *index,
+										 const PfoEncoding *encoding, const PfoMeta *meta,
+										 uint32 wanted);
 
 #endif

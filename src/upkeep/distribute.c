@@ -8,7 +8,7 @@
 #include "core/heap.h"
 #include "snapshots/entry_spool.h"
 #include "snapshots/fitted.h"
-#include "upkeep/router.h"
+#include "upkeep/distribute.h"
 
 /* Each tier above the pending one has a region in so many of those of the tier below. */
 #define SAMPLE_BITS 4
@@ -16,17 +16,17 @@
 typedef struct Target
 {
 	uint64 region;
-	const PfoSketch *mean;
+	const PfoSketch *centroid;
 	PfoSpool *spool;
 } Target;
 
-struct PfoRouter
+struct PfoDistributor
 {
 	PfoWriter *writer;
 	uint32 tier;
 	int count;
 	Target *targets;
-	PfoCells *cells;
+	PfoKmeans *kmeans;
 	int last;
 };
 
@@ -71,7 +71,7 @@ next_tier(const PfoWriter *writer, const PfoList *list, uint32 from)
 
 /* NULL if the snapshot has gone, or has no ranked entry. */
 static const PfoSketch *
-read_mean(const PfoWriter *writer, const PfoListed *listed)
+read_centroid(const PfoWriter *writer, const PfoListed *listed)
 {
 	const PfoCodec *codec = &writer->encoding->codec;
 	PfoSnapshot *snapshot = pfo_snapshot_open(writer->index, listed);
@@ -91,114 +91,117 @@ read_mean(const PfoWriter *writer, const PfoListed *listed)
 }
 
 static void
-make_cells(PfoRouter *router)
+make_quantizer(PfoDistributor *distributor)
 {
-	const PfoCodec *codec = &router->writer->encoding->codec;
-	PfoItems means = {codec, PFO_MEAN_BITS};
+	const PfoCodec *codec = &distributor->writer->encoding->codec;
+	PfoItems centroids = {codec, PFO_MEAN_BITS};
 	float *point = palloc(codec->padded * sizeof(float));
 	double unit = PFO_TINY;
 
-	for (int i = 0; i < router->count; i++)
-		unit = fmax(unit, pfo_sketch_reach(codec, router->targets[i].mean,
+	for (int i = 0; i < distributor->count; i++)
+		unit = fmax(unit, pfo_sketch_reach(codec, distributor->targets[i].centroid,
 										   pfo_usual_frame(codec)));
-	router->cells = pfo_cells_create(&means, router->count, unit);
-	for (int i = 0; i < router->count; i++)
+	distributor->kmeans = pfo_kmeans_create(&centroids, distributor->count, unit);
+	for (int i = 0; i < distributor->count; i++)
 	{
-		pfo_cells_decode(router->cells, router->targets[i].mean, NULL, point);
+		pfo_kmeans_decode(distributor->kmeans, distributor->targets[i].centroid, NULL,
+						  point);
 		if (i == 0)
-			pfo_cells_set_origin(router->cells, point);
-		pfo_cells_set_mean(router->cells, i, point);
+			pfo_kmeans_set_origin(distributor->kmeans, point);
+		pfo_kmeans_set_centroid(distributor->kmeans, i, point);
 	}
 	pfree(point);
 }
 
 static void
-keep_nearest(PfoRouter *router, const PfoSketch *mean, int count)
+keep_nearest(PfoDistributor *distributor, const PfoSketch *centroid, int count)
 {
 	Target *kept = palloc(count * sizeof(Target));
 	PfoHeap nearest = {0};
 
-	if (mean)
-		pfo_cells_nearest(router->cells, mean);
-	for (int i = 0; i < router->count; i++)
-		pfo_heap_push(&nearest,
-					  (PfoHeapItem){router->cells->scores[i], &router->targets[i]});
+	if (centroid)
+		pfo_kmeans_assign(distributor->kmeans, centroid);
+	for (int i = 0; i < distributor->count; i++)
+		pfo_heap_push(&nearest, (PfoHeapItem){distributor->kmeans->scores[i],
+											  &distributor->targets[i]});
 	for (int i = 0; i < count && nearest.count > 0; i++)
 		kept[i] = *(Target *) pfo_heap_pop(&nearest).pointer;
-	pfo_cells_free(router->cells);
-	router->targets = kept;
-	router->count = count;
-	make_cells(router);
+	pfo_kmeans_free(distributor->kmeans);
+	distributor->targets = kept;
+	distributor->count = count;
+	make_quantizer(distributor);
 }
 
-PfoRouter *
-pfo_router_begin(PfoWriter *writer, const PfoList *list, const PfoCompactionPlan *plan)
+PfoDistributor *
+pfo_distribute_begin(PfoWriter *writer, const PfoList *list,
+					 const PfoCompactionPlan *plan)
 {
-	PfoRouter *router = palloc0(sizeof(PfoRouter));
+	PfoDistributor *distributor = palloc0(sizeof(PfoDistributor));
 	bool dissolving = plan->tier == PFO_TIER_BASE || plan->tier == PFO_TIER_PENDING;
 	const PfoListed *unranked = NULL;
 
-	router->writer = writer;
-	router->tier = next_tier(writer, list, plan->tier);
-	router->targets = palloc(list->count * sizeof(Target));
+	distributor->writer = writer;
+	distributor->tier = next_tier(writer, list, plan->tier);
+	distributor->targets = palloc(list->count * sizeof(Target));
 	for (uint32 i = 0; i < list->count; i++)
 	{
 		const PfoListed *listed = &list->snapshots[i];
-		Target *target = &router->targets[router->count];
+		Target *target = &distributor->targets[distributor->count];
 
-		if (!serves_tier(listed, router->tier) ||
+		if (!serves_tier(listed, distributor->tier) ||
 			(dissolving && listed->region == plan->region))
 			continue;
-		*target = (Target){listed->region, read_mean(writer, listed)};
-		router->count += target->mean != NULL;
-		unranked = target->mean ? unranked : listed;
+		*target = (Target){listed->region, read_centroid(writer, listed)};
+		distributor->count += target->centroid != NULL;
+		unranked = target->centroid ? unranked : listed;
 	}
 
 	/* A dwindled base has to go somewhere: as a new one, it would be due again. */
-	if (router->count == 0 && unranked && plan->tier == PFO_TIER_BASE)
+	if (distributor->count == 0 && unranked && plan->tier == PFO_TIER_BASE)
 	{
-		router->targets[router->count++] =
+		distributor->targets[distributor->count++] =
 			(Target){unranked->region, NULL, pfo_spool_create(writer->memory / 8)};
-		return router;
+		return distributor;
 	}
-	if (router->count == 0)
+	if (distributor->count == 0)
 		return NULL;
-	make_cells(router);
-	if (router->count > most_targets(writer))
-		keep_nearest(router, read_mean(writer, &plan->inputs[plan->count - 1]),
+	make_quantizer(distributor);
+	if (distributor->count > most_targets(writer))
+		keep_nearest(distributor, read_centroid(writer, &plan->inputs[plan->count - 1]),
 					 most_targets(writer));
-	router->cells->bits = writer->encoding->bits;
-	for (int i = 0; i < router->count; i++)
-		router->targets[i].spool = pfo_spool_create(writer->memory / 8 / router->count);
-	return router;
+	distributor->kmeans->bits = writer->encoding->bits;
+	for (int i = 0; i < distributor->count; i++)
+		distributor->targets[i].spool =
+			pfo_spool_create(writer->memory / 8 / distributor->count);
+	return distributor;
 }
 
 /* An entry with no sketch goes with the one before it. */
 void
-pfo_router_add(PfoRouter *router, const PfoEntry *entry)
+pfo_distribute_add(PfoDistributor *distributor, const PfoEntry *entry)
 {
-	if (router->cells && pfo_entry_ranked(entry))
-		router->last =
-			pfo_cells_nearest(router->cells, (const PfoSketch *) entry->sketch);
-	pfo_spool_write_entry(router->targets[router->last].spool, entry);
+	if (distributor->kmeans && pfo_entry_ranked(entry))
+		distributor->last =
+			pfo_kmeans_assign(distributor->kmeans, (const PfoSketch *) entry->sketch);
+	pfo_spool_write_entry(distributor->targets[distributor->last].spool, entry);
 }
 
 void
-pfo_router_finish(PfoRouter *router)
+pfo_distribute_finish(PfoDistributor *distributor)
 {
 	PfoEntryBuffer buffer;
 
-	for (const Target *target = router->targets; target < router->targets + router->count;
-		 target++)
+	for (const Target *target = distributor->targets;
+		 target < distributor->targets + distributor->count; target++)
 	{
 		pfo_spool_seek(target->spool, 0);
 		for (uint32 i = 0; pfo_spool_read_entry(target->spool, &buffer); i++)
 		{
 			if (i % 1024 == 0)
 				pfo_poll();
-			pfo_writer_add(router->writer, &buffer.entry, 0);
+			pfo_writer_add(distributor->writer, &buffer.entry, 0);
 		}
 		pfo_spool_free(target->spool);
-		pfo_writer_write(router->writer, router->tier, target->region);
+		pfo_writer_write(distributor->writer, distributor->tier, target->region);
 	}
 }

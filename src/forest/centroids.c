@@ -4,12 +4,12 @@
  */
 #include "postgres.h"
 
-#include "forest/guide.h"
+#include "forest/centroids.h"
 #include "pages/journal.h"
 #include "pages/list.h"
 #include "snapshots/fitted.h"
 
-#define GUIDE_PURPOSE UINT64CONST(0x6775696465)
+#define CENTROIDS_PURPOSE UINT64CONST(0x6775696465)
 
 static uint32
 nodes_in(const PfoSnapshot *snapshot, const PfoEncoding *encoding, int level)
@@ -20,8 +20,8 @@ nodes_in(const PfoSnapshot *snapshot, const PfoEncoding *encoding, int level)
 
 /* Takes means evenly from the highest level that has enough, or else all buckets'. */
 static void
-take_means(const PfoIndex *index, const PfoEncoding *encoding, const PfoListed *listed,
-		   uint32 wanted, PfoGuide *guide)
+take_centroids(const PfoIndex *index, const PfoEncoding *encoding,
+			   const PfoListed *listed, uint32 wanted, PfoCentroids *centroids)
 {
 	PfoSnapshot *snapshot = wanted > 0 ? pfo_snapshot_open(index, listed) : NULL;
 	size_t size = pfo_node_size(&encoding->codec);
@@ -49,15 +49,15 @@ take_means(const PfoIndex *index, const PfoEncoding *encoding, const PfoListed *
 		if (!pfo_node_valid(&encoding->codec, node))
 			pfo_snapshot_corrupt(index, snapshot, PFO_ITEMS_SECTION(level), offset,
 								 "A node is malformed.");
-		memcpy(guide->means + guide->count++ * pfo_guide_mean_size(encoding),
-			   pfo_node_mean(node), pfo_guide_mean_size(encoding));
+		memcpy(centroids->sketches + centroids->count++ * pfo_centroid_size(encoding),
+			   pfo_node_mean(node), pfo_centroid_size(encoding));
 	}
 	pfree(scratch);
 }
 
 static void
 take_from_snapshots(const PfoIndex *index, const PfoEncoding *encoding, uint32 wanted,
-					PfoGuide *guide)
+					PfoCentroids *centroids)
 {
 	PfoMeta meta;
 	PfoList list = pfo_list_read(index, &meta);
@@ -68,13 +68,15 @@ take_from_snapshots(const PfoIndex *index, const PfoEncoding *encoding, uint32 w
 		return;
 
 	/* The newest rows say most about the next. */
-	for (int64 i = (int64) list.count - 1; i >= 0 && 4 * guide->count < 3 * wanted; i--)
+	for (int64 i = (int64) list.count - 1; i >= 0 && 4 * centroids->count < 3 * wanted;
+		 i--)
 		if (list.snapshots[i].tier == PFO_TIER_YOUNG)
-			take_means(index, encoding, &list.snapshots[i], wanted - guide->count, guide);
+			take_centroids(index, encoding, &list.snapshots[i], wanted - centroids->count,
+						   centroids);
 		else
 			older += list.snapshots[i].entries;
 
-	if (4 * guide->count >= 3 * wanted)
+	if (4 * centroids->count >= 3 * wanted)
 		return;
 
 	/* The others each cover only a part of the space, so each gives its share. */
@@ -83,10 +85,11 @@ take_from_snapshots(const PfoIndex *index, const PfoEncoding *encoding, uint32 w
 		{
 			const PfoListed *listed = &list.snapshots[i];
 
-			take_means(index, encoding, listed,
-					   ((uint64) (wanted - guide->count) * listed->entries + older / 2) /
-						   older,
-					   guide);
+			take_centroids(
+				index, encoding, listed,
+				((uint64) (wanted - centroids->count) * listed->entries + older / 2) /
+					older,
+				centroids);
 			older -= listed->entries;
 		}
 }
@@ -119,12 +122,12 @@ sample_entry(const PfoEntry *entry, BlockNumber block, void *argument)
 /* Replaces the guide's means, unless the journal has no ranked entry or has moved on. */
 static void
 fit_to_journal(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta *meta,
-			   uint32 wanted, PfoGuide *guide)
+			   uint32 wanted, PfoCentroids *centroids)
 {
 	PfoEntrySet *set =
 		pfo_entry_set_create(encoding, pfo_kind_memory(pfo_upkeep_memory()));
 	Sample sample = {index, set, Min(set->capacity, wanted * PFO_BUCKET_TARGET * 3 / 4),
-					 0, pfo_random_start(meta->seed, GUIDE_PURPOSE)};
+					 0, pfo_random_start(meta->seed, CENTROIDS_PURPOSE)};
 	float *scratch = pfo_alloc_aligned(2 * sizeof(float) * encoding->codec.padded);
 
 	if (pfo_journal_visit(index, meta->head, meta->tail.page, sample_entry, &sample) &&
@@ -133,8 +136,8 @@ fit_to_journal(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta
 		PfoItems items = pfo_entry_set_items(set);
 		PfoBuckets buckets = pfo_fit(&items, set->count, &sample.random);
 
-		guide->count = Min(buckets.count, wanted);
-		for (uint32 b = 0; b < guide->count; b++)
+		centroids->count = Min(buckets.count, wanted);
+		for (uint32 b = 0; b < centroids->count; b++)
 		{
 			const uint32 *numbers = buckets.numbers + pfo_bucket_start(&buckets, b);
 			int count = (int) pfo_bucket_size(&buckets, b);
@@ -144,21 +147,21 @@ fit_to_journal(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta
 				members[i] = pfo_item(&items, numbers[i]);
 			pfo_sketch_mean(
 				&encoding->codec, members, count, encoding->bits, scratch,
-				(PfoSketch *) (guide->means + b * pfo_guide_mean_size(encoding)));
+				(PfoSketch *) (centroids->sketches + b * pfo_centroid_size(encoding)));
 		}
 	}
 	pfo_entry_set_free(set);
 }
 
-PfoGuide
-pfo_guide_choose(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta *meta,
-				 uint32 wanted)
+PfoCentroids
+pfo_centroids_choose(const PfoIndex *index, const PfoEncoding *encoding,
+					 const PfoMeta *meta, uint32 wanted)
 {
-	PfoGuide guide = {0, palloc(wanted * pfo_guide_mean_size(encoding))};
+	PfoCentroids centroids = {0, palloc(wanted * pfo_centroid_size(encoding))};
 	uint64 own = (meta->tail.position - meta->head.position) / PFO_BUCKET_TARGET;
 
-	take_from_snapshots(index, encoding, wanted, &guide);
-	if (guide.count <= Min(own, wanted) / 4)
-		fit_to_journal(index, encoding, meta, wanted, &guide);
-	return guide;
+	take_from_snapshots(index, encoding, wanted, &centroids);
+	if (centroids.count <= Min(own, wanted) / 4)
+		fit_to_journal(index, encoding, meta, wanted, &centroids);
+	return centroids;
 }
