@@ -23,6 +23,32 @@ typedef struct PfoIndex
 	Snapshot mvcc; /* a scan's: a page that changed after it may make it "too old" */
 } PfoIndex;
 
+/*
+ * The page that a reader has locked, so that it can read in place and pays once for
+ * several reads from one page. Release it before anything that may wait or take long. All
+ * zeros holds no page.
+ */
+typedef struct PfoHeldPage
+{
+	Buffer buffer;
+	uint64 owner; /* its stamp */
+	uint64 place;
+} PfoHeldPage;
+
+static inline bool
+pfo_holds_page(const PfoHeldPage *held, uint64 owner, uint64 place)
+{
+	return held->buffer != InvalidBuffer && held->place == place && held->owner == owner;
+}
+
+static inline void
+pfo_release_page(PfoHeldPage *held)
+{
+	if (held->buffer != InvalidBuffer)
+		UnlockReleaseBuffer(held->buffer);
+	held->buffer = InvalidBuffer;
+}
+
 /* Names the contents of an index, which its OID does not. */
 typedef struct PfoIdentity
 {

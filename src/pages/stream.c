@@ -150,25 +150,46 @@ pfo_stream_lock(const PfoIndex *index, PfoStream *stream, uint32 place, int mode
 	return buffer;
 }
 
+const void *
+pfo_stream_hold(const PfoIndex *index, PfoStream *stream, PfoHeldPage *held,
+				uint64 offset, size_t size, void *scratch)
+{
+	for (size_t done = 0; done < size;)
+	{
+		uint32 place = (offset + done) / PFO_PAYLOAD;
+		size_t within = (offset + done) % PFO_PAYLOAD;
+		size_t part = Min(size - done, PFO_PAYLOAD - within);
+		const char *bytes;
+
+		if (!pfo_holds_page(held, stream->id, place))
+		{
+			pfo_release_page(held);
+			*held =
+				(PfoHeldPage){pfo_stream_lock(index, stream, place, BUFFER_LOCK_SHARE),
+							  stream->id, place};
+			if (held->buffer == InvalidBuffer)
+				return NULL;
+		}
+		bytes = PageGetContents(BufferGetPage(held->buffer)) + within;
+		if (part == size)
+			return bytes;
+		memcpy((char *) scratch + done, bytes, part);
+		done += part;
+	}
+	return scratch;
+}
+
 bool
 pfo_stream_read(const PfoIndex *index, PfoStream *stream, uint64 offset, size_t size,
 				void *out)
 {
-	for (size_t done = 0; done < size;)
-	{
-		size_t within = (offset + done) % PFO_PAYLOAD;
-		size_t part = Min(size - done, PFO_PAYLOAD - within);
-		Buffer buffer = pfo_stream_lock(index, stream, (offset + done) / PFO_PAYLOAD,
-										BUFFER_LOCK_SHARE);
+	PfoHeldPage held = {0};
+	const void *bytes = pfo_stream_hold(index, stream, &held, offset, size, out);
 
-		if (!BufferIsValid(buffer))
-			return false;
-		memcpy((char *) out + done, PageGetContents(BufferGetPage(buffer)) + within,
-			   part);
-		UnlockReleaseBuffer(buffer);
-		done += part;
-	}
-	return true;
+	if (bytes && bytes != out)
+		memcpy(out, bytes, size);
+	pfo_release_page(&held);
+	return bytes != NULL;
 }
 
 /* A hint that is out of date only loads the wrong bytes into the cache. */

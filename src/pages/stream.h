@@ -40,6 +40,13 @@ extern Buffer pfo_stream_lock(const PfoIndex *index, PfoStream *stream, uint32 p
 /* The range must lie within the stream. */
 extern bool pfo_stream_read(const PfoIndex *index, PfoStream *stream, uint64 offset,
 							size_t size, void *out);
+/*
+ * The same in place: the result points into the page that is then held, or into the
+ * scratch if the range spans pages.
+ */
+extern const void *pfo_stream_hold(const PfoIndex *index, PfoStream *stream,
+								   PfoHeldPage *held, uint64 offset, size_t size,
+								   void *scratch);
 extern void pfo_stream_warm(const PfoStream *stream, uint64 offset, size_t size);
 extern void pfo_stream_prefetch(const PfoIndex *index, const PfoStream *stream,
 								uint64 offset, size_t size);

@@ -28,15 +28,9 @@ set_all(const Matcher *matcher, uint64 *bits)
 }
 
 static bool
-mark_range(const PfoColumn *column, PfoKeyRange range, uint64 *bits)
+mark_key(const PfoColumn *column, uint64 key, uint64 *bits)
 {
-	uint32 first;
-	uint32 end;
-
-	CHECK_FOR_INTERRUPTS();
-	return pfo_column_find(column, range.least, false, &first) &&
-		   pfo_column_find(column, range.most, true, &end) &&
-		   pfo_column_mark(column, first, end, bits);
+	return pfo_column_mark(column, &(PfoKeyRange){key, key}, 1, bits);
 }
 
 static bool
@@ -51,15 +45,10 @@ mark_column(const Matcher *matcher, const PfoFilter *filter, uint64 *bits)
 						 filter->column, &column))
 		return false;
 	if (filter->kind == PFO_FILTER_RANGES)
-	{
-		for (int i = 0; i < filter->range_count; i++)
-			if (!mark_range(&column, filter->ranges[i], bits))
-				return false;
-		return mark_range(&column, (PfoKeyRange){PFO_FILTER_UNKNOWN, PFO_FILTER_UNKNOWN},
-						  bits);
-	}
+		return pfo_column_mark(&column, filter->ranges, filter->range_count, bits) &&
+			   mark_key(&column, PFO_FILTER_UNKNOWN, bits);
 	nulls = palloc0(matcher->words * sizeof(uint64));
-	whole = mark_range(&column, (PfoKeyRange){PFO_FILTER_NULL, PFO_FILTER_NULL}, nulls);
+	whole = mark_key(&column, PFO_FILTER_NULL, nulls);
 	for (size_t i = 0; i < matcher->words; i++)
 		bits[i] |= ~nulls[i];
 	bits[matcher->words - 1] &= PG_UINT64_MAX >> -matcher->rows % 64;

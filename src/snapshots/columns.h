@@ -5,6 +5,7 @@
 #ifndef PFO_SNAPSHOTS_COLUMNS_H
 #define PFO_SNAPSHOTS_COLUMNS_H
 
+#include "entries/filter.h"
 #include "snapshots/pair_sort.h"
 #include "snapshots/snapshot_writer.h"
 
@@ -32,17 +33,17 @@ typedef struct PfoColumn
 	PfoSnapshot *snapshot;
 	uint32 rows;
 	PfoStoredColumn stored;
+	PfoHeldPage *held; /* while it reads in place, or NULL */
 } PfoColumn;
 
 extern bool pfo_column_open(const PfoIndex *index, const PfoEncoding *encoding,
 							PfoSnapshot *snapshot, int number, PfoColumn *column);
 
-/* Finds the first posting whose key is at least, or else is above, that one. */
-extern bool pfo_column_find(const PfoColumn *column, uint64 key, bool above,
-							uint32 *posting);
-
-/* Sets the bits of the rows in a stretch of postings, where no row stands twice. */
-extern bool pfo_column_mark(const PfoColumn *column, uint32 first, uint32 end,
+/*
+ * Sets the bits of the rows that have a key in one of the ranges. Those are in rising
+ * order, and no row has two keys in one of them.
+ */
+extern bool pfo_column_mark(const PfoColumn *column, const PfoKeyRange *ranges, int count,
 							uint64 *bitmap);
 
 /* Gives a sort each posting, in order: its row * INDEX_MAX_KEYS + "number", and its key.

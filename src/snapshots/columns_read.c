@@ -13,6 +13,7 @@
 
 #define POSTINGS_AT_A_TIME 2048
 #define WORDS_AT_A_TIME 1024
+#define RANGES_AT_A_TIME 1024
 
 static void
 malformed(const PfoColumn *column, uint64 offset)
@@ -21,12 +22,23 @@ malformed(const PfoColumn *column, uint64 offset)
 						 "A filter column is malformed.");
 }
 
-/* The section is never in a copy, so its bytes land in "out". */
 static bool
 read_bytes(const PfoColumn *column, uint64 offset, size_t size, void *out)
 {
-	return pfo_snapshot_view(column->index, column->snapshot, PFO_COLUMNS_SECTION, offset,
-							 size, out);
+	const void *bytes = pfo_snapshot_hold(column->index, column->snapshot, column->held,
+										  PFO_COLUMNS_SECTION, offset, size, out);
+
+	if (bytes && bytes != out)
+		memcpy(out, bytes, size);
+	return bytes != NULL;
+}
+
+static void
+release_and_poll(const PfoColumn *column)
+{
+	if (column->held)
+		pfo_release_page(column->held);
+	pfo_poll();
 }
 
 bool
@@ -77,11 +89,16 @@ read_key(const PfoColumn *column, uint32 place, uint64 *key, uint32 *start)
 	return true;
 }
 
-bool
-pfo_column_find(const PfoColumn *column, uint64 key, bool above, uint32 *posting)
+/*
+ * Finds the first posting whose key is at least, or else is above, that one. The key lies
+ * no earlier in the dictionary than *place, which is moved up to it. The search gallops
+ * from there, starting with the given stride, so rising keys stay on one page for long.
+ */
+static bool
+find_posting(const PfoColumn *column, uint64 key, bool above, uint32 *place,
+			 uint64 stride, uint32 *posting)
 {
 	const PfoStoredColumn *stored = &column->stored;
-	uint32 low = 0;
 	uint32 high = stored->keys;
 
 	*posting = stored->count;
@@ -94,16 +111,16 @@ pfo_column_find(const PfoColumn *column, uint64 key, bool above, uint32 *posting
 				   (key > PFO_FILTER_UNKNOWN ? stored->unknowns : 0);
 		return true;
 	}
-	while (low < high)
+	for (; *place < high; stride = Min(2 * stride, stored->keys))
 	{
-		uint32 middle = low + (high - low) / 2;
+		uint32 middle = *place + Min(stride, (high - *place) / 2);
 		uint64 found;
 		uint32 start;
 
 		if (!read_key(column, middle, &found, &start))
 			return false;
 		if (found < key)
-			low = middle + 1;
+			*place = middle + 1;
 		else
 		{
 			high = middle;
@@ -124,7 +141,8 @@ read_rows(const PfoColumn *column, uint32 first, uint32 count, uint32 *rows)
 	uint8 bytes[POSTINGS_AT_A_TIME * sizeof(uint32) + 2 * sizeof(uint64)];
 	uint32 most = 0;
 
-	pfo_poll();
+	if (count == POSTINGS_AT_A_TIME)
+		release_and_poll(column);
 	if (!read_bytes(column, offset, size, bytes))
 		return false;
 	memset(bytes + size, 0, sizeof(uint64));
@@ -206,8 +224,9 @@ postings_from_checkpoint(const PfoColumn *column, uint32 posting)
 									   pfo_checkpoint_step(column->rows));
 }
 
-bool
-pfo_column_mark(const PfoColumn *column, uint32 first, uint32 end, uint64 *bitmap)
+/* Sets the bits of the rows in a stretch of postings, where no row stands twice. */
+static bool
+mark_postings(const PfoColumn *column, uint32 first, uint32 end, uint64 *bitmap)
 {
 	size_t words = pfo_bitmap_words(column->rows);
 	uint64 *stretch;
@@ -221,6 +240,43 @@ pfo_column_mark(const PfoColumn *column, uint32 first, uint32 end, uint64 *bitma
 	for (size_t i = 0; i < words; i++)
 		bitmap[i] |= stretch[i];
 	pfree(stretch);
+	return whole;
+}
+
+/* All look-ups come before all postings, so that it does not hop between their pages. */
+static bool
+mark_ranges(const PfoColumn *column, const PfoKeyRange *ranges, int count, uint32 *place,
+			uint64 stride, uint64 *bitmap)
+{
+	uint32 firsts[RANGES_AT_A_TIME];
+	uint32 ends[RANGES_AT_A_TIME];
+
+	for (int i = 0; i < count; i++)
+		if (!find_posting(column, ranges[i].least, false, place, stride, &firsts[i]) ||
+			!find_posting(column, ranges[i].most, true, place, 1, &ends[i]))
+			return false;
+	for (int i = 0; i < count; i++)
+		if (!mark_postings(column, firsts[i], ends[i], bitmap))
+			return false;
+	return true;
+}
+
+bool
+pfo_column_mark(const PfoColumn *column, const PfoKeyRange *ranges, int count,
+				uint64 *bitmap)
+{
+	PfoHeldPage held = {0};
+	PfoColumn in_place = *column;
+	uint32 place = 0;
+	bool whole = true;
+
+	in_place.held = &held;
+	for (int done = 0; done < count && whole; done += RANGES_AT_A_TIME)
+	{
+		whole = mark_ranges(&in_place, ranges + done, Min(count - done, RANGES_AT_A_TIME),
+							&place, column->stored.keys / count + 1, bitmap);
+		release_and_poll(&in_place);
+	}
 	return whole;
 }
 

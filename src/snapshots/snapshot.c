@@ -130,8 +130,8 @@ pfo_snapshot_corrupt(const PfoIndex *index, const PfoSnapshot *snapshot, int sec
 }
 
 const void *
-pfo_snapshot_view(const PfoIndex *index, PfoSnapshot *snapshot, int section,
-				  uint64 offset, size_t size, void *scratch)
+pfo_snapshot_hold(const PfoIndex *index, PfoSnapshot *snapshot, PfoHeldPage *held,
+				  int section, uint64 offset, size_t size, void *scratch)
 {
 	const PfoSection *within = &snapshot->header->sections[section];
 	PfoSectionCopy *copy = &snapshot->copies[section];
@@ -140,6 +140,8 @@ pfo_snapshot_view(const PfoIndex *index, PfoSnapshot *snapshot, int section,
 	if (offset > within->size || size > within->size - offset)
 		pfo_snapshot_corrupt(index, snapshot, section, 0,
 							 "A reference points past the end of its section.");
+	if (!copy->bytes && held)
+		return pfo_stream_hold(index, snapshot->stream, held, start, size, scratch);
 	if (!copy->bytes)
 		return pfo_stream_read(index, snapshot->stream, start, size, scratch) ? scratch
 																			  : NULL;
@@ -153,6 +155,8 @@ pfo_snapshot_view(const PfoIndex *index, PfoSnapshot *snapshot, int section,
 			uint64 from = Max(place * PFO_PAYLOAD, within->start);
 			uint64 to = Min((place + 1) * PFO_PAYLOAD, within->start + within->size);
 
+			if (held)
+				pfo_release_page(held);
 			if (!pfo_stream_read(index, snapshot->stream, from, to - from,
 								 copy->bytes + (from - within->start)))
 				return NULL;

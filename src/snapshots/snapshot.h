@@ -84,12 +84,21 @@ extern PfoSnapshot *pfo_snapshot_open(const PfoIndex *index, const PfoListed *li
 extern void pfo_snapshot_keep_directory(PfoSnapshot *snapshot, size_t memory);
 
 /*
- * A range of a section, in the snapshot's copy or else in "scratch". NULL if the
- * pages have been reused. A range outside the section is corruption.
+ * A range of a section. It lies in the snapshot's copy, or in the held page if "held" is
+ * not NULL, or else in "scratch". NULL if the pages have been reused. A range outside the
+ * section is corruption.
  */
-extern const void *pfo_snapshot_view(const PfoIndex *index, PfoSnapshot *snapshot,
-									 int section, uint64 offset, size_t size,
-									 void *scratch);
+extern const void *pfo_snapshot_hold(const PfoIndex *index, PfoSnapshot *snapshot,
+									 PfoHeldPage *held, int section, uint64 offset,
+									 size_t size, void *scratch);
+
+static inline const void *
+pfo_snapshot_view(const PfoIndex *index, PfoSnapshot *snapshot, int section,
+				  uint64 offset, size_t size, void *scratch)
+{
+	return pfo_snapshot_hold(index, snapshot, NULL, section, offset, size, scratch);
+}
+
 /* Start loading a range: from memory into the CPU's cache, and from disk. */
 extern void pfo_snapshot_warm(const PfoSnapshot *snapshot, int section, uint64 offset,
 							  size_t size);
