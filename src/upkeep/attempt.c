@@ -41,6 +41,27 @@ recover(ResourceOwner owner)
 	RESUME_INTERRUPTS();
 }
 
+/*
+ * The server raises a parallel worker's error in the leader under the context callbacks
+ * of the time when the workers were set up. So this one sees only the work's own reports.
+ */
+static void
+note_own_report(void *code)
+{
+	*(volatile int *) code = geterrcode();
+}
+
+/*
+ * Any check for interrupts in a parallel leader can raise a worker's error, or that the
+ * worker is lost. It does so only once: a leader that went on would wait for ever.
+ */
+static bool
+must_end_statement(const ErrorData *error, int own_code)
+{
+	return error->sqlerrcode == ERRCODE_QUERY_CANCELED || error->sqlerrcode != own_code ||
+		   (error->filename && strcmp(error->filename, "parallel.c") == 0);
+}
+
 bool
 pfo_attempt(const PfoIndex *index, const char *done, PfoWork work, void *argument)
 {
@@ -49,19 +70,24 @@ pfo_attempt(const PfoIndex *index, const char *done, PfoWork work, void *argumen
 		AllocSetContextCreate(caller, "pfo attempt", ALLOCSET_DEFAULT_SIZES);
 	ResourceOwner owner = ResourceOwnerCreate(CurrentResourceOwner, "pfo attempt");
 	ErrorData *volatile error = NULL;
+	volatile int own_code = ERRCODE_SUCCESSFUL_COMPLETION;
+	ErrorContextCallback callback = {error_context_stack, note_own_report,
+									 (void *) &own_code};
 
 	CurrentResourceOwner = owner;
 	MemoryContextSwitchTo(context);
 	PG_TRY();
 	{
+		/* Either end of PG_TRY() takes it off the stack again. */
+		error_context_stack = &callback;
 		work(index, argument);
 	}
 	PG_CATCH();
 	{
 		MemoryContextSwitchTo(caller);
-		if (geterrcode() == ERRCODE_QUERY_CANCELED)
-			PG_RE_THROW();
 		error = CopyErrorData();
+		if (must_end_statement(error, own_code))
+			PG_RE_THROW();
 		FlushErrorState();
 	}
 	PG_END_TRY();

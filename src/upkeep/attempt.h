@@ -10,9 +10,10 @@
 typedef void (*PfoWork)(const PfoIndex *index, void *argument);
 
 /*
- * Runs the work in a memory context of its own. Any error but a cancel becomes a warning
- * that the index could not be "done", and the result is then false. The work may change
- * nothing but the index's pages, and the caller holds no buffer.
+ * Runs the work in a memory context of its own. An error becomes a warning that the index
+ * could not be "done", and the result is then false. A cancel, and the failure of a
+ * parallel worker, still end the statement. The work may change nothing but the index's
+ * pages, and the caller holds no buffer.
  */
 extern bool pfo_attempt(const PfoIndex *index, const char *done, PfoWork work,
 						void *argument);
