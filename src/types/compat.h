@@ -9,6 +9,16 @@
 #error "pfo needs PostgreSQL 15 or later"
 #endif
 
+/*
+ * A later server can change a hook or a structure so that this code still compiles, and a
+ * guard such as that for row security no longer runs. Raise the limit only after a
+ * review.
+ */
+#if PG_VERSION_NUM >= 190000
+#error                                                                                   \
+	"this release of pfo supports PostgreSQL 15 to 18, and would be unsafe on a newer server"
+#endif
+
 #if PG_VERSION_NUM >= 160000
 #include "varatt.h"
 #else

@@ -18,6 +18,7 @@
 #include "utils/selfuncs.h"
 
 #include "types/distance.h"
+#include "types/identify.h"
 #include "types/opclass.h"
 
 /* From the range that pg_statistic.h leaves for private use. */
@@ -121,6 +122,9 @@ prepare_analysis(VacAttrStats *stats)
 {
 	if (!std_typanalyze(stats))
 		return false;
+	if (!pfo_type_is(stats->attrtypid, "pfovec_in") &&
+		!pfo_type_is(stats->attrtypid, "pfosparse_in"))
+		return true;
 
 	StandardAnalysis *standard = palloc(sizeof(StandardAnalysis));
 
@@ -149,9 +153,12 @@ guess_share(PfoMetric metric, double radius)
 static double
 sampled_share(const AttStatsSlot *sample, PfoMetric metric, PfoBall ball, double guess)
 {
-	PfoView view = ball.query.indices != NULL ? pfo_view_sparse : pfo_view_dense;
+	bool sparse = ball.query.indices != NULL;
+	PfoView view = sparse ? pfo_view_sparse : pfo_view_dense;
 	int inside = 0;
 
+	if (!pfo_type_is(sample->valuetype, sparse ? "pfosparse_in" : "pfovec_in"))
+		return guess;
 	for (int i = 0; i < sample->nvalues; i++)
 	{
 		PfoVector vector = view(pfo_detoast(sample->values[i]));
@@ -184,6 +191,15 @@ column_share(VariableStatData *column, PfoMetric metric, PfoBall ball)
 	return share * (1 - ((Form_pg_statistic) GETSTRUCT(column->statsTuple))->stanullfrac);
 }
 
+static bool
+is_ball_constant(const Node *operand)
+{
+	return IsA(operand, Const) &&
+		   (pfo_type_is(((const Const *) operand)->consttype, "pfoball_in") ||
+			pfo_type_is(((const Const *) operand)->consttype, "pfosparseball_in"));
+}
+
+/* It can be attached to an operator on any types, and on older servers by any user. */
 static Datum
 estimate(FunctionCallInfo fcinfo, PfoMetric metric)
 {
@@ -197,7 +213,7 @@ estimate(FunctionCallInfo fcinfo, PfoMetric metric)
 	if (!get_restriction_variable(root, arguments, PG_GETARG_INT32(3), &column, &other,
 								  &column_on_left))
 		PG_RETURN_FLOAT8(share);
-	if (column_on_left && IsA(other, Const))
+	if (column_on_left && is_ball_constant(other))
 	{
 		const Const *ball = (const Const *) other;
 

@@ -22,6 +22,7 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
+#include "types/identify.h"
 #include "types/value.h"
 
 /* Anyone can make an operator of any name. Only a superuser can put it in a family. */
@@ -69,13 +70,17 @@ convert(Node *value, Oid type)
 }
 
 static Node *
-uncast(Node *request, const char *name)
+uncast(Node *request, const char *function, const char *name)
 {
 	if (!IsA(request, SupportRequestSimplify))
 		return NULL;
 
 	PlannerInfo *root = ((SupportRequestSimplify *) request)->root;
 	FuncExpr *call = ((SupportRequestSimplify *) request)->fcall;
+
+	if (!pfo_function_is(call->funcid, function))
+		return NULL;
+
 	FuncExpr *cast = linitial(call->args);
 
 	/*
@@ -105,8 +110,9 @@ uncast(Node *request, const char *name)
 }
 
 #define SUPPORT(function, name)                                                          \
-	PFO_SQL_FUNCTION(function##_support,                                                 \
-					 PointerGetDatum(uncast((Node *) PG_GETARG_POINTER(0), name)))
+	PFO_SQL_FUNCTION(                                                                    \
+		function##_support,                                                              \
+		PointerGetDatum(uncast((Node *) PG_GETARG_POINTER(0), #function, name)))
 
 SUPPORT(pfoarray_cosine_distance, "<~>");
 SUPPORT(pfoarray_l2_distance, "<->");
