@@ -84,7 +84,10 @@ require_right(Oid index, const char *name, PfoRight right)
 			? !may_inspect(table)
 			: pg_class_aclcheck(table, GetUserId(), ACL_SELECT) != ACLCHECK_OK)
 		aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_TABLE, get_rel_name(table));
-	if (right == PFO_MAY_READ && check_enable_rls(table, InvalidOid, true) == RLS_ENABLED)
+
+	/* A policy may be forced on the owner, who is still free to turn it off. */
+	if (right == PFO_MAY_READ &&
+		check_enable_rls(table, InvalidOid, true) == RLS_ENABLED && !pfo_owns(table))
 		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
 				errmsg("permission denied for table %s", get_rel_name(table)),
 				errdetail("Row security applies, and this function reads every row."));
@@ -118,6 +121,26 @@ pfo_target_leaves(Oid index, PfoRight right)
 	return leaves;
 }
 
+/* A standby has no contents for an unlogged index. */
+static bool
+has_contents(Relation index)
+{
+	return is_pfo(index->rd_rel) && index->rd_index->indisready &&
+		   !ReindexIsProcessingIndex(RelationGetRelid(index)) &&
+		   (RelationIsPermanent(index) || !RecoveryInProgress());
+}
+
+Relation
+pfo_target_open_locked(Oid index)
+{
+	Relation rel = try_relation_open(index, NoLock);
+
+	if (!rel || has_contents(rel))
+		return rel;
+	relation_close(rel, NoLock);
+	return NULL;
+}
+
 bool
 pfo_target_open(Oid index, LOCKMODE mode, PfoTarget *target)
 {
@@ -133,11 +156,7 @@ pfo_target_open(Oid index, LOCKMODE mode, PfoTarget *target)
 		return false;
 	}
 
-	/* A standby has no contents for an unlogged index. */
-	if (is_pfo(target->index.rel->rd_rel) &&
-		target->index.rel->rd_index->indrelid == table &&
-		target->index.rel->rd_index->indisready && !ReindexIsProcessingIndex(index) &&
-		(RelationIsPermanent(target->index.rel) || !RecoveryInProgress()))
+	if (has_contents(target->index.rel) && target->index.rel->rd_index->indrelid == table)
 		return true;
 	pfo_target_close(target, mode);
 	return false;

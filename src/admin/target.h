@@ -32,6 +32,9 @@ extern bool pfo_target_inspectable(Oid index);
  */
 extern List *pfo_target_leaves(Oid index, PfoRight right);
 
+/* Opens an index that the caller has locked. NULL if it is dropped, or not built yet. */
+extern Relation pfo_target_open_locked(Oid index);
+
 /* Locks the table, then the index. False if it has been dropped, or is not built yet. */
 extern bool pfo_target_open(Oid index, LOCKMODE mode, PfoTarget *target);
 extern void pfo_target_close(PfoTarget *target, LOCKMODE mode);

@@ -3,8 +3,12 @@
  */
 #include "postgres.h"
 
+#include "access/relation.h"
+#include "catalog/index.h"
 #include "catalog/pg_type.h"
 #include "funcapi.h"
+#include "miscadmin.h"
+#include "storage/lmgr.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/syscache.h"
@@ -19,15 +23,20 @@
 #include "upkeep/flush.h"
 #include "upkeep/shrink.h"
 
-#define COLUMNS_MAX 16
+/* Those of pfo_index_info(), which has the most. */
+#define INDEX_COLUMNS 15
+
+/* Half a second in all: long for a truncation, and short for someone who is watching. */
+#define LOCK_RETRIES 100
+#define LOCK_RETRY_MICROSECONDS 5000
 
 /* A result row in the making. */
 typedef struct Output
 {
 	FunctionCallInfo call;
 	int count;
-	Datum values[COLUMNS_MAX];
-	bool nulls[COLUMNS_MAX];
+	Datum values[INDEX_COLUMNS];
+	bool nulls[INDEX_COLUMNS];
 } Output;
 
 static void
@@ -61,12 +70,55 @@ begin_output(FunctionCallInfo fcinfo)
 	return (Output){.call = fcinfo};
 }
 
-typedef void (*Describer)(Output *output, const PfoTarget *target, const PfoMeta *meta,
+typedef void (*Describer)(Output *output, const PfoIndex *index, const PfoMeta *meta,
 						  const PfoList *list);
 
-/* A view may name an index that has just been dropped: that gives no rows. */
+/*
+ * Never joins the queue for a lock, so that an index under DDL does not hold up the rows
+ * of the others. The retries let a brief lock pass, such as that of a truncation. All
+ * calls from one place in a query share them, so many locked indexes cost no more than
+ * one.
+ */
+static bool
+try_lock(FunctionCallInfo fcinfo, Oid index)
+{
+	FmgrInfo *function = fcinfo->flinfo;
+	int *retries;
+
+	if (!function->fn_extra)
+		function->fn_extra = MemoryContextAllocZero(function->fn_mcxt, sizeof(int));
+	for (retries = function->fn_extra;
+		 !ConditionalLockRelationOid(index, AccessShareLock); ++*retries)
+	{
+		if (*retries == LOCK_RETRIES)
+			return false;
+		pg_usleep(LOCK_RETRY_MICROSECONDS);
+		CHECK_FOR_INTERRUPTS();
+	}
+	return true;
+}
+
+/* The caller has locked it. Its table needs no lock, since nothing there is read. */
+static void
+describe_one(Output *output, Oid oid, Describer describer)
+{
+	PfoIndex index = {pfo_target_open_locked(oid)};
+	PfoMeta meta;
+	PfoList list;
+
+	if (!index.rel)
+		return;
+	list = pfo_list_read(&index, &meta);
+	describer(output, &index, &meta, &list);
+	relation_close(index.rel, NoLock);
+}
+
+/*
+ * A view may name an index that has just been dropped: that gives no rows. Nor does one
+ * that another transaction has locked, unless there is a function for that case.
+ */
 static Datum
-describe(FunctionCallInfo fcinfo, Describer describer)
+describe(FunctionCallInfo fcinfo, Describer describer, void (*if_locked)(Output *, Oid))
 {
 	Output output = begin_output(fcinfo);
 	ListCell *cell;
@@ -74,27 +126,37 @@ describe(FunctionCallInfo fcinfo, Describer describer)
 	if (!SearchSysCacheExists1(RELOID, PG_GETARG_DATUM(0)))
 		return 0;
 	foreach (cell, pfo_target_leaves(PG_GETARG_OID(0), PFO_MAY_INSPECT))
-	{
-		PfoTarget target;
-		PfoMeta meta;
-		PfoList list;
-
-		if (!pfo_target_open(lfirst_oid(cell), AccessShareLock, &target))
-			continue;
-		list = pfo_list_read(&target.index, &meta);
-		describer(&output, &target, &meta, &list);
-		pfo_target_close(&target, AccessShareLock);
-	}
+		if (try_lock(fcinfo, lfirst_oid(cell)))
+		{
+			describe_one(&output, lfirst_oid(cell), describer);
+			UnlockRelationOid(lfirst_oid(cell), AccessShareLock);
+		}
+		else if (if_locked)
+			if_locked(&output, lfirst_oid(cell));
 	return 0;
 }
 
+/* It keeps its row in pfo_indexes, with NULL for every figure. */
 static void
-describe_index(Output *output, const PfoTarget *target, const PfoMeta *meta,
+describe_locked_index(Output *output, Oid index)
+{
+	Oid table = IndexGetRelation(index, true);
+
+	if (!OidIsValid(table))
+		return;
+	put_datum(output, ObjectIdGetDatum(table), false);
+	while (output->count < INDEX_COLUMNS)
+		put_datum(output, 0, true);
+	end_row(output);
+}
+
+static void
+describe_index(Output *output, const PfoIndex *index, const PfoMeta *meta,
 			   const PfoList *list)
 {
-	uint64 journal = pfo_journal_end(&target->index, meta) - meta->head.position;
+	uint64 journal = pfo_journal_end(index, meta) - meta->head.position;
 	uint64 journal_pages = meta->tail.page - meta->head.page + 1;
-	uint64 blocks = RelationGetNumberOfBlocks(target->index.rel);
+	uint64 blocks = RelationGetNumberOfBlocks(index->rel);
 	uint64 entries = 0;
 	uint64 dead = 0;
 	uint64 pages = 0;
@@ -102,7 +164,7 @@ describe_index(Output *output, const PfoTarget *target, const PfoMeta *meta,
 	uint64 forest_bytes = 0;
 	uint64 directories = 0;
 	PfoStation *station;
-	PfoForest *forest = pfo_forest_lock_for(&target->index, meta, &station);
+	PfoForest *forest = pfo_forest_lock_for(index, meta, &station);
 
 	if (forest)
 	{
@@ -118,7 +180,7 @@ describe_index(Output *output, const PfoTarget *target, const PfoMeta *meta,
 		dead += list->snapshots[i].dead;
 		pages += list->snapshots[i].pages;
 	}
-	put_datum(output, ObjectIdGetDatum(RelationGetRelid(target->heap)), false);
+	put_datum(output, ObjectIdGetDatum(index->rel->rd_index->indrelid), false);
 	put_datum(output, Int32GetDatum(meta->dims), meta->dims == 0);
 	put(output, journal + entries - dead);
 	put(output, dead);
@@ -139,13 +201,13 @@ describe_index(Output *output, const PfoTarget *target, const PfoMeta *meta,
 }
 
 static void
-describe_snapshots(Output *output, const PfoTarget *target, const PfoMeta *meta,
+describe_snapshots(Output *output, const PfoIndex *index, const PfoMeta *meta,
 				   const PfoList *list)
 {
 	for (uint32 i = 0; i < list->count; i++)
 	{
 		const PfoListed *listed = &list->snapshots[i];
-		const PfoSnapshot *snapshot = pfo_snapshot_open(&target->index, listed);
+		const PfoSnapshot *snapshot = pfo_snapshot_open(index, listed);
 
 		if (!snapshot)
 			continue;
@@ -162,10 +224,10 @@ describe_snapshots(Output *output, const PfoTarget *target, const PfoMeta *meta,
 }
 
 static void
-describe_actors(Output *output, const PfoTarget *target, const PfoMeta *meta,
+describe_actors(Output *output, const PfoIndex *index, const PfoMeta *meta,
 				const PfoList *list)
 {
-	uint64 journal = pfo_journal_end(&target->index, meta) - meta->head.position;
+	uint64 journal = pfo_journal_end(index, meta) - meta->head.position;
 	int count = 1 << meta->shape.partition_bits;
 	struct
 	{
@@ -174,7 +236,7 @@ describe_actors(Output *output, const PfoTarget *target, const PfoMeta *meta,
 		uint32 pid;
 	} actors[1 << PFO_MAX_PARTITION_BITS] = {0};
 	PfoStation *station;
-	PfoForest *forest = pfo_forest_lock_for(&target->index, meta, &station);
+	PfoForest *forest = pfo_forest_lock_for(index, meta, &station);
 
 	for (int i = 0; forest && i < count; i++)
 	{
@@ -239,10 +301,9 @@ describe_task(Output *output, const PfoIdentity *identity, const char *name,
 }
 
 static void
-describe_upkeep(Output *output, const PfoTarget *target, const PfoMeta *meta,
+describe_upkeep(Output *output, const PfoIndex *index, const PfoMeta *meta,
 				const PfoList *list)
 {
-	const PfoIndex *index = &target->index;
 	PfoIdentity identity = pfo_identity(index, meta);
 	PfoCompactionPolicy tidy = {PFO_COMPACT_FOR_READS, PFO_NO_PAGE_BUDGET};
 	double fill = pfo_journal_fill(meta, pfo_journal_end(index, meta),
@@ -270,7 +331,7 @@ PG_FUNCTION_INFO_V1(pfo_index_info);
 Datum
 pfo_index_info(PG_FUNCTION_ARGS)
 {
-	return describe(fcinfo, describe_index);
+	return describe(fcinfo, describe_index, describe_locked_index);
 }
 
 PG_FUNCTION_INFO_V1(pfo_snapshot_info);
@@ -278,7 +339,7 @@ PG_FUNCTION_INFO_V1(pfo_snapshot_info);
 Datum
 pfo_snapshot_info(PG_FUNCTION_ARGS)
 {
-	return describe(fcinfo, describe_snapshots);
+	return describe(fcinfo, describe_snapshots, NULL);
 }
 
 PG_FUNCTION_INFO_V1(pfo_actor_info);
@@ -286,7 +347,7 @@ PG_FUNCTION_INFO_V1(pfo_actor_info);
 Datum
 pfo_actor_info(PG_FUNCTION_ARGS)
 {
-	return describe(fcinfo, describe_actors);
+	return describe(fcinfo, describe_actors, NULL);
 }
 
 PG_FUNCTION_INFO_V1(pfo_upkeep_info);
@@ -294,5 +355,5 @@ PG_FUNCTION_INFO_V1(pfo_upkeep_info);
 Datum
 pfo_upkeep_info(PG_FUNCTION_ARGS)
 {
-	return describe(fcinfo, describe_upkeep);
+	return describe(fcinfo, describe_upkeep, NULL);
 }

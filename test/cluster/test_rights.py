@@ -3,7 +3,7 @@
 import pytest
 from psycopg import errors
 from subjects import FITTED
-from vectors import plan, value
+from vectors import column, plan, value
 
 CHANGING = ["pfo_flush", "pfo_merge", "pfo_tune"]
 READING = ["pfo_check", "pfo_recall", "pfo_measure"]
@@ -70,7 +70,51 @@ def test_functions_that_read_rows_refuse_where_row_security_applies(keeper, visi
     assert allowed(visitor) == INSPECTING
     assert allowed(keeper) == FUNCTIONS
     keeper.execute("ALTER TABLE fitted FORCE ROW LEVEL SECURITY")
-    assert allowed(keeper) == ["pfo_flush", "pfo_merge", *INSPECTING]
+    assert allowed(visitor) == INSPECTING
+
+
+def test_the_owner_checks_and_measures_all_rows_under_a_forced_policy(db, keeper, visitor):
+    weight = f"SELECT weight FROM pfo_measure('{FITTED.index}', filter => 'n % 2 = 1')"
+    odd_rows = value(keeper, weight)
+    keeper.execute("""
+        GRANT ALL ON fitted TO visitor;
+        CREATE POLICY even ON fitted USING (n % 2 = 0);
+        ALTER TABLE fitted ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY""")
+    assert value(keeper, "SELECT count(*) FROM fitted WHERE n % 2 = 1") == 0
+    assert allowed(keeper) == FUNCTIONS
+    assert value(keeper, weight) == odd_rows > 0
+
+    # A member who does not inherit the owner's rights could not turn the policy off.
+    assert allowed(visitor) == INSPECTING
+    with db.transaction(force_rollback=True):
+        db.execute("CREATE ROLE deputy NOINHERIT IN ROLE keeper; GRANT ALL ON fitted TO deputy")
+        db.execute("SET LOCAL ROLE deputy")
+        with pytest.raises(errors.InsufficientPrivilege, match="Row security applies"):
+            db.execute(weight)
+
+
+@pytest.mark.parametrize("ddl", ["REINDEX INDEX fitted_idx", "DROP TABLE fitted"])
+def test_a_locked_index_keeps_no_other_out_of_the_views(db, keeper, ddl):
+    other = FITTED.having(name="other").create(keeper, 200)
+    other.call(keeper, "pfo_flush")
+    db.execute("SET lock_timeout = '1ms'")
+    with keeper.transaction():
+        keeper.execute(ddl)
+        rows = db.execute('SELECT index::text, "table"::text, entries FROM pfo_indexes ORDER BY 1')
+        assert rows.fetchall() == [("fitted_idx", "fitted", None), ("other_idx", "other", 200)]
+        for view in ("pfo_snapshots", "pfo_actors"):
+            assert column(db, f"SELECT DISTINCT index::text FROM {view}") == ["other_idx"]
+        assert "fitted_idx" not in column(db, "SELECT index::text FROM pfo_upkeep")
+
+
+def test_the_views_need_no_lock_on_the_table_and_keep_none(db, keeper):
+    db.execute("SET lock_timeout = '1ms'")
+    with keeper.transaction(), db.transaction():
+        keeper.execute("LOCK fitted")
+        assert value(db, "SELECT entries FROM pfo_indexes") == 200
+        held = """SELECT count(*) FROM pg_locks
+            WHERE pid = pg_backend_pid() AND relation = 'fitted_idx'::regclass"""
+        assert value(db, held) == 0
 
 
 def test_a_stranger_is_refused_before_any_lock(keeper, visitor):
