@@ -14,6 +14,7 @@
 
 #include "admin/citus.h"
 #include "admin/comparison.h"
+#include "entries/collations.h"
 #include "entries/columns.h"
 #include "pages/list.h"
 #include "snapshots/entry_reader.h"
@@ -167,6 +168,21 @@ check_index(void *argument)
 	MemoryContextDelete(context);
 }
 
+static void
+report_outdated_columns(Relation index)
+{
+	for (int i = 0; i < pfo_column_count(index); i++)
+		if (pfo_column_is_outdated(index, i))
+			ereport(
+				NOTICE,
+				errmsg("index \"%s\" does not narrow searches by filter column \"%s\"",
+					   RelationGetRelationName(index),
+					   NameStr(TupleDescAttr(RelationGetDescr(index), i + 1)->attname)),
+				errdetail("It may have been built under another version of the "
+						  "column's collation. Queries still give the right rows."),
+				errhint("REINDEX it to make them fast again."));
+}
+
 PG_FUNCTION_INFO_V1(pfo_check);
 
 Datum
@@ -195,6 +211,7 @@ pfo_check(PG_FUNCTION_ARGS)
 		check.snapshot = RegisterSnapshot(GetTransactionSnapshot());
 		pfo_target_require_complete(&check.target, check.snapshot);
 		pfo_target_run(&check.target, check_index, &check);
+		report_outdated_columns(check.target.index.rel);
 		UnregisterSnapshot(check.snapshot);
 		if (check.vacuum_held_off)
 			UnlockRelation(check.target.heap, ShareUpdateExclusiveLock);

@@ -13,6 +13,7 @@
 #include "utils/tuplesort.h"
 
 #include "admin/comparison.h"
+#include "entries/collations.h"
 #include "entries/columns.h"
 #include "types/opclass.h"
 
@@ -26,6 +27,7 @@ struct PfoComparison
 {
 	const PfoTarget *target;
 	int columns;
+	bool outdated[INDEX_MAX_KEYS];
 	Tuplesortstate *sort;
 	TupleTableSlot
 		*slot; /* the TID, a hash for each filter column, and a row's entries */
@@ -54,6 +56,8 @@ pfo_comparison_begin(const PfoTarget *target)
 						   -1, 0);
 	comparison->target = target;
 	comparison->columns = columns;
+	for (int i = 0; i < columns; i++)
+		comparison->outdated[i] = pfo_column_is_outdated(target->index.rel, i);
 	comparison->opclass = pfo_opclass(target->index.rel);
 	comparison->sort = tuplesort_begin_heap(
 		sorted, 1, &(AttrNumber){1}, &(Oid){Int8LessOperator}, &(Oid){InvalidOid},
@@ -157,7 +161,10 @@ complain(const PfoTarget *target, uint64 tid, const char *problem)
 						 problem));
 }
 
-/* An entry may call any column unknown, for want of room: that loses no row. */
+/*
+ * An entry may call any column unknown, for want of room: that loses no row. Nor do the
+ * keys of an outdated column, which no scan trusts.
+ */
 static void
 judge_row(const PfoComparison *comparison, const Entries *entries)
 {
@@ -173,7 +180,7 @@ judge_row(const PfoComparison *comparison, const Entries *entries)
 				 entries->count == 0 ? "has no entry" : "has more than one entry");
 	for (int i = 0; i < comparison->columns; i++)
 		if (entries->uneven[i] ||
-			(entries->hashes[i] != NO_HASH &&
+			(entries->hashes[i] != NO_HASH && !comparison->outdated[i] &&
 			 entries->hashes[i] != DatumGetUInt32(comparison->slot->tts_values[i + 1])))
 			complain(target, entries->tid,
 					 psprintf("differs from its entry in filter column \"%s\"",

@@ -7,6 +7,7 @@
 #include "catalog/pg_type.h"
 #include "utils/lsyscache.h"
 
+#include "entries/collations.h"
 #include "entries/columns.h"
 #include "entries/set_keys.h"
 
@@ -66,7 +67,8 @@ pfo_column_keys(Relation index, int column, const Datum *values, const bool *nul
 {
 	bool null = nulls[column + 1];
 
-	if (!null && find_keys(pfo_column(index, column), values[column + 1], keys))
+	if (!null && !pfo_column_is_outdated(index, column) &&
+		find_keys(pfo_column(index, column), values[column + 1], keys))
 		return;
 	keys->count = 1;
 	keys->keys[0] = null ? PFO_FILTER_NULL : PFO_FILTER_UNKNOWN;

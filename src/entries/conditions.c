@@ -8,6 +8,7 @@
 #include "utils/array.h"
 #include "utils/lsyscache.h"
 
+#include "entries/collations.h"
 #include "entries/conditions.h"
 #include "entries/place.h"
 #include "entries/set_keys.h"
@@ -158,6 +159,8 @@ pfo_condition_filter(Relation index, const ScanKeyData *key)
 		return pfo_filter_not_null(condition.number);
 	if (key->sk_flags & SK_ISNULL)
 		return nothing();
+	if (pfo_column_is_outdated(index, condition.number))
+		return NULL;
 	condition.column = pfo_column(index, condition.number);
 	condition.type =
 		OidIsValid(key->sk_subtype) ? key->sk_subtype : condition.column.type;

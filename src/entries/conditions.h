@@ -23,7 +23,8 @@ typedef enum PfoStrategy
 
 /*
  * The filter for a scan key, flagged as the executor flags them, in the current memory
- * context. NULL passes everything, and is the answer for any key on the vector.
+ * context. NULL passes everything, and is the answer for any key on the vector, and for a
+ * comparison on a column whose collation has changed.
  */
 extern PfoFilter *pfo_condition_filter(Relation index, const ScanKeyData *key);
 

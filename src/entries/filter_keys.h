@@ -12,7 +12,7 @@
 
 /* Each of these two is a column's only key. */
 #define PFO_FILTER_NULL 0
-#define PFO_FILTER_UNKNOWN 1 /* the value did not fit: it passes every condition */
+#define PFO_FILTER_UNKNOWN 1 /* the value has no keys here: it passes every condition */
 #define PFO_FILTER_LEAST 2	 /* of the keys that stand for values */
 
 #define PFO_FILTER_KEYS_MAX 254

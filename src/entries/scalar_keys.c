@@ -165,7 +165,7 @@ pfo_scalar_key(Oid type, Oid collation, Datum value)
 		case UUIDOID:
 			return pfo_short_key(hash_bytes(DatumGetUUIDP(value)->data, UUID_LEN));
 		case TEXTOID:
-			/* Hash indexes store this too, so the server keeps it the same. */
+			/* Hash indexes store this too, so it changes only with ICU. */
 			return pfo_short_key(
 				DatumGetUInt32(DirectFunctionCall1Coll(hashtext, collation, value)));
 		default:

@@ -1,7 +1,7 @@
 /*
  * The filter key of a single value. Equal values have equal keys, and numbers and
  * times keep their order. Keys are stored, so they depend on no setting and on no
- * version of the server.
+ * version of the server. The exception is in entries/collations.h.
  */
 #ifndef PFO_ENTRIES_SCALAR_KEYS_H
 #define PFO_ENTRIES_SCALAR_KEYS_H

@@ -6,6 +6,7 @@
 #include "access/reloptions.h"
 #include "port/pg_bitutils.h"
 
+#include "entries/collations.h"
 #include "entries/columns.h"
 #include "entries/encoding.h"
 #include "index/am.h"
@@ -139,6 +140,7 @@ pfo_shape_meta(const PfoIndex *index, PfoMeta *meta)
 	check_options(&options);
 	memset(meta, 0, sizeof(PfoMeta));
 	meta->columns = pfo_column_count(index->rel);
+	meta->collations = pfo_collations_fingerprint(index->rel);
 	meta->seed = options.seed;
 	meta->metric = opclass->metric;
 	meta->sparse = opclass->sparse;

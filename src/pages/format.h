@@ -111,7 +111,8 @@ typedef struct PfoMeta
 	uint32 columns;						   /* filter columns */
 	uint32 shrinking;					   /* VACUUM has found the file too large */
 	uint32 truncations;					   /* of the file, begun */
-	uint32 reserved[5];
+	uint32 collations; /* see entries/collations.h; 0 if none, or not recorded */
+	uint32 reserved[4];
 
 	/*
 	 * Changes to the list since its stream was written, in order of id. One with no
