@@ -1,6 +1,7 @@
 /*
  * The centre: a point among a dense index's vectors, from which they are
- * sketched. It is set once. Entries made before that stay as they are.
+ * sketched. It is set once, and goes only with the index's size. Entries made before that
+ * stay as they are.
  */
 #ifndef PFO_ENTRIES_CENTRE_H
 #define PFO_ENTRIES_CENTRE_H

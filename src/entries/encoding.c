@@ -176,7 +176,14 @@ pfo_match_dims(const PfoIndex *index, int index_dims, const PfoVector *vector)
 {
 	/* Only an empty array has no size. */
 	if (vector->dims != index_dims && vector->dims > 0)
-		ereport(ERROR, errcode(ERRCODE_DATA_EXCEPTION),
-				errmsg("vector has %d dimensions, but index \"%s\" has %d", vector->dims,
-					   RelationGetRelationName(index->rel), index_dims));
+		ereport(
+			ERROR, errcode(ERRCODE_DATA_EXCEPTION),
+			errmsg("vector has %d dimensions, but index \"%s\" has %d", vector->dims,
+				   RelationGetRelationName(index->rel), index_dims),
+			pfo_declared_dims(index) > 0
+				? 0
+				: errhint(
+					  "The index took its size from its first vector, even if that is gone. "
+					  "For another size, remove the vectors of this one, and then run "
+					  "VACUUM (INDEX_CLEANUP on, TRUNCATE on) on the table, or REINDEX."));
 }

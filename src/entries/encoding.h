@@ -107,6 +107,13 @@ pfo_takes_centre(const PfoMeta *meta)
  */
 extern PfoEncoding *pfo_encoding(const PfoIndex *index, const PfoMeta *meta);
 
+/* The size that the indexed column declares. If it is not above 0, there is none. */
+static inline int
+pfo_declared_dims(const PfoIndex *index)
+{
+	return TupleDescAttr(RelationGetDescr(index->rel), 0)->atttypmod;
+}
+
 /* Sets the size, and the bits that go with it, unless an entry would not fit a page. */
 extern void pfo_encoding_set_dims(PfoMeta *meta, int dims);
 

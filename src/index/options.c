@@ -133,7 +133,7 @@ pfo_shape_meta(const PfoIndex *index, PfoMeta *meta)
 {
 	PfoOptions options = pfo_options(index);
 	const PfoOpclass *opclass = pfo_check_columns(index->rel);
-	int declared = TupleDescAttr(RelationGetDescr(index->rel), 0)->atttypmod;
+	int declared = pfo_declared_dims(index);
 	int sparse_tables = opclass->metric == PFO_IP ? SPARSE_IP_TABLES : SPARSE_TABLES;
 	int usual_tables = opclass->sparse ? sparse_tables : DENSE_TABLES;
 

@@ -18,6 +18,7 @@
 
 #include "index/am.h"
 #include "index/vacuum_shrink.h"
+#include "index/vacuum_size.h"
 #include "pages/list_writer.h"
 #include "pages/locks.h"
 #include "pages/test_points.h"
@@ -318,6 +319,7 @@ pfo_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 	if (!is_left_to_worker(&index))
 	{
 		pfo_attempt(&index, "merged", merge, NULL);
+		pfo_attempt(&index, "freed of its size", pfo_vacuum_size, NULL);
 		if (shrinking)
 			pfo_vacuum_shrink(&index);
 	}

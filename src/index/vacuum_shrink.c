@@ -1,15 +1,10 @@
 /*
- * The cut waits for the commit for two reasons. Its lock needs a transaction id, which a
- * parallel VACUUM cannot take. And a standby holds that lock until the commit, which
- * could otherwise be as far off as all other indexes and the table's own truncation.
+ * Decides whether the file is to shrink, packs it, and has it cut at the commit.
  */
 #include "postgres.h"
 
-#include "access/relation.h"
-#include "access/xact.h"
 #include "commands/defrem.h"
 #include "tcop/pquery.h"
-#include "utils/memutils.h"
 
 #include "index/vacuum_shrink.h"
 #include "upkeep/attempt.h"
@@ -17,12 +12,9 @@
 #include "upkeep/shrink.h"
 #include "workers/pool.h"
 
-/* The OIDs of the indexes that this transaction has packed. */
-static List *packed;
-
 /* The server does not pass VACUUM's options on to an index. */
-static bool
-may_truncate(const PfoIndex *index)
+bool
+pfo_vacuum_may_truncate(const PfoIndex *index)
 {
 	const PlannedStmt *statement =
 		ActivePortal ? PortalGetPrimaryStmt(ActivePortal) : NULL;
@@ -39,7 +31,7 @@ may_truncate(const PfoIndex *index)
 void
 pfo_vacuum_decide(const PfoIndex *index, void *shrinking)
 {
-	*(bool *) shrinking = pfo_shrink_decide(index, may_truncate(index));
+	*(bool *) shrinking = pfo_shrink_decide(index, pfo_vacuum_may_truncate(index));
 }
 
 static void
@@ -58,24 +50,6 @@ cut(const PfoIndex *index, void *argument)
 		leave_to_worker(index);
 }
 
-static void
-cut_at_commit(XactEvent event, void *argument)
-{
-	List *indexes = packed;
-	ListCell *cell;
-
-	packed = NIL;
-	if (event != XACT_EVENT_PRE_COMMIT)
-		return;
-	foreach (cell, indexes)
-	{
-		PfoIndex index = {relation_open(lfirst_oid(cell), AccessShareLock)};
-
-		pfo_attempt(&index, "truncated", cut, NULL);
-		relation_close(index.rel, AccessShareLock);
-	}
-}
-
 /* Writers could keep this going for ever, so it stops at what today's list can need. */
 static void
 pack(const PfoIndex *index, void *done)
@@ -91,16 +65,8 @@ pack(const PfoIndex *index, void *done)
 void
 pfo_vacuum_shrink(const PfoIndex *index)
 {
-	static bool registered;
-	MemoryContext caller;
 	bool done = false;
 
-	if (!pfo_attempt(index, "packed", pack, &done) || !done)
-		return;
-	if (!registered)
-		RegisterXactCallback(cut_at_commit, NULL);
-	registered = true;
-	caller = MemoryContextSwitchTo(TopTransactionContext);
-	packed = lappend_oid(packed, RelationGetRelid(index->rel));
-	MemoryContextSwitchTo(caller);
+	if (pfo_attempt(index, "packed", pack, &done) && done)
+		pfo_attempt_at_commit(index, "truncated", cut);
 }

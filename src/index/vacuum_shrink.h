@@ -6,6 +6,9 @@
 
 #include "pages/page.h"
 
+/* Whether this VACUUM may truncate, and so take an exclusive lock. */
+extern bool pfo_vacuum_may_truncate(const PfoIndex *index);
+
 /* Decides whether the file is to shrink, and puts that in the bool. A PfoWork. */
 extern void pfo_vacuum_decide(const PfoIndex *index, void *shrinking);
 

@@ -91,14 +91,14 @@ typedef struct PfoMeta
 {
 	uint32 magic;
 	uint32 version;
-	uint64 nonce; /* tells this build from any other in the same file */
+	uint64 nonce; /* tells these contents from any others in the same file */
 	uint64 seed;
 	uint8 metric; /* a PfoMetric */
 	uint8 sparse;
 	uint8 kind;		   /* of the snapshots to write */
 	uint8 sketch_bits; /* 0 until dims is known, unless the option was given */
 	PfoShape shape;
-	int32 dims; /* 0 until the first vector */
+	int32 dims; /* 0 until the first vector, and again once all are gone */
 	uint32 recent_count;
 	uint64 next_id;
 	PfoMark head; /* the oldest entry that is in no snapshot */

@@ -5,9 +5,14 @@
 
 #include "miscadmin.h"
 #include "storage/lock.h"
+#include "utils/wait_event.h"
 
+#include "core/memory.h"
 #include "pages/locks.h"
 #include "types/compat.h"
+
+#define LOCK_TRIES 200
+#define LOCK_RETRY_MICROSECONDS 2000
 
 static LOCKTAG
 tag_of(const PfoIndex *index, uint64 owner)
@@ -45,4 +50,16 @@ pfo_is_locked(const PfoIndex *index, uint64 owner)
 		return true;
 	LockRelease(&tag, RowShareLock, false);
 	return false;
+}
+
+bool
+pfo_pause_for_lock(int tries)
+{
+	if (tries >= LOCK_TRIES)
+		return false;
+	pgstat_report_wait_start(WAIT_EVENT_VACUUM_TRUNCATE);
+	pg_usleep(LOCK_RETRY_MICROSECONDS);
+	pgstat_report_wait_end();
+	pfo_poll();
+	return true;
 }

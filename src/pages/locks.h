@@ -23,4 +23,10 @@ extern void pfo_unlock(const PfoIndex *index, uint64 owner);
 /* Whether any process, this one included, holds the lock just now. */
 extern bool pfo_is_locked(const PfoIndex *index, uint64 owner);
 
+/*
+ * AccessExclusiveLock on an index is never waited for, since that would queue every query
+ * behind the wait. This pauses after so many tries have failed. False if that is enough.
+ */
+extern bool pfo_pause_for_lock(int tries);
+
 #endif

@@ -30,6 +30,16 @@ write_first_page(const PfoIndex *index, ForkNumber fork, Page image)
 	UnlockReleaseBuffer(buffer);
 }
 
+uint64
+pfo_new_nonce(void)
+{
+	uint64 nonce;
+
+	if (!pg_strong_random(&nonce, sizeof(nonce)))
+		elog(ERROR, "could not generate a random number");
+	return nonce;
+}
+
 void
 pfo_meta_create(const PfoIndex *index, ForkNumber fork, const PfoMeta *shape)
 {
@@ -40,8 +50,7 @@ pfo_meta_create(const PfoIndex *index, ForkNumber fork, const PfoMeta *shape)
 	memcpy(meta, shape, offsetof(PfoMeta, recent));
 	meta->magic = PFO_MAGIC;
 	meta->version = PFO_FORMAT_VERSION;
-	if (!pg_strong_random(&meta->nonce, sizeof(meta->nonce)))
-		elog(ERROR, "could not generate a random number");
+	meta->nonce = pfo_new_nonce();
 	meta->next_id = PFO_FIRST_STREAM;
 	meta->head = meta->tail = (PfoMark){.page = 1, .block = PFO_META_BLOCK + 1};
 	pfo_page_seal(image.data, stored_size(meta));

@@ -9,6 +9,8 @@
 
 #include "pages/page.h"
 
+extern uint64 pfo_new_nonce(void);
+
 /* Writes a metapage and an empty journal into an empty fork. */
 extern void pfo_meta_create(const PfoIndex *index, ForkNumber fork, const PfoMeta *shape);
 

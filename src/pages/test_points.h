@@ -47,6 +47,7 @@
  *   cut-begun         the file is packed, and its lock is yet to be tried
  *   cut-locked        the index is locked against everyone, to be truncated
  *   cut-made          one more part of the file is cut off
+ *   resize-begun      VACUUM has found no vector left, and its lock is yet to be tried
  *   worker-let-go     in the middle of a task, a worker has no lock on its index
  *   forest-allocate   a worker is about to take shared memory for a forest
  *   apply-claimed     a worker has claimed actors

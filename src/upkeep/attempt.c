@@ -5,6 +5,8 @@
  */
 #include "postgres.h"
 
+#include "access/relation.h"
+#include "access/xact.h"
 #include "access/xloginsert.h"
 #include "miscadmin.h"
 #include "pgstat.h"
@@ -15,6 +17,16 @@
 
 #include "types/compat.h"
 #include "upkeep/attempt.h"
+
+typedef struct Deferred
+{
+	Oid index;
+	const char *done;
+	PfoWork work;
+} Deferred;
+
+/* The work that waits for this transaction's commit. */
+static List *deferred;
 
 static void
 release(ResourceOwner owner, bool succeeded)
@@ -106,4 +118,38 @@ pfo_attempt(const PfoIndex *index, const char *done, PfoWork work, void *argumen
 			error->hint ? errhint("%s", error->hint) : 0);
 	FreeErrorData(error);
 	return false;
+}
+
+static void
+attempt_deferred(XactEvent event, void *argument)
+{
+	List *due = deferred;
+	ListCell *cell;
+
+	deferred = NIL;
+	if (event != XACT_EVENT_PRE_COMMIT)
+		return;
+	foreach (cell, due)
+	{
+		const Deferred *each = lfirst(cell);
+		PfoIndex index = {relation_open(each->index, AccessShareLock)};
+
+		pfo_attempt(&index, each->done, each->work, NULL);
+		relation_close(index.rel, AccessShareLock);
+	}
+}
+
+void
+pfo_attempt_at_commit(const PfoIndex *index, const char *done, PfoWork work)
+{
+	static bool registered;
+	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
+	Deferred *added = palloc(sizeof(Deferred));
+
+	if (!registered)
+		RegisterXactCallback(attempt_deferred, NULL);
+	registered = true;
+	*added = (Deferred){RelationGetRelid(index->rel), done, work};
+	deferred = lappend(deferred, added);
+	MemoryContextSwitchTo(caller);
 }

@@ -18,4 +18,12 @@ typedef void (*PfoWork)(const PfoIndex *index, void *argument);
 extern bool pfo_attempt(const PfoIndex *index, const char *done, PfoWork work,
 						void *argument);
 
+/*
+ * Attempts the work, with no argument, just before this transaction commits. That is for
+ * work which takes AccessExclusiveLock. The lock needs a transaction id, which a parallel
+ * VACUUM cannot take. And a standby holds it until the commit, which could otherwise be
+ * as far off as all other indexes and the table's own truncation.
+ */
+extern void pfo_attempt_at_commit(const PfoIndex *index, const char *done, PfoWork work);
+
 #endif

@@ -19,18 +19,14 @@
 #include "utils/guc.h"
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
-#include "utils/wait_event.h"
 
-#include "core/memory.h"
+#include "pages/locks.h"
 #include "pages/test_points.h"
 #include "upkeep/compaction.h"
 #include "upkeep/layout.h"
 #include "upkeep/shrink.h"
 
 #define SPARE_LEAST 16
-
-#define LOCK_TRIES 200
-#define LOCK_RETRY_MICROSECONDS 2000
 
 /* Between looks for waiters. Each truncation also searches all of shared_buffers. */
 #define BLOCKS_AT_ONCE ((BlockNumber) Max(NBuffers / 8, 8192))
@@ -155,7 +151,7 @@ pfo_shrink_truncate(const PfoIndex *index)
 	bool stale = true;
 
 	pfo_test_point("cut-begun");
-	for (int tries = 0; tries < LOCK_TRIES; tries++)
+	for (int tries = 1;; tries++)
 	{
 		BlockNumber end;
 
@@ -174,10 +170,7 @@ pfo_shrink_truncate(const PfoIndex *index)
 			UnlockRelation(index->rel, AccessExclusiveLock);
 			return done;
 		}
-		pgstat_report_wait_start(WAIT_EVENT_VACUUM_TRUNCATE);
-		pg_usleep(LOCK_RETRY_MICROSECONDS);
-		pgstat_report_wait_end();
-		pfo_poll();
+		if (!pfo_pause_for_lock(tries))
+			return false;
 	}
-	return false;
 }
