@@ -22,7 +22,7 @@ pfo_bits_padded(int dims)
 	return dims < PFO_FOLD_MAX ? pfo_padded(dims) : PFO_FOLD_MAX;
 }
 
-/* Of a vector of zeros and ones. */
+/* Sketches a vector whose values are all 0 or 1. */
 extern void pfo_bits_sketch(const PfoCodec *codec, const PfoVector *vector,
 							uint8_t *sketch);
 

@@ -1,9 +1,11 @@
 /*
- * A batch of 1-bit codes: the signs of points' offsets from a common mean, with
- * two numbers each. One pass over a batch bounds the keys of all its members.
+ * RaBitQ codes (Gao and Long, 2024): for each member of a bucket, the signs of its
+ * residual from the centroid, with a factor and an offset. A bucket's codes form a batch,
+ * which is laid out for byte shuffles as in Faiss's FastScan. One pass over it gives a
+ * lower bound on the key of every member.
  *
- * A batch with room for n members holds n factors, n offsets and then the codes
- * in blocks, where n is a multiple of PFO_BLOCK.
+ * A batch with room for n members holds n factors, n offsets and then the codes in
+ * blocks, where n is a multiple of PFO_BLOCK.
  */
 #ifndef PFO_CORE_CODES_H
 #define PFO_CORE_CODES_H

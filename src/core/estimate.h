@@ -1,6 +1,7 @@
 /*
- * Searches rank by keys, which grow with distance and are cheap to estimate:
- * the squared distance between points, or a negative inner product.
+ * Searches rank by keys, and not by the operator's distance. A key grows with that
+ * distance and is cheaper to estimate: it is the squared distance between two points, or
+ * their negative inner product.
  */
 #ifndef PFO_CORE_ESTIMATE_H
 #define PFO_CORE_ESTIMATE_H
@@ -8,7 +9,7 @@
 typedef struct PfoEstimate
 {
 	double key;
-	double bound; /* the true key is very likely no less */
+	double bound; /* a lower bound, which the true key is very unlikely to be under */
 } PfoEstimate;
 
 #endif

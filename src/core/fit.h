@@ -1,6 +1,7 @@
 /*
- * Fits buckets to sketches that are all in memory: groups of near neighbours,
- * of about PFO_BUCKET_TARGET and never more than PFO_BATCH_MAX.
+ * Clusters sketches that are all in memory into buckets, which are the inverted lists of
+ * an IVF index. The buckets hold about PFO_BUCKET_TARGET items each, and never more than
+ * PFO_BATCH_MAX.
  */
 #ifndef PFO_CORE_FIT_H
 #define PFO_CORE_FIT_H
@@ -16,9 +17,10 @@ extern uint32_t pfo_fit_capacity(int padded, size_t stride, size_t bytes);
 extern PfoBuckets pfo_fit(const PfoItems *items, uint32_t count, PfoRandom *random);
 
 /*
- * The same for items that were in buckets before. groups[i] is the bucket of item i:
- * a number below count, which any number of items may share. Buckets below "kept" stay,
- * unless they overflow, dwindle or decay. The others hold newcomers, which join those.
+ * The same, incrementally, for items that were in buckets before. groups[i] is the old
+ * bucket of item i, a number below count. The buckets below "kept" stay unless they
+ * become too large, too small or largely new. The items of all other buckets are new, and
+ * join the kept ones.
  */
 extern PfoBuckets pfo_refit(const PfoItems *items, uint32_t count, const uint32_t *groups,
 							uint32_t kept, PfoRandom *random);

@@ -12,8 +12,9 @@
 #define PFO_FOLD_MAX 1024
 
 /*
- * Adds multiplier * the point to "out", for its first "padded" coordinates. The point is
- * divided by the root of the string's ones if "by_share", and otherwise of all its bits.
+ * Adds "multiplier" times the first "padded" coordinates of the point to "out". The point
+ * is divided by the square root of the string's count of ones if "by_share", and
+ * otherwise by that of its count of bits.
  */
 extern void pfo_fold_add(const uint8_t *bits, int words, bool by_share, double multiplier,
 						 int padded, float *out);

@@ -21,9 +21,10 @@
 
 #define LEAF_WORDS ((uint32_t) (sizeof(PfoLeaf) / sizeof(uint32_t)))
 
-/* So that the smallest forest can spread too. */
+/* Spare room for this many directories, so that the smallest forest can spread too. */
 #define MIN_DIRECTORIES 32
 
+/* A range of words that is handed out from its start, and never freed. */
 typedef struct Arena
 {
 	uint32_t start;
@@ -55,8 +56,9 @@ tree_count(const PfoShape *shape)
 }
 
 /*
- * Five words a leaf serve the paper's shape. Small buckets need more under narrow
- * directories, which copy a leaf many times, and under wide ones, which stay empty.
+ * The spare room for that many leaves. Five words for each are enough in the paper's
+ * shape. Small buckets need more under narrow directories, which copy a leaf many times,
+ * and under wide ones, whose slots stay mostly empty.
  */
 static uint64_t
 spare_words(const PfoShape *shape, uint64_t leaves)
@@ -99,7 +101,7 @@ pfo_trees_init(void *memory, const PfoShape *shape, size_t leaves)
 	return trees;
 }
 
-/* The offset of that many words, or 0. */
+/* Takes that many words, and returns their offset. 0 if the arena has too few left. */
 static uint32_t
 allocate(Arena *arena, uint64_t words)
 {

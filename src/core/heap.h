@@ -33,7 +33,7 @@ pfo_heap_least(const PfoHeap *heap)
 	return heap->count ? heap->items[0].key : INFINITY;
 }
 
-/* The bytes that the next thousand pushes may allocate, leaving small sizes aside. */
+/* The bytes that the next 1,024 pushes may allocate. It is too low for a small heap. */
 static inline size_t
 pfo_heap_growth(const PfoHeap *heap)
 {

@@ -1,5 +1,5 @@
 /*
- * Fitting k-means cells and finding a point's cell.
+ * Lloyd's algorithm on a sample, and assignment to the nearest centroid.
  */
 #include "core/kmeans.h"
 
@@ -10,13 +10,23 @@
 #include "core/kernels/kernels.h"
 #include "core/memory.h"
 
+/*
+ * A point's coordinates are rounded to within 31 of zero and then biased to lie from 1 to
+ * 63, since the kernel wants one side unsigned. A centroid's lie within 63 of zero. Such
+ * small products let the kernel add several in 16 bits before it widens the sum.
+ */
 #define POINT_MAX 31
 #define POINT_BIAS 32
 #define CENTROID_MAX 63
 
-/* A longer point is pulled in to this many units, lest it swamp the others. */
+/*
+ * A longer point is scaled down to this many units, so that it cannot swamp the others.
+ */
 #define MAX_POINT_UNITS 256.0
 
+/*
+ * Training is brief: core/reassign.h later moves the items that it left in a wrong cell.
+ */
 #define TRAINING_PER_CELL 64
 #define LLOYD_ITERATIONS 2
 
@@ -141,7 +151,7 @@ round_point(const PfoKmeans *kmeans, int8_t *out)
 typedef float Floats __attribute__((vector_size(16), aligned(4), may_alias));
 typedef int32_t Ints __attribute__((vector_size(16), aligned(4), may_alias));
 
-/* Four at a time: this costs as much as the products do. */
+/* Scores four centroids at a time, as this part costs as much as the products do. */
 int
 pfo_kmeans_assign_rounded(PfoKmeans *kmeans, const int8_t *point, float step)
 {
@@ -228,7 +238,7 @@ lloyd_iteration(PfoKmeans *kmeans, const Training *training)
 	for (int cell = 0; cell < kmeans->count; cell++)
 	{
 		float *sum = training->sums + cell * padded;
-		/* Unpacking took 127.5 from each value, where their bias is less. */
+		/* Unpacking took a bias of 127.5 from each value, but theirs is POINT_BIAS. */
 		float restore = (127.5F - POINT_BIAS) * training->step_sums[cell];
 		float share;
 
@@ -312,7 +322,7 @@ pfo_kmeans_train(const PfoItems *items, uint32_t *numbers, uint32_t count, int w
 		pfo_prefetch_item(items, numbers, i, sampled);
 		training.steps[i] = pfo_kmeans_round(kmeans, pfo_item(items, numbers[i]),
 											 training.points + i * padded);
-		/* Random items as first means put the most cells where the most items are. */
+		/* Starting from random items puts the most centroids where the most items are. */
 		if (i < (uint32_t) wanted)
 			store_centroid(kmeans, (int) i, kmeans->scratch);
 	}

@@ -17,6 +17,7 @@
 /* For pfo_random_start(): "keys" in ASCII. */
 #define PURPOSE_KEYS UINT64_C(0x6b657973)
 
+/* The coordinates in one such signed sum. */
 #define MIXED_ELEMENTS 3
 
 /* How many coordinates tell a vector's scale. After rotation any will do. */
@@ -34,6 +35,7 @@
 #define MIN_COST 0.001F
 #define MAX_COST 30.0F
 
+/* One non-zero element of a hyperplane's normal. */
 typedef struct PlaneElement
 {
 	uint16_t coordinate;

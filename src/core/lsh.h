@@ -1,10 +1,11 @@
 /*
- * The paper's hash keys, and the addresses in the forest that they lead to.
+ * The paper's LSH by random hyperplanes, and the addresses in the hash trees that its
+ * keys lead to.
  *
- * In each of L tables a vector has a key of M hyperplane bits. C more
- * hyperplanes, applied to those bits, give its partition. Its address is the
- * partition followed by the key, C + M bits in all. The first C + m bits of an
- * address name a tree, and each level of the tree uses log2(l) more.
+ * In each of L tables a vector has a key of M hyperplane bits. C more hyperplanes,
+ * applied to those bits, give its partition. Its address is the partition followed by the
+ * key, C + M bits in all. The first C + m bits of an address name a tree, and each level
+ * of the tree uses log2(l) more.
  */
 #ifndef PFO_CORE_LSH_H
 #define PFO_CORE_LSH_H
@@ -54,14 +55,14 @@ extern PfoLshHasher *pfo_lsh_create(const PfoShape *shape, int padded, uint64_t 
 extern uint64_t pfo_lsh_address(const PfoLshHasher *hasher, int table, const float *x);
 
 /*
- * The same, with the cost of being wrong about each bit: costs[0] is for the
- * first (highest) bit of the address. Costs compare across tables, and add up
- * to the key distance of another address.
+ * The same for multi-probe, with the cost of flipping each bit: costs[0] is for the
+ * highest bit of the address. Costs compare across tables. The key distance of another
+ * address is the sum of the costs of the bits in which it differs.
  */
 extern uint64_t pfo_lsh_address_costs(const PfoLshHasher *hasher, int table,
 									  const float *x, float *costs);
 
-/* The address under which a sparse vector's coordinate is filed. */
+/* The address of a sparse vector's term in the hash trees. */
 extern uint64_t pfo_coordinate_address(const PfoLshHasher *hasher, uint32_t coordinate);
 
 #endif

@@ -1,7 +1,7 @@
 /*
- * Multi-probe: names the slots of all tables in order of key distance from a
- * query. The caller looks each one up, in a forest or a keyed snapshot, and
- * asks to descend into those that turn out to be directories.
+ * Multi-probe LSH: names the slots of all tables in order of key distance from a query.
+ * The caller looks each one up, in a forest or a keyed snapshot, and asks to descend into
+ * those that turn out to be directories.
  */
 #ifndef PFO_CORE_MULTIPROBE_H
 #define PFO_CORE_MULTIPROBE_H

@@ -3,7 +3,10 @@
  */
 #include "core/postings.h"
 
-/* Part of the stored format. Long lists fall by a step or none, short ones by octaves. */
+/*
+ * Part of the stored format. In a long list the weight drops by one step or none from one
+ * posting to the next, and in a short one by octaves, which are 256 steps.
+ */
 const uint16_t pfo_weight_drops[1 << PFO_DROP_BITS] = {
 	0, 1, 2, 4, 8, 14, 24, 40, 64, 100, 160, 256, 420, 800, 1600, 4096};
 

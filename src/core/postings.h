@@ -1,9 +1,10 @@
 /*
- * The postings of a keyed snapshot, packed from the lowest bit of each byte up.
+ * The postings of inverted lists, packed from the lowest bit of each byte up.
  *
- * A posting names a row in as few bits as the snapshot's size allows. A term's postings
- * fall in weight, so four more bits can say by how much. Those weights only choose which
- * entries to estimate, and need not be exact.
+ * A posting names a row in as few bits as the snapshot's size allows. A term's list is in
+ * impact order, from the heaviest weight down, so four more bits can say by how much the
+ * weight has dropped. Those weights only choose which entries to estimate, and need not
+ * be exact.
  */
 #ifndef PFO_CORE_POSTINGS_H
 #define PFO_CORE_POSTINGS_H
@@ -95,7 +96,10 @@ pfo_weight_after(uint16_t weight, uint32_t drop)
 	return weight > pfo_weight_drops[drop] ? weight - pfo_weight_drops[drop] : 0;
 }
 
-/* The greatest drop that does not pass the weight. The next makes up what it lacks. */
+/*
+ * The largest drop from "from" that does not go below "to". The weight that a reader gets
+ * is thus never too low, and the next drop makes up the difference.
+ */
 extern uint32_t pfo_weight_drop(uint16_t from, uint16_t to);
 
 #endif

@@ -1,48 +1,50 @@
 /*
- * Moving items between buckets. A bucket's members meet the other buckets' means a
- * few at a time, from the nearest on, until those stop winning any. So a wide bucket
- * looks far, and one that stands apart looks no farther than its first neighbours.
+ * A bucket's members are compared with the other centroids in rounds, from the nearest
+ * on, until a round hardly moves any. So a wide bucket looks far, and one that stands
+ * apart looks no farther than its first neighbours.
  */
 #include "core/reassign.h"
 
 #include <math.h>
 #include <string.h>
 
-/* The neighbours that members meet at a time. */
 #define NEIGHBOURS_PER_ROUND 16
 
-/* No more rounds follow one that wins no more than this share of the members. */
+/* A round that moves no more than this share of the members is the last. */
 #define MIN_MOVED_SHARE 0.02
 
-/* A member is far from a bucket at this many times its squared radius. */
+/*
+ * A member does not leave for a farther bucket than its own if it would lie beyond twice
+ * that bucket's radius. The radius is estimated from a few members.
+ */
 #define MAX_SQUARED_RADII 4
 #define RADIUS_SAMPLE 4
 
-/* Buckets are ranked by a tournament, in groups of this many. */
+/* Neighbours are picked by a tournament, which keeps the least score of each group. */
 #define GROUP_SIZE 64
 
-/* A settled bucket may take members from this many of its neighbours. */
+/* A reassigned bucket may take members from this many of its neighbours. */
 #define MAX_CHANGED_NEIGHBOURS 12
 
 #define NOWHERE UINT32_MAX
 
 typedef struct Bucket
 {
-	float radius; /* squared */
+	float radius; /* squared; negative until it is estimated */
 	bool reassigned;
-	bool gained_members; /* by an item from another bucket, so it must stay */
+	bool gained_members; /* so it cannot be dissolved any more */
 	bool dissolved;
 	uint8_t changed_count;
-	uint32_t changed[MAX_CHANGED_NEIGHBOURS]; /* settled buckets that have this one for a
-												 neighbour */
+	/* The reassigned buckets that have this one for a neighbour. */
+	uint32_t changed[MAX_CHANGED_NEIGHBOURS];
 } Bucket;
 
 /* An item of the bucket in hand. */
 typedef struct Member
 {
 	float step;
-	float own;	 /* its squared distance from that bucket's mean */
-	float score; /* how much more that is from the best other one's */
+	float own;	 /* its squared distance from that bucket's centroid */
+	float score; /* its squared distance from the best other centroid, less "own" */
 	uint32_t best;
 } Member;
 
@@ -55,8 +57,8 @@ struct PfoReassigner
 	Bucket *states;
 	float *centroids; /* of each open bucket, and then of one other */
 	PfoCodec prefix;
-	PfoKmeans *all;		 /* a rough cell for every open bucket */
-	PfoKmeans *near;	 /* one for each neighbour in the round */
+	PfoKmeans *all;		 /* the prefix of every open bucket's centroid */
+	PfoKmeans *near;	 /* the whole centroids of this round's neighbours */
 	float *group_minima; /* the least score in each group */
 	int8_t *points;		 /* of the members, rounded */
 	Member members[PFO_BATCH_MAX];
@@ -102,7 +104,7 @@ compute_centroid(PfoReassigner *reassigner, uint32_t bucket)
 						 reassigner->items->codec->padded);
 }
 
-/* From a few members. */
+/* The mean squared distance of a sample of the members from their centroid. */
 static float
 radius_of(PfoReassigner *reassigner, uint32_t bucket)
 {
@@ -237,7 +239,7 @@ next_neighbours(PfoReassigner *reassigner, uint32_t *list)
 	return count;
 }
 
-/* Takes in hand up to PFO_BATCH_MAX members of the bucket that is the origin. */
+/* Loads up to PFO_BATCH_MAX members of the bucket whose centroid is the local origin. */
 static void
 load_members(PfoReassigner *reassigner, uint32_t start, uint32_t count, float bias)
 {
@@ -289,8 +291,9 @@ compare_with(PfoReassigner *reassigner, uint32_t count, const uint32_t *list, in
 }
 
 /*
- * A member draws its bucket's mean towards itself. Its squared distance from the mean
- * of the others is more by this share, and that is what other buckets must beat.
+ * A member pulls its bucket's centroid towards itself. Among n members, its squared
+ * distance from the centroid of the other n - 1 is (n / (n - 1))^2 times as large, which
+ * is more by about 2 / (n - 1). That is the distance that another bucket must beat.
  */
 static float
 leave_one_out_bias(uint32_t size)

@@ -1,5 +1,7 @@
 /*
- * Finds better buckets for items, among the neighbours of the buckets that they are in.
+ * Reassigns items to the nearest centroid, looking only at the buckets near the one that
+ * each is in. A full pass of Lloyd's algorithm would compare every item with every
+ * centroid.
  */
 #ifndef PFO_CORE_REASSIGN_H
 #define PFO_CORE_REASSIGN_H
@@ -28,25 +30,26 @@ pfo_bucket_size(const PfoBuckets *buckets, uint32_t bucket)
 
 typedef struct PfoReassigner PfoReassigner;
 
-/* The memory that a mover takes for each open bucket. */
+/* The memory that a reassigner takes for each open bucket. */
 extern size_t pfo_reassign_bytes_per_bucket(int padded);
 
 /*
- * The first "open" buckets can take items in. A mover leaves the buckets as they are:
- * it writes in "labels", for each place in their numbers, where that item should be.
+ * The first "open" buckets can take items in. The buckets themselves do not change:
+ * "labels" receives, for each place in their numbers, the bucket where that item belongs.
  */
 extern PfoReassigner *pfo_reassign_begin(const PfoItems *items, const PfoBuckets *buckets,
 										 uint32_t open, uint32_t *labels);
 extern void pfo_reassign_end(PfoReassigner *reassigner);
 
 /*
- * Sends each member of a bucket to the nearest one. If fewer than "least" would stay
- * they go too, unless they are far from every other bucket.
+ * Sends each member of a bucket to the nearest centroid. If fewer than "least" would
+ * stay, the bucket is dissolved: they go too, unless they are far from every other
+ * bucket.
  */
 extern void pfo_reassign_bucket(PfoReassigner *reassigner, uint32_t bucket,
 								uint32_t least);
 
-/* Lets the buckets that were settled take members from their neighbours that were not. */
+/* Lets the reassigned buckets take members from their neighbours that were left alone. */
 extern void pfo_reassign_neighbours(PfoReassigner *reassigner);
 
 #endif

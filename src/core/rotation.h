@@ -1,7 +1,7 @@
 /*
- * A seeded random rotation, made of fast Hadamard rounds. It spreads any vector
- * evenly over all coordinates, which is what makes coarse codes accurate and
- * their errors predictable.
+ * A seeded random rotation, made of rounds of random signs and a fast Walsh-Hadamard
+ * transform. It spreads any vector evenly over all coordinates, which is what makes
+ * coarse codes accurate and their errors predictable.
  */
 #ifndef PFO_CORE_ROTATION_H
 #define PFO_CORE_ROTATION_H
@@ -17,6 +17,10 @@ typedef struct PfoRotation
 	float signs[]; /* padded for each round */
 } PfoRotation;
 
+/*
+ * The dimensions of a point: a multiple of 64, so that no kernel has a remainder to
+ * handle.
+ */
 static inline int
 pfo_padded(int dims)
 {
@@ -27,8 +31,8 @@ extern PfoRotation *pfo_rotation_create(int padded, uint64_t seed);
 extern void pfo_rotate(const PfoRotation *rotation, float *x);
 
 /*
- * For a metric that a rotation would not keep: a seeded order of the coordinates, in
- * which any part of a point is a fair sample of it.
+ * For a metric that a rotation would not keep: a seeded permutation of the coordinates,
+ * so that any prefix of a point is a random sample of it.
  */
 typedef struct PfoShuffle
 {

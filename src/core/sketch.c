@@ -9,7 +9,10 @@
 #include "core/fold.h"
 #include "core/kernels/kernels.h"
 
-/* The uniform step with the least error on a unit normal, which a rotation yields. */
+/*
+ * In standard deviations: the step at which 16 uniform levels have the least squared
+ * error on a normal distribution, which is what rotated coordinates follow.
+ */
 #define STEP_4_BITS 0.335
 
 double
@@ -86,7 +89,6 @@ pfo_sketch_point(const PfoCodec *codec, float *point, int bits, float *scratch,
 	quantise(point, squared, padded, bits, scratch, sketch);
 }
 
-/* scratch holds 2 * padded floats. */
 void
 pfo_sketch_mean(const PfoCodec *codec, const PfoSketch *const *members, int count,
 				int bits, float *scratch, PfoSketch *centroid)

@@ -1,12 +1,14 @@
 /*
- * Sketches of dense vectors: 4 or 8 bits a coordinate, with a known error.
+ * Sketches of dense vectors: scalar quantisation to 4 or 8 bits a coordinate, with a
+ * known error. A search reranks by them what the 1-bit codes let through.
  *
- * A vector becomes a point by scaling (to length 1, for cosine) and rotation.
- * A point is sketched in one of two frames: from the origin, or from the
- * index's centre if that is nearer. The scale is chosen so that the error is at
- * right angles to the point, which makes estimates from it unbiased.
+ * A vector becomes a point by scaling (to length 1, for cosine) and rotation. A point is
+ * sketched in one of two frames: from the origin, or from the index's centre if that is
+ * nearer. As in RaBitQ, the scale is chosen so that the error is at right angles to the
+ * point, which makes estimates from the sketch unbiased.
  *
- * Functions that take "bits" and only decode also take those of core/bits.h, at 1 bit.
+ * Functions that take "bits" and only decode also take the sketches of core/bits.h, at 1
+ * bit.
  */
 #ifndef PFO_CORE_SKETCH_H
 #define PFO_CORE_SKETCH_H
@@ -23,7 +25,7 @@
 /* A point shorter than this counts as zero: its reciprocal would overflow. */
 #define PFO_TINY 1e-34
 
-/* A bucket's mean is sketched at this many bits. */
+/* A bucket's centroid is sketched at this many bits. */
 #define PFO_MEAN_BITS 8
 
 typedef enum PfoFrame
@@ -50,7 +52,7 @@ typedef struct PfoCodec
 	const PfoRotation *rotation;
 	const float *centre; /* a point; NULL until the index has one */
 	double centre_norm;
-	const PfoShuffle *shuffle; /* if there is no rotation */
+	const PfoShuffle *shuffle; /* in place of the rotation, for L1 and bit strings */
 	bool by_share; /* bit strings: by Jaccard distance, with points of one length */
 } PfoCodec;
 
@@ -78,11 +80,14 @@ extern double pfo_make_point(const PfoCodec *codec, const PfoVector *vector, boo
 extern void pfo_sketch_point(const PfoCodec *codec, float *point, int bits,
 							 float *scratch, PfoSketch *sketch);
 
-/* Sketches the mean of other sketches. From then on, what it decodes to is exact. */
+/*
+ * Sketches the centroid of other sketches, with 2 * padded floats of scratch. What the
+ * result decodes to then counts as the centroid, so its error is 0.
+ */
 extern void pfo_sketch_mean(const PfoCodec *codec, const PfoSketch *const *members,
 							int count, int bits, float *scratch, PfoSketch *centroid);
 
-/* No less than the length of what a sketch decodes to in a frame. */
+/* An upper bound on the length of what a sketch decodes to in a frame. */
 extern double pfo_sketch_reach(const PfoCodec *codec, const PfoSketch *sketch,
 							   PfoFrame frame);
 

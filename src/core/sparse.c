@@ -13,7 +13,12 @@
 #include "core/memory.h"
 
 #define LEVEL_MAX 255.0
-#define REST_LEVELS 22.0 /* 255 then covers all that PFO_MAX_NONZEROS can leave out */
+
+/*
+ * What a sketch leaves out is at most sqrt(PFO_MAX_NONZEROS) = 126.5 times as long as its
+ * heaviest weight, and a byte covers up to (255 / 22)^2 = 134.3 times.
+ */
+#define REST_LEVELS 22.0
 
 /* A scale keeps 7 bits of a double's fraction, and its exponents from -256 to 255. */
 #define SCALE_SHIFT 45
@@ -30,7 +35,7 @@ scale_of(const PfoSparseSketch *sketch)
 	return scale;
 }
 
-/* Rounds up. */
+/* Rounds up, so that no weight exceeds the stored scale. */
 static void
 set_scale(PfoSparseSketch *sketch, double scale)
 {

@@ -1,7 +1,7 @@
 /*
- * Sketches of sparse vectors, and the queries that read them. A sketch lists a
- * vector's heaviest coordinates, heaviest first, with 8-bit weights. The first
- * L of them are the terms that the vector is filed under.
+ * Sketches of sparse vectors, and the queries that read them. A sketch lists a vector's
+ * heaviest coordinates, heaviest first, with 8-bit weights. The vector is in the inverted
+ * lists of the first L of these terms.
  */
 #ifndef PFO_CORE_SPARSE_H
 #define PFO_CORE_SPARSE_H
@@ -15,7 +15,10 @@
 
 #define PFO_SPARSE_SKETCH_MAX 512
 
-/* How much of what a sketch left out may agree with a query, for each deviation. */
+/*
+ * A bound allows for this share of the length that a sketch left out to agree with the
+ * query, for each standard deviation that it is asked for.
+ */
 #define PFO_REST_SHARE 0.15
 
 #define PFO_NO_TERM UINT32_MAX
@@ -59,7 +62,7 @@ typedef struct PfoTerm
 extern size_t pfo_sparse_sketch(const PfoVector *vector, PfoMetric metric,
 								PfoSparseSketch *sketch);
 
-/* Of that many coordinates at most, of the vector divided by "length". */
+/* Sketches the "most" heaviest coordinates of the vector divided by "length". */
 extern size_t pfo_sparse_sketch_heaviest(const PfoVector *vector, double length, int most,
 										 PfoSparseSketch *sketch);
 
@@ -73,7 +76,9 @@ pfo_sparse_sketch_valid(size_t size)
 
 extern PfoTerm pfo_sparse_term(const PfoSparseSketch *sketch, int place);
 
-/* The weight of level 1. */
+/*
+ * The weight of an item whose level is 1. Any other weighs its squared level times this.
+ */
 extern double pfo_sparse_unit(const PfoSparseSketch *sketch);
 
 static inline uint32_t

@@ -151,7 +151,7 @@ pfo_length_query_floor(const PfoSparseQuery *query, float shortness)
 	return unshared_bound(query, shortness < SHORTNESS_MAX / 2 ? 1.0 / shortness : 0);
 }
 
-/* The negative of the overlap. */
+/* Estimates the overlap. It is returned negated, as keys grow with distance. */
 static PfoEstimate
 estimate_overlap(const PfoSparseQuery *query, const void *sketch, size_t size,
 				 double deviations)

@@ -1,9 +1,10 @@
 /*
  * Sparse vectors under a distance in which a row's own length counts: Euclidean or L1.
  *
- * A row is near if it shares heavy terms with the query, or if it is short. So it is
- * filed under its terms, by their share of its length, and under one more term that all
- * rows have and whose weight falls as the length grows.
+ * A row is near if it shares heavy terms with the query, or if it is short. So it is in
+ * the inverted lists of its terms, weighted by their share of its length, and in one more
+ * list that holds all rows. Its weight there, its shortness, is the reciprocal of its
+ * length.
  *
  * A key is 0 for a row as far from the query as the origin is, and -1/2 for the query.
  */
@@ -34,7 +35,10 @@ extern PfoEstimate pfo_length_query_estimate(const PfoSparseQuery *query,
 											 const void *sketch, size_t size,
 											 double deviations);
 
-/* The least key of a row that shares no term with the query, and is at most so short. */
+/*
+ * A lower bound on the key of any row that shares no term with the query, and whose
+ * shortness is at most this.
+ */
 extern double pfo_length_query_floor(const PfoSparseQuery *query, float shortness);
 
 #endif

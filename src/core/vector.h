@@ -1,5 +1,15 @@
 /*
- * A vector as the index sees it, whatever SQL type it came from, and the
+ * This folder is pfo's arithmetic on vectors. It includes no server header, so that it
+ * can be tested and timed alone.
+ *
+ *   rotation, sketch   a random rotation, and scalar quantisation to 4 or 8 bits
+ *   codes, query       1-bit RaBitQ codes, and estimates from codes and sketches
+ *   kmeans, fit        the k-means that makes an IVF index's buckets
+ *   lsh, hash_tree     the paper's LSH and hash trees, searched by multiprobe
+ *   sparse, postings   sketches of sparse vectors, and their inverted lists
+ *   kernels            the SIMD loops, chosen for the CPU at load
+ *
+ * This header has a vector as the index sees it, whatever SQL type it came from, and the
  * metrics that it can be indexed under.
  */
 #ifndef PFO_CORE_VECTOR_H
@@ -36,12 +46,14 @@ pfo_metric_is_of_bits(PfoMetric metric)
 typedef struct PfoVector
 {
 	int32_t dims;
-	int32_t count;			/* of values: if dense, dims for each of its parts */
+	int32_t count;			/* of values: for a dense one, dims times its parts */
 	const int32_t *indices; /* ascending from 0; NULL for a dense vector */
 	const float *values;	/* all finite */
 } PfoVector;
 
-/* A value of an array type has any number of dense vectors, end to end, and none is zero.
+/*
+ * How many vectors a value holds. One of an array type has any number of dense vectors,
+ * its parts, which lie end to end. None of them is a zero vector.
  */
 static inline int
 pfo_parts(const PfoVector *vector)

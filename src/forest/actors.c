@@ -18,6 +18,8 @@
 #include "pages/test_points.h"
 
 #define ACTORS_MAX (1 << PFO_MAX_PARTITION_BITS)
+
+/* The capacity of an index's first forest. It grows fourfold from there. */
 #define ENTRIES_FIRST 1024
 
 /* The claim that this worker holds. */
@@ -82,8 +84,8 @@ claim_actors(PfoStation *station, PfoForest *forest, uint32 pages, int sharers)
 }
 
 /*
- * These file a ranked entry, and return false if there is no room. "leaves" has a count
- * for each actor that is due, and -1 for the rest.
+ * These insert a ranked entry, and return false if there is no room. "leaves" counts the
+ * new leaves of each actor that this worker runs on this page, and has -1 for the others.
  */
 
 static bool
@@ -203,7 +205,10 @@ apply_pages(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta *m
 	}
 }
 
-/* As many as a flush of a full forest will make. Wide entries are flushed sooner. */
+/*
+ * As many buckets as a flush of a full forest will make. Entries of over a kilobyte are
+ * flushed before there are flush_rows of them.
+ */
 static uint32
 buckets_for(const PfoIndex *index, const PfoEncoding *encoding, uint32 entries)
 {
@@ -259,7 +264,10 @@ typedef enum Progress
 	PROGRESS_NO_ROOM
 } Progress;
 
-/* "forest" is locked, or NULL. */
+/*
+ * Replaces a forest that is missing, full or out of date. Unless "forest" is NULL the
+ * caller has locked it, and this unlocks it.
+ */
 static Progress
 renew(const PfoIndex *index, PfoStation *station, const PfoForest *forest,
 	  const PfoEncoding *encoding, const PfoMeta *meta)
@@ -294,6 +302,7 @@ renew(const PfoIndex *index, PfoStation *station, const PfoForest *forest,
 			   : PROGRESS_NO_ROOM;
 }
 
+/* Runs one share of the actors up to the cut's tail, or else renews the forest. */
 static Progress
 advance(const PfoIndex *index, PfoStation *station, int sharers,
 		const PfoEncoding *encoding, const PfoMeta *meta)

@@ -7,8 +7,8 @@
 #include "forest/forest.h"
 
 /*
- * Brings the index's forest up to the journal's tail page, making one if needed.
- * "sharers" is how many workers are at it. False if it can hold no more.
+ * Brings the index's forest up to the journal's tail page, and makes one if needed.
+ * "sharers" is how many workers are doing so. False if the forest can hold no more.
  */
 extern bool pfo_actors_run(const PfoIndex *index, PfoStation *station, int sharers);
 

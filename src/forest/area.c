@@ -173,7 +173,7 @@ evict(PfoStation *station)
 		dsa_free(area, forest);
 }
 
-/* No station points into a lost area by the time that the next is announced. */
+/* Nothing points into a lost area by the time that the next is announced. */
 static bool
 map_or_create_area(void)
 {

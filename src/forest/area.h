@@ -12,8 +12,9 @@
 extern size_t pfo_forest_bytes_max(void);
 
 /*
- * The station's forest, locked in shared mode; or NULL, with nothing locked. It
- * may be any index's. Without "wait", a forest that is being replaced is absent.
+ * The forest in an index's shared state, locked in shared mode; or NULL, with nothing
+ * locked. It may be left over from another index. Without "wait", a forest that is being
+ * replaced counts as absent.
  */
 extern PfoForest *pfo_forest_lock(PfoStation *station, bool wait);
 
@@ -23,8 +24,8 @@ extern PfoForest *pfo_forest_lock_for(const PfoIndex *index, const PfoMeta *meta
 extern void pfo_forest_unlock(PfoStation *station);
 
 /*
- * Gives the station an empty forest, unless its forest is no longer the one with
- * that serial number. Evicts others as needed. False if there is no room.
+ * Gives an index an empty forest, unless its forest is no longer the one with that serial
+ * number. Evicts others as needed. False if there is no room.
  */
 extern bool pfo_forest_replace(PfoStation *station, uint64 serial,
 							   const PfoEncoding *encoding, PfoForestCapacity room,

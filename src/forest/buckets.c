@@ -1,6 +1,6 @@
 /*
- * Filing entries under a guide. A writer makes a member complete before it counts it,
- * and a block before it links it, so it may be stopped at any step.
+ * Adding entries to a fitted forest's buckets. A writer makes a member complete before it
+ * counts it, and a block before it links it, so it may be stopped at any point.
  */
 #include "postgres.h"
 
@@ -10,8 +10,9 @@
 #include "forest/buckets.h"
 
 /*
- * A guide's means as cells, which last as long as "codec" does. They are rough: a merge
- * puts right the few entries that miss their nearest.
+ * A quantizer over the forest's centroids, which lasts as long as "codec" does. It
+ * compares only prefixes: a merge puts right the few entries that miss their nearest
+ * centroid.
  */
 static PfoKmeans *
 make_quantizer(const PfoForest *forest, const PfoEncoding *encoding, PfoCodec *codec)
@@ -26,7 +27,7 @@ make_quantizer(const PfoForest *forest, const PfoEncoding *encoding, PfoCodec *c
 	return kmeans;
 }
 
-/* A worker keeps those of the forest that it served last. */
+/* A worker keeps the quantizer of the forest that it served last. */
 static PfoKmeans *
 quantizer_of(const PfoForest *forest, const PfoEncoding *encoding)
 {

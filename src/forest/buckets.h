@@ -1,7 +1,7 @@
 /*
- * The buckets of a forest that has a guide: one for each of its means. A bucket's
- * members lie in blocks, with their 1-bit codes against that mean, and each block is a
- * leaf in the hash tree of the bucket's partition.
+ * The inverted lists of a fitted forest: one bucket for each centroid. A bucket's members
+ * lie in blocks, with their RaBitQ codes against that centroid, and each block is a leaf
+ * in the hash tree of the bucket's partition.
  *
  * A bucket has one writer, the actor of that partition, and its readers take no lock.
  */
@@ -48,7 +48,7 @@ extern PfoBlockWalk pfo_block_walk(const PfoForest *forest, uint32 bucket);
 /* Only members with a number below "entries" are in view. False at the end. */
 extern bool pfo_block_next(PfoBlockWalk *walk, uint32 entries);
 
-/* For pfo_assignment_hook. */
+/* Tells a flush which bucket each applied entry is in. It is pfo_assignment_hook. */
 extern bool pfo_forest_assignment(const PfoIndex *index, const PfoMeta *meta,
 								  PfoAssignment *assignment);
 

@@ -1,5 +1,5 @@
 /*
- * Choosing a guide. Any means will do for the answers, but the more they are like
+ * Choosing a forest's centroids. Any will give right answers, but the more they are like
  * the rows to come, the less a query visits and the less a flush repairs.
  */
 #include "postgres.h"
@@ -18,7 +18,10 @@ nodes_in(const PfoSnapshot *snapshot, const PfoEncoding *encoding, int level)
 		   pfo_node_size(&encoding->codec);
 }
 
-/* Takes means evenly from the highest level that has enough, or else all buckets'. */
+/*
+ * Takes centroids at even intervals from the highest level of a snapshot that has over
+ * half as many as are wanted, or else from its buckets.
+ */
 static void
 take_centroids(const PfoIndex *index, const PfoEncoding *encoding,
 			   const PfoListed *listed, uint32 wanted, PfoCentroids *centroids)
@@ -63,11 +66,14 @@ take_from_snapshots(const PfoIndex *index, const PfoEncoding *encoding, uint32 w
 	PfoList list = pfo_list_read(index, &meta);
 	uint64 older = 0;
 
-	/* Means that were fitted since the index got a centre may be relative to that. */
+	/*
+	 * If the index has got a centre since the caller's cut, new snapshots may be relative
+	 * to it, and the caller's encoding could not decode them.
+	 */
 	if ((meta.centre.id != 0) != (encoding->codec.centre != NULL))
 		return;
 
-	/* The newest rows say most about the next. */
+	/* The newest rows say most about the next. Three quarters of "wanted" are enough. */
 	for (int64 i = (int64) list.count - 1; i >= 0 && 4 * centroids->count < 3 * wanted;
 		 i--)
 		if (list.snapshots[i].tier == PFO_TIER_YOUNG)
@@ -119,7 +125,7 @@ sample_entry(const PfoEntry *entry, BlockNumber block, void *argument)
 		pfo_entry_set_replace(sample->set, place, entry);
 }
 
-/* Replaces the guide's means, unless the journal has no ranked entry or has moved on. */
+/* Replaces the centroids, unless the journal has no ranked entry or has been flushed. */
 static void
 fit_to_journal(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta *meta,
 			   uint32 wanted, PfoCentroids *centroids)

@@ -1,6 +1,6 @@
 /*
- * A guide: bucket means that serve a fitted index's forest as the hash.
- * An entry's key is the number of the nearest mean.
+ * The coarse quantizer of a fitted index's forest: up to 256 centroids, which take the
+ * place of the paper's hash. An entry's key is the number of the nearest.
  */
 #ifndef PFO_FOREST_CENTROIDS_H
 #define PFO_FOREST_CENTROIDS_H
@@ -22,8 +22,8 @@ pfo_centroid_size(const PfoEncoding *encoding)
 }
 
 /*
- * Up to "wanted" means. If the snapshots have too few, they are fitted to the cut's
- * journal. None if that has no ranked entry either.
+ * Takes up to "wanted" centroids from the snapshots. If those have too few, it fits them
+ * to the cut's journal. There are none if that has no ranked entry either.
  */
 extern PfoCentroids pfo_centroids_choose(const PfoIndex *index,
 										 const PfoEncoding *encoding, const PfoMeta *meta,

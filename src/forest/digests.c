@@ -15,7 +15,10 @@
 #include "core/random.h"
 #include "forest/digests.h"
 
-/* A key then seems to be in one of 200 sets of 30, and one of 40,000 sets of 5. */
+/*
+ * With 3 bits for each key among 512, a key falsely seems to be in one of 200 sets of 30
+ * keys, and in one of 40,000 sets of 5.
+ */
 #define SLICE_BITS 9
 #define SLICES (1 << SLICE_BITS)
 #define SLICES_PER_KEY 3

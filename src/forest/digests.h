@@ -1,6 +1,7 @@
 /*
  * What a forest keeps of each entry for filters: its TID, and a digest of its filter
- * keys. A column with one key is digested exactly, and a set of keys by a signature.
+ * keys. A column with one key keeps that key. Sets of keys go into a bit-sliced signature
+ * file.
  *
  * There is one writer. It only adds, so a reader may use the entries written so far.
  */

@@ -5,7 +5,10 @@
 
 #include "forest/forest.h"
 
-/* Sparse vectors file all their terms in one table. A guide's keys are few and short. */
+/*
+ * A fitted forest has one table, whose short keys are bucket numbers. Sparse vectors have
+ * all their terms in one table too.
+ */
 static PfoShape
 shape_of(const PfoEncoding *encoding, PfoForestCapacity room)
 {
@@ -22,6 +25,7 @@ shape_of(const PfoEncoding *encoding, PfoForestCapacity room)
 	return shape;
 }
 
+/* Reserves bytes on a cache line's boundary, and returns their offset. */
 static size_t
 place(size_t *end, size_t bytes)
 {

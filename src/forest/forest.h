@@ -1,13 +1,24 @@
 /*
- * A forest: the hash trees over the first pages of one journal, with a 1-bit code
- * and a digest for each of their entries. It is one block of shared memory, and only
- * a cache: it holds no sketch, and a flush makes it useless.
+ * This folder keeps the newest entries searchable in shared memory, much as an LSM tree's
+ * memtable does. The journal is the truth, and a forest is only a cache over it.
  *
- * A fitted index's keys come from a guide, and its codes lie in the trees' buckets. A
- * keyed one's come from hyperplanes or terms, and its codes lie in the entries' order.
+ *   registry     the shared state of each index and each worker
+ *   area         the dynamic shared memory that holds all forests
+ *   actors       the writers that fill a forest from the journal
+ *   centroids    a fitted forest's coarse quantizer
+ *   buckets      its inverted lists
+ *   digests      what a forest keeps for filters
  *
- * Entries are numbered from the journal's head. Each actor has applied some
- * number of whole pages, and a reader may use as many as all of them have.
+ * A forest is one block of shared memory: the hash trees over the first pages of one
+ * journal, with a RaBitQ code and a digest for each entry. It holds no sketch, and a
+ * flush makes it useless.
+ *
+ * In a fitted index an entry's key is the number of its nearest centroid, and its code
+ * lies in that bucket. In a keyed one the keys come from LSH or from terms, and the codes
+ * lie in the order of the entries.
+ *
+ * Entries are numbered from the journal's head. Each actor has applied some number of
+ * whole pages, and a reader may use as many as all of them have.
  */
 #ifndef PFO_FOREST_FOREST_H
 #define PFO_FOREST_FOREST_H
@@ -21,15 +32,16 @@
 #include "search/journal_source.h"
 
 /*
- * With no guide, a leaf's value is an entry's number, and for a term its share of the
- * entry's scale. With one, it is the number of a block.
+ * In a keyed forest, a leaf's value is an entry's number above these bits. For a term,
+ * the bits hold its weight as a share of the entry's heaviest. In a fitted forest the
+ * value is the number of a block.
  */
 #define PFO_LEAF_WEIGHT_BITS 8
 #define PFO_LEAF_WEIGHT_MAX ((1 << PFO_LEAF_WEIGHT_BITS) - 1)
 
 #define PFO_FOREST_BLOCK 32
 
-/* Some members of a guide's bucket. */
+/* Some members of a fitted forest's bucket, with their codes. */
 typedef struct PfoForestBlock
 {
 	pg_atomic_uint32 count;
@@ -51,7 +63,7 @@ typedef struct PfoForestCapacity
 	uint32 entries; /* a multiple of PFO_BATCH_MAX */
 	uint32 pages;
 	size_t leaves;
-	uint32 buckets; /* of a guide; 0 for none */
+	uint32 buckets; /* 0 in a keyed forest */
 } PfoForestCapacity;
 
 /* Each bucket has a block that is not full, and a stopped actor may have lost one. */
@@ -71,7 +83,7 @@ typedef struct PfoForest
 	bool full;
 	bool has_unranked;
 	int actor_count;
-	uint32 bucket_count; /* of its guide; 0 for none */
+	uint32 bucket_count; /* 0 in a keyed forest */
 	size_t block_size;
 	pg_atomic_uint32 blocks_used;
 
@@ -92,13 +104,13 @@ typedef struct PfoForest
 
 #define PFO_FOREST_PART(type, forest, at) ((type *) ((char *) (forest) + (forest)->at))
 
-/* One more than the pages applied, as in PfoJournalSource. */
+/* Where each applied page starts, and then where the next one does. */
 #define pfo_forest_pages(forest) PFO_FOREST_PART(PfoJournalPage, forest, pages_at)
 /* For each entry, whether it is a NULL or a zero vector. */
 #define pfo_forest_unranked(forest) PFO_FOREST_PART(bool, forest, unranked_at)
 /* Sparse: the heaviest weight of each entry. */
 #define pfo_forest_scales(forest) PFO_FOREST_PART(float, forest, scales_at)
-/* Dense: one for each bucket of the guide, or else for each batch of PFO_BATCH_MAX. */
+/* Dense: one for each bucket if fitted, or else for each batch of PFO_BATCH_MAX. */
 #define pfo_forest_spreads(forest) PFO_FOREST_PART(PfoSpread, forest, spreads_at)
 #define pfo_forest_digests(forest) PFO_FOREST_PART(PfoDigests, forest, digests_at)
 #define pfo_forest_trees(forest) PFO_FOREST_PART(PfoTrees, forest, trees_at)
@@ -110,7 +122,9 @@ pfo_forest_batch(const PfoForest *forest, int padded, uint32 number)
 		   number * pfo_batch_size(padded, PFO_BATCH_MAX);
 }
 
-/* Takes away the bounds of those among up to 64 entries that have no bit in "wanted". */
+/*
+ * Among up to 64 entries, makes the bound infinite for each that has no bit in "wanted".
+ */
 static inline void
 pfo_forest_mask(double *bounds, int count, uint64 wanted)
 {
@@ -124,7 +138,10 @@ extern void pfo_forest_init(PfoForest *forest, const PfoEncoding *encoding,
 							PfoForestCapacity room, const PfoCentroids *centroids,
 							const PfoIdentity *identity, const PfoMeta *meta);
 
-/* Codes an entry against a mean, or against none, and widens the spread to take it in. */
+/*
+ * Writes an entry's code against a centroid, or against the centre if that is NULL, and
+ * widens the batch's radius and error to take the entry in.
+ */
 extern void pfo_forest_code(const PfoEncoding *encoding, const PfoEntry *entry,
 							const PfoSketch *centroid, void *batch, int room, int place,
 							PfoSpread *spread);

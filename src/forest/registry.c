@@ -1,5 +1,5 @@
 /*
- * Attaching to the registry, and finding an index's station in it.
+ * Attaching to the registry, and finding an index's shared state in it.
  */
 #include "postgres.h"
 
@@ -13,7 +13,7 @@
 /* A library with another layout of shared memory must use another name. */
 #define REGISTRY_NAME "pfo registry 2"
 
-/* How many stations, in a row, an index can be in. */
+/* The table is a set-associative cache: an index can be in this many places in a row. */
 #define WAYS 8
 
 int pfo_max_workers = 2;

@@ -1,9 +1,9 @@
 /*
- * The little shared memory that pfo has without being preloaded: a table of the
- * indexes that have asked for work, and a table of workers.
+ * The little shared memory that pfo has without being preloaded: a table with the shared
+ * state of each index that has asked for work, and a table of workers.
  *
- * Lock order: memory_lock, then a station's forest_lock. The registry's lock is
- * never held together with another.
+ * Lock order: memory_lock, then an index's forest_lock. The registry's lock is never held
+ * together with another.
  */
 #ifndef PFO_FOREST_REGISTRY_H
 #define PFO_FOREST_REGISTRY_H
@@ -31,22 +31,22 @@ typedef struct PfoRequest
 } PfoRequest;
 
 /*
- * An index's place in shared memory. Another index may take it over at any
- * time, so a forest says for itself whose it is.
+ * An index's shared state: its schedule and its forest. Another index may take it over at
+ * any time, so a forest says for itself whose it is.
  */
 typedef struct PfoStation
 {
 	/* Under the registry's lock. */
 	PfoRequest request;
-	bool wanted;
-	bool needs_revisit; /* it has been flushed since its snapshots were last tidied */
+	bool wanted;		/* work has been asked for, and no worker has taken that up */
+	bool needs_revisit; /* look for more work once the index is quiet */
 	TimestampTz wanted_at;
 	TimestampTz work_after;		/* work on it failed: leave it alone until then */
 	TimestampTz forest_after;	/* it can have no more forest until then */
-	TimestampTz budget_since;	/* for merges that could wait; 0 while it is quiet */
-	double merge_time_per_page; /* microseconds for each page merged; 0 until measured */
+	TimestampTz budget_since;	/* optional merges earn time from then; 0 if quiet */
+	double merge_time_per_page; /* in microseconds; 0 until measured */
 	TimestampTz shrink_after;	/* 0 unless it is to shrink */
-	int shrink_tries;			/* that came to nothing since it went quiet */
+	int shrink_tries;			/* that made no progress since the index went quiet */
 
 	/* Shared to read a forest or add to it, exclusive to replace it. */
 	LWLock forest_lock;
@@ -98,7 +98,10 @@ extern PfoRegistry *pfo_registry(void);
 /* Takes no lock, so the answer may be out of date. NULL if there is none. */
 extern PfoStation *pfo_station_find(const PfoIdentity *identity);
 
-/* Finds or takes over a station. The caller holds the registry's lock. */
+/*
+ * Finds an index's shared state, or takes over the least recently used. The caller holds
+ * the registry's lock.
+ */
 extern PfoStation *pfo_station_claim(const PfoRequest *request);
 
 /* Whether workers could ever see this index, as it is now. */

@@ -12,14 +12,17 @@
 /* Writes the section, from the rows that the writer has been given. */
 extern void pfo_columns_write(PfoSnapshotWriter *writer);
 
-/* Postings between checkpoints, which then take a byte for each posting. */
+/*
+ * The postings between two checkpoints. A checkpoint has a bit for each row, so one for
+ * each eighth of the rows costs a byte for each posting.
+ */
 static inline uint32
 pfo_checkpoint_step(uint32 rows)
 {
 	return Max(rows / 8, 1024);
 }
 
-/* In a bitmap with a bit for each row, from the lowest bit of each word up. */
+/* The words of a bitmap with a bit for each row, from the lowest bit of each word up. */
 static inline size_t
 pfo_bitmap_words(uint32 rows)
 {
@@ -46,7 +49,9 @@ extern bool pfo_column_open(const PfoIndex *index, const PfoEncoding *encoding,
 extern bool pfo_column_mark(const PfoColumn *column, const PfoKeyRange *ranges, int count,
 							uint64 *bitmap);
 
-/* Gives a sort each posting, in order: its row * INDEX_MAX_KEYS + "number", and its key.
+/*
+ * Puts each posting into a sort, as the pair (row * INDEX_MAX_KEYS + "number", key). That
+ * brings the keys back into the order of the rows.
  */
 extern bool pfo_column_invert(const PfoColumn *column, int number, PfoPairSort *sort);
 

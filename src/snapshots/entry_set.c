@@ -1,6 +1,6 @@
 /*
- * Fitting wants sketches at a fixed distance from one another, so all else that an entry
- * may have lies apart.
+ * Fitting wants the sketches in one array with a fixed stride. So the parts of varying
+ * size, which are filter keys and the entries without a sketch, are kept apart from it.
  */
 #include "postgres.h"
 
@@ -41,7 +41,9 @@ pfo_entry_set_share(const PfoEntrySet *set, const PfoEntry *entry)
 	if (pfo_entry_ranked(entry))
 		apart = entry->has_keys ? apart - entry->sketch_size : 0;
 
-	/* Those parts grow by doubling. */
+	/*
+	 * The parts that are kept apart count twice, because their buffers grow by doubling.
+	 */
 	return (pfo_entry_ranked(entry) ? 1.0 / set->capacity : 0) +
 		   2.0 * (double) apart / (double) set->memory;
 }

@@ -9,11 +9,11 @@
 #include "core/fit.h"
 #include "snapshots/writer.h"
 
-/* A ranked entry. Its sketch follows. */
+/* A ranked entry, which is one that has a sketch. The sketch follows. */
 typedef struct PfoEntryRecord
 {
-	uint32 group;
-	uint32 keys; /* where among the set's keys, if it has any */
+	uint32 group; /* the bucket that it was in before */
+	uint32 keys;  /* the offset of its filter keys in the set's, if it has any */
 	ItemPointerData tid;
 	bool has_keys;
 } PfoEntryRecord;
@@ -34,13 +34,13 @@ typedef struct PfoEntrySet
 extern PfoEntrySet *pfo_entry_set_create(const PfoEncoding *encoding, size_t memory);
 extern void pfo_entry_set_free(PfoEntrySet *set);
 
-/* The share of a set that an entry takes, with what fitting needs for it. */
+/* The share of the set's memory that an entry takes, with what fitting needs for it. */
 extern double pfo_entry_set_share(const PfoEntrySet *set, const PfoEntry *entry);
 
-/* Does not ask whether there is room. */
+/* The set grows past its memory if it must. The caller keeps count of the shares. */
 extern void pfo_entry_set_add(PfoEntrySet *set, const PfoEntry *entry, uint32 group);
 
-/* Puts an entry's sketch in the place of another. */
+/* Overwrites the sketch of an earlier entry, for a set that is a reservoir sample. */
 extern void pfo_entry_set_replace(PfoEntrySet *set, uint32 number, const PfoEntry *entry);
 
 static inline PfoEntryRecord *
@@ -55,7 +55,7 @@ extern PfoItems pfo_entry_set_items(const PfoEntrySet *set);
 extern void pfo_entry_set_get(const PfoEntrySet *set, uint32 number, bool sketch,
 							  PfoEntryBuffer *buffer);
 
-/* The other entries in turn, from *offset = 0. NULL after the last. */
+/* The entries without a sketch, in turn, from *offset = 0. NULL after the last. */
 extern const PfoEntry *pfo_entry_set_unranked(const PfoEntrySet *set, int *offset);
 
 #endif

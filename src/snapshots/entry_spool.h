@@ -1,5 +1,5 @@
 /*
- * Entries in a spool.
+ * Writes entries to a spool, and reads them back.
  */
 #ifndef PFO_SNAPSHOTS_ENTRY_SPOOL_H
 #define PFO_SNAPSHOTS_ENTRY_SPOOL_H

@@ -1,6 +1,8 @@
 /*
- * Fitted snapshots: buckets fitted to their entries, under a directory that is
- * built in the same way from the buckets' means.
+ * Fitted snapshots are IVF indexes. k-means groups the entries into buckets, the inverted
+ * lists, and each bucket stores its members' sketches and RaBitQ codes. The centroids are
+ * grouped and coded in the same way, level upon level, so the coarse quantizer is a tree
+ * with one root. That tree is the snapshot's directory.
  */
 #ifndef PFO_SNAPSHOTS_FITTED_H
 #define PFO_SNAPSHOTS_FITTED_H
@@ -17,9 +19,13 @@ extern bool pfo_fitted_read_sketch(PfoSectionReader *reader, const PfoEncoding *
 extern bool pfo_fitted_check(const PfoIndex *index, const PfoEncoding *encoding,
 							 PfoSnapshot *snapshot);
 
+/* The most ways in which entries that outgrow memory are split at once. */
 #define PFO_CELLS_MAX 64
 
-/* Cells that divide "fill" sets' worth of entries, of which this set is a sample. */
+/*
+ * Trains the centroids that split a large input into parts that fit in memory. "set" is a
+ * sample of the input, and "fill" says how many full sets the input would make.
+ */
 extern PfoKmeans *pfo_fitted_train_split(const PfoEntrySet *set, double fill,
 										 PfoRandom *random);
 
@@ -35,13 +41,17 @@ extern uint64 *pfo_fitted_bucket_starts(const PfoIndex *index,
 										PfoSnapshot *snapshot);
 
 /*
- * Where the spans of a level's nodes start in their section. Each node's span is its
- * first row, and the next span ends it. Snapshots of version 1 have none.
+ * The rows under a node are consecutive, and the section of spans has the first of them
+ * for each node. This gives the offset there of a level's spans. Snapshots of format 1
+ * have none.
  */
 extern uint64 pfo_fitted_spans_at(const PfoCodec *codec, const PfoSnapshotHeader *header,
 								  int level);
 
-/* How much of a bucket's squared radius counts against it. */
+/*
+ * Buckets are ranked by the squared distance to their centroids, plus this share of their
+ * squared radius: of two that are equally far, the tighter comes first.
+ */
 #define PFO_RADIUS_SHARE 0.35
 
 static inline size_t
@@ -65,9 +75,10 @@ pfo_node_valid(const PfoCodec *codec, const PfoNode *node)
 }
 
 /*
- * A bucket's score is the key of its mean, less this. Under an inner product,
- * the best member of a wide bucket lies well beyond the mean. Otherwise a score
- * below 0 says that the query is within the sketches' own error of the bucket.
+ * Buckets are visited in order of the key of their centroid, less this. Under an inner
+ * product, the best member of a wide bucket lies well beyond the centroid. Under the
+ * other metrics a result below 0 says that the query is within the sketches' own error of
+ * the bucket.
  */
 static inline double
 pfo_node_discount(const PfoCodec *codec, PfoSpread spread)

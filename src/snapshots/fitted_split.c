@@ -1,18 +1,24 @@
 /*
  * Takes any number of entries for fitted snapshots. They gather in memory. If they
- * outgrow it they go to a file instead, and memory keeps a sample; cells fitted to the
- * sample then split the file into smaller ones, each of which is taken in the same way.
- * What fits becomes a snapshot, so each covers a region of the space.
+ * outgrow it they go to a file instead, and memory keeps a reservoir sample. k-means on
+ * the sample then splits the file into smaller ones, each of which is taken in the same
+ * way. What fits becomes a snapshot, so each covers a region of the space.
  */
 #include "postgres.h"
 
 #include "snapshots/entry_spool.h"
 #include "snapshots/fitted.h"
 
-/* Cells that are still too large at this depth are hardly to be told apart. */
+/*
+ * Entries that still outgrow memory after this many splits can hardly be told apart, and
+ * are written in the order in which they come.
+ */
 #define DEPTH_MAX 8
 
-/* How full the cells are on average, so that few come out too large. */
+/*
+ * A split aims to fill this share of memory with each part, so that few come out too
+ * large and need another.
+ */
 #define CELL_FILL 0.6
 
 typedef struct Splitter
@@ -20,7 +26,7 @@ typedef struct Splitter
 	PfoWriter *writer;
 	int depth;
 	PfoEntrySet *set;
-	double fill;   /* in sets' worth */
+	double fill;   /* 1 is all that fits in memory */
 	uint32 ranked; /* seen so far */
 	PfoSpool *overflow;
 } Splitter;
@@ -83,7 +89,7 @@ pfo_fitted_add(void *state, const PfoEntry *entry, uint32 group)
 	Splitter *splitter = state;
 	PfoWriter *writer = splitter->writer;
 
-	/* A build may learn the index's size only from its first vector. */
+	/* A build may learn the index's dimensions only from its first vector. */
 	if (splitter->set && splitter->set->encoding != writer->encoding)
 		write_set(splitter);
 	if (splitter->set && splitter->fill >= 1 && !splitter->overflow)

@@ -1,13 +1,15 @@
 /*
- * Writes one fitted snapshot from entries in memory. It fits the entries into buckets,
- * the buckets' means into nodes, and so on up to a root. Then it lays each level out in
- * the order of the one above, so that the rows under any node are consecutive.
+ * Writes one fitted snapshot from entries in memory. It clusters the entries into
+ * buckets, the buckets' centroids into nodes, and so on up to a root. Then it lays each
+ * level out in the order of the one above, so that the rows under any node are
+ * consecutive.
  */
 #include "postgres.h"
 
 #include "snapshots/columns.h"
 #include "snapshots/fitted.h"
 
+/* The sections of the last level hold the spans and the filter columns instead. */
 #define LEVELS_MAX (PFO_MAX_LEVELS - 2)
 
 /* The items of one level, and the buckets that they form. */
@@ -62,7 +64,11 @@ load_members(const Level *level, uint32 bucket, const PfoSketch **members)
 	return count;
 }
 
-/* Numbers the groups that are present without gaps, and keeps their order. */
+/*
+ * Fits buckets from those that the entries were in before. pfo_refit() wants them
+ * numbered without gaps, and the kept ones first, so this renumbers them in the same
+ * order.
+ */
 static PfoBuckets
 refit(PfoWriter *writer, const PfoEntrySet *set, const PfoItems *items)
 {
@@ -130,6 +136,7 @@ fit_levels(Fitted *fitted)
 	}
 }
 
+/* Orders each level's buckets as their nodes will lie in the level above. */
 static void
 order_levels(Fitted *fitted, int top)
 {
@@ -149,7 +156,10 @@ order_levels(Fitted *fitted, int top)
 	}
 }
 
-/* What a member brings to its bucket's spread. */
+/*
+ * A member's own radius and sketch error, and the discount that its code must carry. The
+ * member is an entry, or else the centroid of a node.
+ */
 static PfoSpread
 spread_of(const Fitted *fitted, bool entry, const PfoSketch *sketch, double *discount)
 {
@@ -165,7 +175,7 @@ spread_of(const Fitted *fitted, bool entry, const PfoSketch *sketch, double *dis
 	return node->spread;
 }
 
-/* Also sets the node's count and spread. */
+/* Writes a bucket's batch of codes, and sets its node's count, radius and error. */
 static void
 write_codes(Fitted *fitted, const Level *level, uint32 bucket, PfoNode *node)
 {
@@ -198,7 +208,7 @@ write_codes(Fitted *fitted, const Level *level, uint32 bucket, PfoNode *node)
 					 pfo_batch_size(codec->padded, room));
 }
 
-/* In place of write_codes(), for entries that have none. */
+/* Sets the same for a bucket of entries that have no codes. */
 static void
 measure_bucket(const Fitted *fitted, const Level *level, uint32 bucket, PfoNode *node)
 {

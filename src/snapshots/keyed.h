@@ -1,7 +1,8 @@
 /*
- * Keyed snapshots, the paper's own: the entries once, and for each table the
- * buckets in key order, behind a Bloom filter. Sparse vectors are filed by
- * their terms instead, each term's postings from the heaviest down.
+ * Keyed snapshots hold each entry once, and postings that lead to it from its keys. For
+ * dense vectors those are the paper's LSH tables: the slots of the hash trees in key
+ * order, behind a Bloom filter. For sparse vectors they are inverted lists, one for each
+ * term, from the heaviest posting down.
  */
 #ifndef PFO_SNAPSHOTS_KEYED_H
 #define PFO_SNAPSHOTS_KEYED_H

@@ -76,7 +76,10 @@ pfo_keyed_read_postings(const PfoIndex *index, const PfoEncoding *encoding,
 	return true;
 }
 
-/* Each entry must be named by as many postings as it has filings: compare two sums. */
+/*
+ * Each entry must have one posting for each table or term that it is under. This compares
+ * two sums of hashes of row numbers, which needs no memory for each row.
+ */
 static bool
 check_postings(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *snapshot,
 			   uint64 postings)

@@ -1,6 +1,6 @@
 /*
- * Writes keyed snapshots, a new one each time that one is full. Items go to the stream as
- * they come. Their postings are sorted, and split into buckets on the way out.
+ * Writes keyed snapshots, and starts a new one whenever one is full. Sketches go to the
+ * stream as they come. Their postings are sorted, and grouped into slots on the way out.
  */
 #include "postgres.h"
 
@@ -15,8 +15,7 @@ typedef struct KeyedWriter
 	PfoWriter *owner;
 	PfoSnapshotWriter *writer; /* NULL between snapshots */
 	uint64 bytes;			   /* about what it will take */
-	/* Of rows: dense ones by table and address, sparse ones by term and falling weight.
-	 */
+	/* The postings: dense by table and address, sparse by term and falling weight. */
 	PfoPairSort *sort;
 	uint32 rows;
 	PfoExtents last_extents;

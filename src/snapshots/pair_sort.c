@@ -52,7 +52,9 @@ pfo_pair_sort_begin(size_t memory)
 	return sort;
 }
 
-/* A byte at a time from the lowest, passing over those in which all pairs agree. */
+/*
+ * A radix sort from the lowest byte up, which skips the bytes in which all pairs agree.
+ */
 static PfoPair *
 sort_in_memory(PfoPairSort *sort)
 {

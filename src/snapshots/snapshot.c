@@ -6,7 +6,10 @@
 #include "pages/cache.h"
 #include "snapshots/snapshot.h"
 
-/* The most that a process copies of one index. Each snapshot gets its share. */
+/*
+ * The most that a process copies of one index's directories. Each snapshot gets a share
+ * by its size, and the whole stays under the limit of pages/cache.c.
+ */
 #define COPY_BYTES ((uint64) 12 * 1024 * 1024)
 
 static void

@@ -1,6 +1,13 @@
 /*
- * An open snapshot: what is common to both kinds, and the interface that each
- * of them implements.
+ * This folder writes, reads and checks one snapshot. A snapshot is to pfo what an SSTable
+ * is to LevelDB: a batch of entries, arranged for search, that is written once and never
+ * added to. It is one stream, divided into sections, and is of one of two kinds:
+ *
+ *   fitted   an IVF index, with a tree of centroids above its buckets
+ *   keyed    the paper's LSH tables, or the inverted lists of sparse vectors
+ *
+ * This header has what an open snapshot of either kind offers, and the interface that
+ * each kind implements.
  */
 #ifndef PFO_SNAPSHOTS_SNAPSHOT_H
 #define PFO_SNAPSHOTS_SNAPSHOT_H
@@ -13,6 +20,7 @@
 typedef struct PfoWriter PfoWriter;
 typedef struct PfoSnapshotOps PfoSnapshotOps;
 
+/* The sections that lead to the entries, of which a process may keep copies. */
 #define PFO_FIRST_COPIED_SECTION PFO_ITEMS_SECTION(1)
 #define PFO_LAST_COPIED_SECTION PFO_SPANS_SECTION
 
@@ -21,7 +29,7 @@ typedef struct PfoSectionCopy
 {
 	char *bytes;
 	bool *filled;
-	uint64 missing; /* bytes */
+	uint64 missing; /* the bytes that are not filled yet */
 } PfoSectionCopy;
 
 typedef struct PfoSnapshot
@@ -73,8 +81,9 @@ pfo_header_rows(const PfoSnapshotHeader *header)
 extern const PfoSnapshotOps *pfo_snapshot_ops(const PfoIndex *index, int kind);
 
 /*
- * Each is valid until the current memory context goes, and NULL if the pages
- * have been reused. The first is for searches: it comes from the cache.
+ * These open a snapshot, which is valid until the current memory context goes. They
+ * return NULL if its pages have been reused. The first is for searches, and uses the
+ * cache.
  */
 extern PfoSnapshot *pfo_snapshot_cached(const PfoIndex *index, const PfoMeta *meta,
 										const PfoListed *listed);
@@ -99,7 +108,7 @@ pfo_snapshot_view(const PfoIndex *index, PfoSnapshot *snapshot, int section,
 	return pfo_snapshot_hold(index, snapshot, NULL, section, offset, size, scratch);
 }
 
-/* Start loading a range: from memory into the CPU's cache, and from disk. */
+/* These start loading a range: from a buffer into the CPU's cache, and from disk. */
 extern void pfo_snapshot_warm(const PfoSnapshot *snapshot, int section, uint64 offset,
 							  size_t size);
 extern void pfo_snapshot_prefetch(const PfoIndex *index, const PfoSnapshot *snapshot,
@@ -113,6 +122,8 @@ extern void pfo_snapshot_corrupt(const PfoIndex *index, const PfoSnapshot *snaps
 
 extern PfoSectionReader *pfo_section_reader(const PfoIndex *index, PfoSnapshot *snapshot,
 											int section);
+
+/* False if the pages have been reused. Reading past the section's end is corruption. */
 extern bool pfo_section_read(PfoSectionReader *reader, void *out, size_t size);
 
 #endif

@@ -36,7 +36,10 @@ extern void pfo_snapshot_close_section(PfoSnapshotWriter *writer, int section);
 extern void pfo_snapshot_spooled_section(PfoSnapshotWriter *writer, int section,
 										 PfoSpool *spool);
 
-/* Writes the rows and the manifest, adds it to the owner's, and frees the writer. */
+/*
+ * Writes the TIDs and the block map, hands the snapshot to the owner, and frees the
+ * writer.
+ */
 extern void pfo_snapshot_finish(PfoSnapshotWriter *writer);
 
 #endif

@@ -1,6 +1,6 @@
 /*
  * Writes entries, given in any order, as snapshots of bounded size, within a limit on
- * memory. Builds, flushes and merges all come through here.
+ * memory. Builds, flushes and compactions all come through here.
  */
 #ifndef PFO_SNAPSHOTS_WRITER_H
 #define PFO_SNAPSHOTS_WRITER_H
@@ -12,7 +12,10 @@
 /* More memory than this makes no snapshot larger, so that any worker can merge it. */
 #define PFO_WRITER_MEMORY_MAX ((size_t) 64 * 1024 * 1024)
 
-/* A keyed snapshot need not fit in memory, and each costs a query a search of its own. */
+/*
+ * The size of a full keyed snapshot. It need not fit in memory, and each costs a query a
+ * search of its own, so it is several times the writer's memory.
+ */
 #define PFO_KEYED_BYTES(memory) (4 * (uint64) Min(memory, PFO_WRITER_MEMORY_MAX))
 
 struct PfoWriter
@@ -26,14 +29,16 @@ struct PfoWriter
 
 	/* The caller may set these. */
 	uint32 kept;	  /* the groups below this are buckets to keep, as for pfo_refit() */
-	bool never_split; /* a keyed snapshot is not to be ended for its size */
+	bool never_split; /* write one keyed snapshot, however large */
 	void (*on_row_written)(void *argument);
 	void *argument;
 
-	void *state; /* the kind's */
+	void *state; /* of the snapshot kind's writer, or NULL if nothing is added yet */
 	MemoryContext state_context;
 
-	/* Not listed yet, and not calibrated. Listing them ends the series. */
+	/*
+	 * The snapshots written so far. They are not calibrated, and not in the manifest yet.
+	 */
 	PfoSeries series;
 	PfoListed *written;
 	uint32 count;
@@ -61,19 +66,23 @@ extern PfoWriter *pfo_writer_begin(const PfoIndex *index, const PfoMeta *meta,
 extern void pfo_writer_add(PfoWriter *writer, const PfoEntry *entry, uint32 group);
 
 /*
- * Writes all that was added since the last call, for a tier and a region. If that takes
- * several fitted snapshots, young ones get a region to share, and any others become the
- * bases of new regions. So does a base for region 0. More may be added afterwards.
+ * Writes all that was added since the last call, for a tier and a region. More may be
+ * added afterwards.
+ *
+ * If that takes several snapshots, young ones all get the first one's id as their region,
+ * and any others each become the base of a new region. A base for region 0 starts a new
+ * region too.
  */
 extern void pfo_writer_write(PfoWriter *writer, uint32 tier, uint64 region);
 
-/* For the snapshots that other writers made: to list them, and to calibrate them. */
+/* A parallel build's leader takes over its workers' snapshots and samples with these. */
 extern void pfo_writer_adopt(PfoWriter *writer, const PfoListed *listed);
 extern void pfo_writer_sample(PfoWriter *writer, const PfoEntry *entry);
 
 /*
- * Keeps a sample that is even and in random order at every moment, in the memory
- * context of its array. "seen" entries came before this one.
+ * Offers an entry to a reservoir sample, which is uniform and in random order at every
+ * moment. "seen" entries came before it. A copy goes into the memory context of the
+ * array.
  */
 extern void pfo_reservoir_add(PfoEntry **samples, uint32 room, uint64 seen,
 							  PfoRandom *random, const PfoEntry *entry);

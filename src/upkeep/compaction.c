@@ -1,9 +1,9 @@
 /*
- * Carrying out a step.
+ * Carrying out a compaction.
  *
- * A step holds its inputs' locks until it has published. VACUUM marks a snapshot under
- * the same lock, so it either comes before the step reads that snapshot, or finds the
- * results in its place.
+ * A compaction holds its inputs' locks until it has published. VACUUM marks a snapshot
+ * under the same lock, so it either comes before the compaction reads that snapshot, or
+ * finds the results in its place.
  */
 #include "postgres.h"
 
@@ -19,6 +19,7 @@
 #include "upkeep/compaction.h"
 #include "upkeep/distribute.h"
 
+/* See has_room(): 8 MB, and a sixth of the index. */
 #define SMALL_COMPACTION_PAGES 1024
 #define SPARE_SHARE 6
 
@@ -31,7 +32,10 @@ typedef struct Compaction
 	PfoDistributor *distributor;
 	PfoSnapshot *inputs[PFO_INPUTS_MAX];
 
-	/* Of the input in hand. */
+	/*
+	 * For the input being read. A bucket's number serves the writer as its entries'
+	 * group, and the numbers run on from one input to the next.
+	 */
 	uint64 *bucket_starts;
 	uint32 next_row;
 	uint32 group;
@@ -135,7 +139,11 @@ read_input(Compaction *compaction, uint32 number)
 		pfree(compaction->bucket_starts);
 }
 
-/* A layer of pending snapshots needs the same probes however its parts are joined. */
+/*
+ * Pending snapshots are searched as one, and need the same probes however they are
+ * joined. So a merge of them is not calibrated again: it takes its inputs' mean, weighted
+ * by their entries. False for any other result.
+ */
 static bool
 inherit_probes(const Compaction *compaction)
 {
@@ -217,7 +225,7 @@ unlock_inputs(const PfoIndex *index, const PfoCompactionPlan *plan, uint32 count
 		pfo_unlock(index, plan->inputs[i].id);
 }
 
-/* The inputs are locked, and it unlocks them. */
+/* The caller has locked the inputs, and this unlocks them. */
 static void
 compact(const PfoIndex *index, const PfoCompactionPlan *plan)
 {
@@ -240,7 +248,10 @@ compact(const PfoIndex *index, const PfoCompactionPlan *plan)
 	pfo_offers_done(index);
 }
 
-/* Locks all inputs and rereads their listings. Else returns the one that it could not. */
+/*
+ * Locks all inputs without waiting, and rereads their entries in the manifest. If one is
+ * locked or gone, it returns that one and holds no lock. Otherwise it returns NULL.
+ */
 static const PfoListed *
 lock_inputs(const PfoIndex *index, PfoCompactionPlan *plan)
 {
@@ -261,8 +272,9 @@ lock_inputs(const PfoIndex *index, PfoCompactionPlan *plan)
 }
 
 /*
- * A step needs room for its results beside its inputs. So it runs beside others only if
- * it is small, or if all of them together fit the free pages or a share of the index.
+ * A compaction needs room for its results beside its inputs. So it runs beside others
+ * only if it is small, or if all of them together fit the free pages or a share of the
+ * index.
  */
 static bool
 has_room(const PfoIndex *index, const PfoList *list, const PfoCompactionPlan *plan)
@@ -282,8 +294,9 @@ has_room(const PfoIndex *index, const PfoList *list, const PfoCompactionPlan *pl
 }
 
 /*
- * Plans a step without the snapshots that are "busy", and takes it. It passes over a
- * locked snapshot, or waits for it while it holds no other. 0 if nothing is due.
+ * Picks a compaction without the snapshots that are "busy", and runs it. It passes over a
+ * locked snapshot or, with "wait", waits for it while it holds no other. Returns the
+ * pages of the inputs, or 0 if nothing is due.
  */
 static uint64
 pick_and_compact(const PfoIndex *index, PfoCompactionPolicy policy, PfoList busy,
@@ -337,7 +350,7 @@ list_young(const PfoList *list)
 	return (PfoList){count, young};
 }
 
-/* False if nothing was due. */
+/* Runs one compaction that leaves the young snapshots alone. False if none was due. */
 static bool
 compact_regions(const PfoIndex *index, PfoCompactionPolicy policy)
 {
@@ -354,8 +367,9 @@ compact_regions(const PfoIndex *index, PfoCompactionPolicy policy)
 }
 
 /*
- * Writers could keep this going for ever. So each phase takes only as many steps as the
- * snapshots that are there at its start can need.
+ * The first phase sends the young snapshots to their regions, and the second merges
+ * within the regions. Writers could keep either going for ever, so each runs only as many
+ * compactions as the snapshots that are there at its start can need.
  */
 void
 pfo_compact_fully(const PfoIndex *index)

@@ -1,6 +1,15 @@
 /*
- * Takes steps of upkeep: each replaces some snapshots by others, without their dead
- * entries. A step is bounded in size, and several processes may take steps at once.
+ * This folder replaces some of an index's snapshots by others, as an LSM tree does.
+ *
+ *   flush               turns the journal into a young snapshot
+ *   compaction_policy   chooses the next compaction
+ *   compaction          carries it out: a merge, or a distribution among the regions
+ *   calibrate           measures how many probes a new snapshot needs
+ *   reclaim             finds the free pages that a crash or a cancel has lost
+ *   pack, shrink        give the end of the file back to the system
+ *
+ * A compaction rewrites its inputs without their dead entries. It is bounded in size, and
+ * several processes may run one each at once.
  */
 #ifndef PFO_UPKEEP_COMPACTION_H
 #define PFO_UPKEEP_COMPACTION_H
@@ -8,14 +17,14 @@
 #include "pages/list.h"
 #include "upkeep/compaction_policy.h"
 
-/* What a user's statement may be made to wait for. */
+/* The largest compaction that a user's statement may be made to wait for: 32 MB. */
 #define PFO_SHORT_COMPACTION_PAGES 4096
 
-/* Whether the policy would merge anything, if no snapshot were locked. */
+/* Whether the policy would compact anything, if no snapshot were locked. */
 extern bool pfo_compaction_due(const PfoMeta *meta, const PfoList *list,
 							   PfoCompactionPolicy policy);
 
-/* The steps that could all be taken at once. Their results may need further ones. */
+/* The compactions that could all run at once. Their results may need further ones. */
 typedef struct PfoBacklog
 {
 	uint64 count;
@@ -25,7 +34,10 @@ typedef struct PfoBacklog
 extern PfoBacklog pfo_compaction_backlog(const PfoMeta *meta, const PfoList *list,
 										 PfoCompactionPolicy policy, uint64 most);
 
-/* Takes one step, among the snapshots that are not locked. Returns its inputs' pages. */
+/*
+ * Runs one compaction among the snapshots that are not locked. Returns the pages of its
+ * inputs, or 0 if none was due or the file has no room for it just now.
+ */
 extern uint64 pfo_compact_once(const PfoIndex *index, PfoCompactionPolicy policy);
 
 /* Waits for the snapshots in turn, and merges until each region has only its base. */

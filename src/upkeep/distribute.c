@@ -1,7 +1,8 @@
 /*
- * An entry goes to the region whose mean is nearest. One step serves a bounded number of
- * regions. If there are more, it sends entries to a sample of them first, as a tier of
- * its own, and a later step passes each share on to the regions around it.
+ * An entry goes to the region whose centroid is nearest. One distribution serves a
+ * bounded number of regions. If there are more, it sends the entries to a sample of them,
+ * as snapshots of a wider tier, and a later distribution passes each share on to the
+ * regions around it.
  */
 #include "postgres.h"
 
@@ -10,7 +11,7 @@
 #include "snapshots/fitted.h"
 #include "upkeep/distribute.h"
 
-/* Each tier above the pending one has a region in so many of those of the tier below. */
+/* Each wider tier serves one in 2^4 = 16 of the regions of the tier below it. */
 #define SAMPLE_BITS 4
 
 typedef struct Target
@@ -30,13 +31,14 @@ struct PfoDistributor
 	int last;
 };
 
-/* Each has a file's buffer. */
+/* Each target's spool may need a file's buffer, and they get an eighth of the memory. */
 static int
 most_targets(const PfoWriter *writer)
 {
 	return (int) Min(writer->memory / 8 / BLCKSZ, 128);
 }
 
+/* Whether a snapshot is the base of a region in a tier's sample, which a hash decides. */
 static bool
 serves_tier(const PfoListed *listed, uint32 tier)
 {
@@ -55,6 +57,10 @@ count_serving(const PfoList *list, uint32 tier)
 	return count;
 }
 
+/*
+ * Young entries go to the narrowest tier that has few enough regions, and others one tier
+ * down. A tier of fewer than two regions would divide nothing, and is skipped.
+ */
 static uint32
 next_tier(const PfoWriter *writer, const PfoList *list, uint32 from)
 {
@@ -69,7 +75,7 @@ next_tier(const PfoWriter *writer, const PfoList *list, uint32 from)
 	return tier;
 }
 
-/* NULL if the snapshot has gone, or has no ranked entry. */
+/* The centroid of a snapshot's root. NULL if it has gone, or has no ranked entry. */
 static const PfoSketch *
 read_centroid(const PfoWriter *writer, const PfoListed *listed)
 {
@@ -113,6 +119,7 @@ make_quantizer(PfoDistributor *distributor)
 	pfree(point);
 }
 
+/* Keeps only the "count" targets that are nearest to a centroid. */
 static void
 keep_nearest(PfoDistributor *distributor, const PfoSketch *centroid, int count)
 {
@@ -156,7 +163,10 @@ pfo_distribute_begin(PfoWriter *writer, const PfoList *list,
 		unranked = target->centroid ? unranked : listed;
 	}
 
-	/* A dwindled base has to go somewhere: as a new one, it would be due again. */
+	/*
+	 * No other region has a centroid. A base that is being dissolved must still join one
+	 * of them, for as a new base it would be due again at once.
+	 */
 	if (distributor->count == 0 && unranked && plan->tier == PFO_TIER_BASE)
 	{
 		distributor->targets[distributor->count++] =

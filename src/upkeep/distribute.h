@@ -1,6 +1,7 @@
 /*
- * Distributes entries among the regions of a fitted index. A wrong turn here only makes
- * for a worse bucket: no search relies on where an entry lies.
+ * Distributes a compaction's entries among the regions of a fitted index. An entry that
+ * goes to a wrong region only makes for a worse bucket: no search relies on where it
+ * lies.
  */
 #ifndef PFO_UPKEEP_DISTRIBUTE_H
 #define PFO_UPKEEP_DISTRIBUTE_H

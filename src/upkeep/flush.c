@@ -1,5 +1,5 @@
 /*
- * The flush. One change to the metapage lists the snapshot and moves the
+ * The flush. One change to the metapage adds the snapshot to the manifest and moves the
  * journal's head, so each entry is in exactly one of them at every instant.
  */
 #include "postgres.h"
@@ -14,7 +14,10 @@
 #include "upkeep/calibrate.h"
 #include "upkeep/flush.h"
 
-/* Wide entries reach the limit on bytes first: a kilobyte for each of flush_rows. */
+/*
+ * A flush is also due once the journal has a kilobyte for each of flush_rows, which is a
+ * page for every 8. Wide entries reach that limit first.
+ */
 #define ROWS_PER_PAGE 8
 #define PAGES_AT_LEAST 16
 

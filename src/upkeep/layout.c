@@ -1,5 +1,5 @@
 /*
- * Reads the manifests and follows the journal.
+ * Reads the streams' block maps, and follows the journal.
  */
 #include "postgres.h"
 
@@ -10,7 +10,10 @@
 #include "pages/stream.h"
 #include "upkeep/layout.h"
 
-/* Packing tighter than this would move most snapshots for little gain. */
+/*
+ * The limit leaves an eighth more than the pages in use, and a few. Packing tighter than
+ * that would move most snapshots for little gain.
+ */
 #define SLACK_SHARE 8
 #define SLACK_PAGES 4
 

@@ -7,7 +7,7 @@
 
 #include "pages/list.h"
 
-/* The pages of a stream, or of the journal. */
+/* Where the pages of a stream, or of the journal, lie against a limit. */
 typedef struct PfoFootprint
 {
 	BlockNumber limit;
@@ -22,7 +22,7 @@ typedef struct PfoLayout
 	PfoFootprint whole;
 	PfoFootprint journal;
 	PfoFootprint stored_list;
-	PfoFootprint *snapshots; /* in the order of the list */
+	PfoFootprint *snapshots; /* in the order of the manifest */
 } PfoLayout;
 
 /* Takes a cut. The result is in the current memory context. */

@@ -26,7 +26,7 @@ sticks_out(const PfoFootprint *footprint)
 	return footprint->end > footprint->limit;
 }
 
-/* A move that falls short would fall short again. */
+/* If what was moved still lies over the limit, moving it again would do no better. */
 static PfoPacking
 outcome_of(const PfoFootprint *moved)
 {
@@ -52,7 +52,10 @@ copy_stream(const PfoIndex *index, PfoStream *stream, PfoSeries *series, BlockNu
 	return pfo_stream_finish(writer, stream->header, stream->header_size);
 }
 
-/* The snapshot is locked, and it unlocks it. Returns what it has listed instead. */
+/*
+ * Copies a snapshot to the free pages from a block up, and returns the copy's entry in
+ * the manifest. The caller has locked the snapshot, and this unlocks it.
+ */
 static PfoListed
 replace_by_copy(const PfoIndex *index, const PfoListed *listed, BlockNumber from)
 {
@@ -73,6 +76,7 @@ replace_by_copy(const PfoIndex *index, const PfoListed *listed, BlockNumber from
 	return moved;
 }
 
+/* Moves a snapshot under the limit or, with "aside", wholly over it. */
 static PfoPacking
 move_snapshot(const PfoIndex *index, uint64 id, BlockNumber limit, bool aside)
 {
@@ -149,7 +153,7 @@ move_next(const PfoIndex *index)
 		if (!sticks_out(&layout->snapshots[i]))
 			continue;
 
-		/* The copy's manifest may be longer, by at most a run for each page. */
+		/* The copy's block map may be longer, by at most a run for each page. */
 		if (listed->pages + listed->pages / (PFO_PAYLOAD / sizeof(PfoRun)) + 1 <=
 			limit - layout->whole.below)
 			return move_snapshot(index, listed->id, limit, false);
@@ -174,7 +178,7 @@ pfo_pack(const PfoIndex *index, uint64 most_moves)
 		AllocSetContextCreate(CurrentMemoryContext, "pfo pack", ALLOCSET_DEFAULT_SIZES);
 	caller = MemoryContextSwitchTo(context);
 
-	/* After a crash the map may lack the very pages to move to. */
+	/* After a crash the free space map may lack the very pages to move to. */
 	pfo_reclaim_pages(index, NULL);
 	for (; most_moves > 0 && outcome == PFO_PACKING_GOES_ON; most_moves--)
 	{

@@ -32,8 +32,9 @@ add_run(const void *argument, BlockNumber first, uint32 count)
 }
 
 /*
- * A page is offered late if this finds it first, and someone takes it meanwhile. A few of
- * those in a row make a writer give up on the map and extend the file.
+ * Takes pages that are in use out of the free space map. One gets there if a reclaim
+ * offers it, a writer takes it, and only then the process that freed it offers it too. A
+ * few of those in a row make a writer give up on the map and extend the file.
  */
 static void
 withdraw_run(const void *argument, BlockNumber first, uint32 count)
@@ -45,7 +46,10 @@ withdraw_run(const void *argument, BlockNumber first, uint32 count)
 			RecordUsedIndexPage(index->rel, first + i);
 }
 
-/* Nearly all of a large file, which then need not be read. */
+/*
+ * The blocks of the snapshots in the manifest. They are nearly all of a large file, and
+ * need not be read.
+ */
 static BlockSet
 snapshot_blocks(const PfoIndex *index, const PfoList *list)
 {
@@ -64,7 +68,10 @@ snapshot_blocks(const PfoIndex *index, const PfoList *list)
 		if (stream)
 			pfo_stream_visit_runs(stream, withdraw_run, index);
 
-		/* If it has gone since the cut, some of those offers were true. */
+		/*
+		 * If the snapshot has gone since the cut, some of the pages just withdrawn are
+		 * free after all, so the caller must look at them.
+		 */
 		if (stream && pfo_list_look_up(index, stream->id, &now))
 			pfo_stream_visit_runs(stream, add_run, &set);
 		MemoryContextReset(context);
@@ -118,7 +125,9 @@ pfo_reclaim_pages(const PfoIndex *index, BufferAccessStrategy strategy)
 		pfo_test_point("reclaim-page");
 		pfo_poll();
 
-		/* About half of a file is free, and a page is checked anyway when it is claimed.
+		/*
+		 * Trust the map where it says free: that may be half of the file, and a page is
+		 * checked anyway when it is claimed.
 		 */
 		if (GetRecordedFreeSpace(index->rel, block) > 0)
 		{

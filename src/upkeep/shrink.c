@@ -26,9 +26,13 @@
 #include "upkeep/layout.h"
 #include "upkeep/shrink.h"
 
+/* In pages. No file is shrunk for less. */
 #define SPARE_LEAST 16
 
-/* Between looks for waiters. Each truncation also searches all of shared_buffers. */
+/*
+ * How much is truncated between two looks for waiters. Each truncation also searches all
+ * of shared_buffers, so the parts grow with that.
+ */
 #define BLOCKS_AT_ONCE ((BlockNumber) Max(NBuffers / 8, 8192))
 
 bool
@@ -55,6 +59,7 @@ pfo_shrink_allowed(const PfoIndex *index)
 	return allowed;
 }
 
+/* The blocks in use, less the dead entries' share of each snapshot. */
 static uint64
 needed_blocks(const PfoMeta *meta, const PfoList *list)
 {
@@ -123,7 +128,7 @@ try_lock(const PfoIndex *index, const PfoLayout *layout, BlockNumber *end, bool 
 	return !*stale;
 }
 
-/* Under the lock. False if it gave up. */
+/* The caller holds AccessExclusiveLock. False if it stopped early for a waiter. */
 static bool
 truncate_to(const PfoIndex *index, BlockNumber end)
 {

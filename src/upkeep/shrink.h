@@ -3,7 +3,7 @@
  *
  * Only VACUUM decides on that, because it takes a lock which standbys replay against
  * their queries. The decision stands in the metapage until someone has packed the file
- * and cut it.
+ * and truncated it.
  */
 #ifndef PFO_UPKEEP_SHRINK_H
 #define PFO_UPKEEP_SHRINK_H
@@ -21,7 +21,7 @@ extern uint64 pfo_spare_blocks(const PfoIndex *index, const PfoMeta *meta,
 extern bool pfo_shrink_decide(const PfoIndex *index, bool allowed);
 
 /*
- * Cuts off the free end of a packed file. False if others were using the index, or came
+ * Truncates the free end of a packed file. False if others were using the index, or came
  * to wait for it. A standby keeps the lock until this transaction ends, so end it soon.
  * The process has no scan of the index open, and is not in parallel mode.
  */

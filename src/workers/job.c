@@ -25,7 +25,10 @@
 /* With this many snapshots, even the last free worker takes on a long merge. */
 #define TOO_MANY_SNAPSHOTS 24
 
-/* Announces a task. Returns how many workers do it; if applying, on that index. */
+/*
+ * Announces a task in the registry and in pg_stat_activity. Returns how many workers are
+ * in that state, this one included; for applying, only those on the same index count.
+ */
 static int
 enter_state(PfoWorkerState state, const PfoJob *job, const char *verb,
 			const PfoIndex *index)
@@ -46,6 +49,7 @@ enter_state(PfoWorkerState state, const PfoJob *job, const char *verb,
 	return alike;
 }
 
+/* Compacts for reads if the budget allows that, and otherwise only what cannot wait. */
 static PfoCompactionPolicy
 policy_for(const PfoJob *job, const PfoMeta *meta, const PfoList *list)
 {
@@ -91,7 +95,7 @@ flush(const PfoIndex *index, void *argument)
 	find_what_is_due(index, job);
 }
 
-/* Read without the lock: at worst one step is of the other kind. */
+/* Read without the lock: at worst one compaction is chosen under the other policy. */
 static bool
 anyone_writes(TimestampTz now)
 {

@@ -64,6 +64,7 @@ typedef struct Survey
 	int vacancy;
 } Survey;
 
+/* Also gives up on launches that have timed out. The caller holds the registry's lock. */
 static Survey
 survey(PfoRegistry *registry, TimestampTz now)
 {

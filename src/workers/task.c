@@ -85,6 +85,9 @@ give_way(void)
 	ereport(ERROR, errcode(ERRCODE_LOCK_NOT_AVAILABLE), errmsg("pfo worker gave way"));
 }
 
+/*
+ * Runs inside pfo_poll(). It raises an error, which ends the task, if it must give way.
+ */
 static void
 check_for_ddl(void)
 {

@@ -12,7 +12,10 @@
 #include "forest/registry.h"
 #include "workers/throttle.h"
 
-/* A worker holds its lock on the index while it sleeps. The rest it owes. */
+/*
+ * A worker holds its lock on the index while it sleeps, so a long delay is taken in
+ * parts, between which it can give way to DDL.
+ */
 #define LONGEST_SLEEP_MILLISECONDS 100
 
 double pfo_cost_delay = 0;
@@ -33,7 +36,9 @@ pfo_throttle_end(void)
 	VacuumCostBalance = 0;
 }
 
-/* Read without the lock: at worst one sleep has the wrong length. */
+/*
+ * The workers that share the limit. Without the lock, one sleep may have a wrong length.
+ */
 static int
 count_sharing(void)
 {
@@ -54,7 +59,7 @@ pfo_throttle(void)
 	if (!throttled)
 		return;
 
-	/* Whoever finds the workers too slow need not wait for this step to end. */
+	/* Someone who finds the workers too slow need not wait for this compaction to end. */
 	if (ConfigReloadPending)
 	{
 		ConfigReloadPending = false;
