@@ -5,6 +5,7 @@
 
 #include <string.h>
 
+#include "core/assert.h"
 #include "core/codes.h"
 #include "core/memory.h"
 
@@ -28,6 +29,7 @@ pfo_bits_sketch(const PfoCodec *codec, const PfoVector *vector, uint8_t *sketch)
 {
 	const uint16_t *sources = codec->shuffle->sources;
 
+	PFO_ASSERT(vector->dims == codec->shuffle->count);
 	memset(sketch, 0, pfo_bits_size(vector->dims));
 	for (int i = 0; i < vector->dims; i++)
 		sketch[i / 8] |= (vector->values[sources[i]] != 0) << i % 8;
@@ -52,6 +54,7 @@ pfo_bit_distances(const PfoBitQuery *query, const uint8_t *sketches, int count,
 	uint32_t differing[PFO_BATCH_MAX];
 	uint32_t common[PFO_BATCH_MAX];
 
+	PFO_ASSERT(count <= PFO_BATCH_MAX);
 	pfo_kernels->count_bits(query->bits, sketches, count, words_of(codec), false,
 							differing);
 	if (!codec->by_share)

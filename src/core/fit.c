@@ -11,6 +11,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "core/assert.h"
+
 /* The children of one k-means split. The last level may have twice as many. */
 #define FANOUT 32
 
@@ -70,6 +72,7 @@ begin_fit(const PfoItems *items, uint32_t count, PfoRandom *random)
 			   pfo_alloc(bytes),
 			   pfo_alloc(bytes)};
 
+	PFO_ASSERT(count >= 1);
 	for (uint32_t i = 0; i < count; i++)
 		fit.buckets.numbers[i] = i;
 	return fit;
@@ -84,7 +87,10 @@ sort_by_label(Fit *fit, uint32_t start, uint32_t end, uint32_t labels, uint32_t 
 
 	memset(ends, 0, labels * sizeof(uint32_t));
 	for (uint32_t i = start; i < end; i++)
+	{
+		PFO_ASSERT(fit->labels[i] < labels);
 		ends[fit->labels[i]]++;
+	}
 	for (uint32_t label = 0; label < labels; label++)
 	{
 		uint32_t size = ends[label];
@@ -152,6 +158,7 @@ split(Fit *fit, uint32_t start, uint32_t end, uint32_t most, int depth)
 	kmeans = pfo_kmeans_train(fit->items, fit->buckets.numbers + start, count,
 							  cells_for(count), fit->random, fit->labels + start);
 	made = kmeans->count;
+	PFO_ASSERT(made <= 2 * FANOUT);
 	pfo_kmeans_free(kmeans);
 	sort_by_label(fit, start, end, made, ends);
 	for (int cell = 0; cell < made; start = ends[cell++])
@@ -175,11 +182,23 @@ split_large_buckets(Fit *fit, uint32_t most)
 	pfo_free(before.ends);
 }
 
+/* Whether the buckets hold that many items, and each can be coded as one batch. */
+static bool
+is_valid_result(const PfoBuckets *buckets, uint32_t count)
+{
+	for (uint32_t b = 0; b < buckets->count; b++)
+		if (pfo_bucket_size(buckets, b) < 1 ||
+			pfo_bucket_size(buckets, b) > PFO_BATCH_MAX)
+			return false;
+	return pfo_bucket_start(buckets, buckets->count) == count;
+}
+
 /* Reassignment can leave a bucket larger than a batch of codes. */
 static PfoBuckets
 finish_fit(Fit *fit)
 {
 	split_large_buckets(fit, PFO_BATCH_MAX);
+	PFO_ASSERT(is_valid_result(&fit->buckets, fit->count));
 	pfo_free(fit->labels);
 	pfo_free(fit->spare);
 	return fit->buckets;

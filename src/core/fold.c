@@ -5,6 +5,7 @@
 
 #include <math.h>
 
+#include "core/assert.h"
 #include "core/kernels/kernels.h"
 
 typedef float Four __attribute__((vector_size(16), aligned(4), may_alias));
@@ -25,6 +26,7 @@ pfo_fold_add(const uint8_t *bits, int words, bool by_share, double multiplier, i
 	uint32_t count = 64 * (uint32_t) words;
 	float weight;
 
+	PFO_ASSERT(padded <= PFO_FOLD_MAX);
 	if (by_share)
 		pfo_kernels->count_bits(bits, bits, 1, words, true, &count);
 	weight = (float) (multiplier / sqrt(count > 0 ? count : 1));

@@ -13,6 +13,7 @@
  */
 #include <string.h>
 
+#include "core/assert.h"
 #include "core/hash_tree.h"
 
 /* A slot is 0, or the offset in words of a first leaf or, with this bit, a directory. */
@@ -94,6 +95,7 @@ pfo_trees_init(void *memory, const PfoShape *shape, size_t leaves)
 	uint32_t first_spare = first_leaf + (uint32_t) leaves * LEAF_WORDS;
 	uint32_t end = (uint32_t) (pfo_trees_size(shape, leaves) / sizeof(uint32_t));
 
+	PFO_ASSERT(pfo_trees_size(shape, leaves) != SIZE_MAX);
 	memset(trees, 0, sizeof(uint32_t) * first_leaf);
 	trees->shape = *shape;
 	trees->leaves = (Arena){first_leaf, first_leaf, first_spare};
@@ -234,6 +236,7 @@ spread(PfoTrees *trees, Path *path)
 	uint32_t *slots = word_at(trees, directory);
 	uint32_t copy = directory + fanout;
 
+	PFO_ASSERT(path->unused > 0 && !(path->content & DIRECTORY));
 	if (directory == 0)
 	{
 		/* Trying again would walk ever longer chains for nothing. */
@@ -271,6 +274,8 @@ pfo_trees_insert(PfoTrees *trees, int table, uint64_t address, uint32_t value)
 	uint32_t leaf = allocate(&trees->leaves, LEAF_WORDS);
 	Path path;
 
+	PFO_ASSERT(table >= 0 && table < trees->shape.tables);
+	PFO_ASSERT(address >> pfo_address_bits(&trees->shape) == 0);
 	/* Spare room makes up for leaves that a writer took and did not live to link. */
 	if (leaf == 0)
 		leaf = allocate(&trees->spare, LEAF_WORDS);
@@ -294,6 +299,8 @@ pfo_trees_find(const PfoTrees *trees, int table, uint64_t address, int level,
 {
 	Path path = walk(trees, table, address, level);
 
+	PFO_ASSERT(table >= 0 && table < trees->shape.tables);
+	PFO_ASSERT(address >> pfo_address_bits(&trees->shape) == 0);
 	if (path.content == 0)
 		return PFO_SLOT_EMPTY;
 	if (path.content & DIRECTORY)

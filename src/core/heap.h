@@ -9,6 +9,7 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "core/assert.h"
 #include "core/memory.h"
 
 typedef struct PfoHeapItem
@@ -87,8 +88,10 @@ pfo_heap_replace(PfoHeap *heap, PfoHeapItem item)
 static inline PfoHeapItem
 pfo_heap_pop(PfoHeap *heap)
 {
-	PfoHeapItem least = heap->items[0];
+	PfoHeapItem least;
 
+	PFO_ASSERT(heap->count > 0);
+	least = heap->items[0];
 	heap->count--;
 	pfo_heap_replace(heap, heap->items[heap->count]);
 	return least;

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/assert.h"
 #include "core/kernels/kernels.h"
 #include "core/memory.h"
 
@@ -40,6 +41,7 @@ pfo_kmeans_create(const PfoItems *items, int count, double unit)
 				  (room + 1) * padded + 63);
 	int8_t *bytes = (int8_t *) (kmeans + 1);
 
+	PFO_ASSERT(count >= 1 && padded % 64 == 0 && unit > 0);
 	kmeans->codec = items->codec;
 	kmeans->bits = items->bits;
 	kmeans->count = count;
@@ -82,6 +84,7 @@ pfo_typical_length(const PfoItems *items, const uint32_t *numbers, uint32_t coun
 	double lengths[31];
 	uint32_t taken = count < 31 ? count : 31;
 
+	PFO_ASSERT(count >= 1);
 	for (uint32_t i = 0; i < taken; i++)
 		lengths[i] =
 			reach_of(items->codec, pfo_item(items, numbers[(uint64_t) i * count / taken]),
@@ -125,6 +128,7 @@ store_centroid(PfoKmeans *kmeans, int cell, const float *from_origin)
 	float step = round_within(from_origin, padded, CENTROID_MAX, 0,
 							  kmeans->centroids + (size_t) cell * padded, &sum);
 
+	PFO_ASSERT(cell >= 0 && cell < kmeans->count);
 	kmeans->weights[cell] = 2 * step;
 	kmeans->biases[cell] = POINT_BIAS * sum;
 	kmeans->squares[cell] = pfo_kernels->dot(from_origin, from_origin, padded);
@@ -295,6 +299,7 @@ pfo_kmeans_train(const PfoItems *items, uint32_t *numbers, uint32_t count, int w
 	PfoKmeans *kmeans;
 	Training training;
 
+	PFO_ASSERT(count >= 1 && wanted >= 1);
 	sampled = sampled < PFO_TRAINING_MAX ? sampled : PFO_TRAINING_MAX;
 	sampled = sampled < count ? sampled : count;
 	wanted = (uint32_t) wanted < sampled ? wanted : (int) sampled;

@@ -10,6 +10,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#include "core/assert.h"
 #include "core/lsh.h"
 #include "core/memory.h"
 #include "core/random.h"
@@ -89,6 +90,8 @@ pfo_lsh_create(const PfoShape *shape, int padded, uint64_t seed)
 	PfoLshHasher *hasher =
 		pfo_alloc(sizeof(PfoLshHasher) + sizeof(PlaneElement) * (size_t) count);
 
+	PFO_ASSERT(shape->tables <= PFO_MAX_TABLES && shape->key_bits <= PFO_MAX_KEY_BITS);
+	PFO_ASSERT(shape->partition_bits <= PFO_MAX_PARTITION_BITS);
 	hasher->shape = *shape;
 	hasher->padded = padded;
 	hasher->elements_per_bit = elements_per_bit;
@@ -150,6 +153,7 @@ pfo_lsh_address(const PfoLshHasher *hasher, int table, const float *x)
 	const PlaneElement *elements = table_elements(hasher, table);
 	uint32_t key = 0;
 
+	PFO_ASSERT(hasher->padded > 0 && table >= 0 && table < hasher->shape.tables);
 	if (hasher->elements_per_bit == 1)
 		for (int bit = 0; bit < hasher->shape.key_bits; bit++)
 			key = key * 2 + (x[elements[bit].coordinate] > 0);

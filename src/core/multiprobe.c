@@ -8,6 +8,7 @@
  */
 #include <string.h>
 
+#include "core/assert.h"
 #include "core/memory.h"
 #include "core/multiprobe.h"
 
@@ -143,6 +144,7 @@ best_slot(PfoMultiProbe *multiprobe, int t, int level, uint64_t prefix, float co
 	int to = pfo_level_bits(shape, level);
 	uint64_t mask = ((UINT64_C(1) << (to - from)) - 1) << (pfo_address_bits(shape) - to);
 
+	PFO_ASSERT(from < to);
 	if (!(table->sorted_levels >> level & 1))
 	{
 		sort_flips(&table->flips[from], to - from);

@@ -3,6 +3,8 @@
  */
 #include "core/postings.h"
 
+#include "core/assert.h"
+
 /*
  * Part of the stored format. In a long list the weight drops by one step or none from one
  * posting to the next, and in a short one by octaves, which are 256 steps.
@@ -16,6 +18,8 @@ pfo_posting_pack(PfoPostingPacker *packer, PfoPosting posting, uint8_t *out)
 	uint64_t word = (uint64_t) posting.drop << packer->shape.row_bits | posting.row;
 	size_t size = 0;
 
+	PFO_ASSERT((uint64_t) posting.row >> packer->shape.row_bits == 0);
+	PFO_ASSERT(word >> packer->shape.bits == 0 && packer->held < 8);
 	word = word << packer->held | packer->pending;
 	for (packer->held += packer->shape.bits; packer->held >= 8; packer->held -= 8)
 	{

@@ -8,6 +8,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "core/assert.h"
+
 #define NEIGHBOURS_PER_ROUND 16
 
 /* A round that moves no more than this share of the members is the last. */
@@ -96,6 +98,7 @@ compute_centroid(PfoReassigner *reassigner, uint32_t bucket)
 	uint32_t end = reassigner->buckets->ends[bucket];
 	float *centroid = centroid_of(reassigner, bucket);
 
+	PFO_ASSERT(end > start);
 	pfo_poll();
 	for (uint32_t i = start; i < end; i++)
 		pfo_kmeans_decode(reassigner->near, item_at(reassigner, i),
@@ -140,6 +143,7 @@ pfo_reassign_begin(const PfoItems *items, const PfoBuckets *buckets, uint32_t op
 	PfoReassigner *reassigner = pfo_alloc(sizeof(PfoReassigner));
 	PfoItems prefix = pfo_item_prefixes(items, &reassigner->prefix);
 
+	PFO_ASSERT(open >= 1 && open <= buckets->count);
 	reassigner->items = items;
 	reassigner->buckets = buckets;
 	reassigner->open = open;
@@ -246,6 +250,7 @@ load_members(PfoReassigner *reassigner, uint32_t start, uint32_t count, float bi
 	PfoKmeans *near = reassigner->near;
 	size_t padded = near->codec->padded;
 
+	PFO_ASSERT(count <= PFO_BATCH_MAX);
 	pfo_poll();
 	for (uint32_t i = 0; i < count; i++)
 	{
@@ -267,6 +272,7 @@ compare_with(PfoReassigner *reassigner, uint32_t count, const uint32_t *list, in
 	size_t padded = near->codec->padded;
 	uint32_t moved = 0;
 
+	PFO_ASSERT(listed >= 1 && listed <= NEIGHBOURS_PER_ROUND);
 	near->count = listed;
 	for (int i = 0; i < listed; i++)
 	{
@@ -376,6 +382,7 @@ pfo_reassign_bucket(PfoReassigner *reassigner, uint32_t bucket, uint32_t least)
 	Bucket *state = bucket < reassigner->open ? &reassigner->states[bucket] : &not_open;
 	uint32_t staying = pfo_bucket_size(reassigner->buckets, bucket);
 
+	PFO_ASSERT(!state->reassigned);
 	if (bucket >= reassigner->open)
 		compute_centroid(reassigner, bucket);
 	pfo_kmeans_set_origin(reassigner->near, centroid_of(reassigner, bucket));

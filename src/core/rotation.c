@@ -3,6 +3,7 @@
  */
 #include "core/rotation.h"
 
+#include "core/assert.h"
 #include "core/kernels/kernels.h"
 #include "core/memory.h"
 #include "core/random.h"
@@ -17,6 +18,7 @@ pfo_rotation_create(int padded, uint64_t seed)
 	PfoRotation *rotation = pfo_alloc(sizeof(PfoRotation) + count * sizeof(float));
 	PfoRandom random = pfo_random_start(seed, ROTATION_PURPOSE);
 
+	PFO_ASSERT(padded > 0 && padded % 64 == 0);
 	rotation->padded = padded;
 	rotation->width = 32;
 	while (rotation->width * 2 < padded)
@@ -54,6 +56,7 @@ pfo_shuffle_create(int count, uint64_t seed)
 	PfoShuffle *shuffle = pfo_alloc(sizeof(PfoShuffle) + count * sizeof(uint16_t));
 	PfoRandom random = pfo_random_start(seed, SHUFFLE_PURPOSE);
 
+	PFO_ASSERT(count <= UINT16_MAX + 1);
 	shuffle->count = count;
 	for (int i = 0; i < count; i++)
 	{

@@ -6,6 +6,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "core/assert.h"
 #include "core/fold.h"
 #include "core/kernels/kernels.h"
 
@@ -23,6 +24,7 @@ pfo_make_point(const PfoCodec *codec, const PfoVector *vector, bool unit, float 
 	double norm = sqrt(pfo_kernels->exact_dot(values, values, dims));
 	double scale = unit && norm > 0 ? 1 / norm : PFO_POINT_SCALE;
 
+	PFO_ASSERT(vector->indices == NULL && dims <= codec->padded);
 	if (codec->shuffle)
 		for (int i = 0; i < dims; i++)
 			point[i] = (float) (values[codec->shuffle->sources[i]] * scale);
@@ -43,6 +45,7 @@ quantise(const float *x, double squared, int padded, int bits, float *levels,
 	double step = norm / sqrt(padded) * STEP_4_BITS;
 	double scale;
 
+	PFO_ASSERT(bits == 4 || bits == 8);
 	sketch->norm = (float) norm;
 	if (norm < PFO_TINY)
 	{
@@ -96,6 +99,7 @@ pfo_sketch_mean(const PfoCodec *codec, const PfoSketch *const *members, int coun
 	int padded = codec->padded;
 	int centred = 0;
 
+	PFO_ASSERT(count >= 1);
 	for (int i = 0; bits > 1 && i < count; i++)
 		centred += members[i]->frame == PFO_FROM_CENTRE;
 	centroid->frame = 2 * centred > count ? PFO_FROM_CENTRE : PFO_FROM_ORIGIN;

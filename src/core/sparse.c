@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/assert.h"
 #include "core/kernels/kernels.h"
 #include "core/memory.h"
 
@@ -87,6 +88,7 @@ pfo_sparse_sketch_heaviest(const PfoVector *vector, double length, int most,
 	int kept = count < most ? count : most;
 	double rest = 0;
 
+	PFO_ASSERT(length > 0 && most <= PFO_SPARSE_SKETCH_MAX);
 	qsort(terms, count, sizeof(PfoTerm), heaviest_first);
 	memset(sketch, 0, sizeof(PfoSparseSketch));
 	if (count > 0)

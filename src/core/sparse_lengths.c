@@ -14,6 +14,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "core/assert.h"
 #include "core/kernels/kernels.h"
 
 /* A length is stored as the first 40 bits of a double, lowest byte first. */
@@ -33,6 +34,7 @@ length_under(PfoMetric metric, const PfoVector *vector)
 {
 	double sum = 0;
 
+	PFO_ASSERT(metric == PFO_L2 || metric == PFO_L1);
 	if (metric == PFO_L2)
 		return sqrt(
 			pfo_kernels->exact_dot(vector->values, vector->values, vector->count));
@@ -89,6 +91,7 @@ pfo_length_terms(const void *sketch, size_t size, int most, PfoTerm *terms)
 	double squared = 0;
 	double scale;
 
+	PFO_ASSERT(most >= 1);
 	for (int i = 0; i < own; i++)
 	{
 		PfoTerm term = pfo_sparse_term(terms_of(sketch), i);

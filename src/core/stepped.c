@@ -7,6 +7,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "core/assert.h"
 #include "core/kernels/kernels.h"
 #include "core/memory.h"
 
@@ -58,6 +59,7 @@ add_scale(PfoQueryView *view, int dims, int padded, float scale)
 	int whole = dims / 64 * 64;
 	double error;
 
+	PFO_ASSERT(stepped->count < SCALES_MAX);
 	pfo_kernels->sketch_pack(view->x, 1 / scale, 8, padded, codes);
 	error = pfo_kernels->sketch_l1(codes, 8, whole, scale, view->x);
 	for (int i = whole; i < dims; i++)

@@ -9,6 +9,7 @@
 #include "port/pg_bitutils.h"
 #include "utils/timestamp.h"
 
+#include "core/assert.h"
 #include "core/fit.h"
 #include "forest/actors.h"
 #include "forest/area.h"
@@ -65,6 +66,8 @@ claim_actors(PfoStation *station, PfoForest *forest, uint32 pages, int sharers)
 	int wanted = (forest->actor_count + sharers - 1) / sharers;
 	uint32 first = pages;
 
+	PFO_ASSERT(LWLockHeldByMe(&station->forest_lock));
+	PFO_ASSERT(claim.station == NULL && sharers >= 1);
 	memset(&claim, 0, sizeof(claim));
 	claim.station = station;
 	claim.serial = forest->serial;
@@ -137,6 +140,7 @@ static bool
 apply_entry(PfoForest *forest, const PfoEncoding *encoding, const PfoEntry *entry,
 			uint32 number, int *leaves)
 {
+	PFO_ASSERT(number < forest->room.entries);
 	if (leaves[0] >= 0)
 		pfo_digests_write(pfo_forest_digests(forest), number, entry);
 	if (!pfo_entry_ranked(entry))
@@ -157,6 +161,8 @@ apply_page(PfoForest *forest, const PfoEncoding *encoding, PfoJournalReader *rea
 	uint32 first = pages[page].first;
 	int leaves[ACTORS_MAX] = {0};
 
+	PFO_ASSERT(LWLockHeldByMe(&claim.station->forest_lock) &&
+			   forest->serial == claim.serial);
 	if (page >= forest->room.pages || first + reader->count > forest->room.entries)
 		return false;
 	for (int i = 0; i < forest->actor_count; i++)

@@ -8,6 +8,7 @@
 #include "utils/resowner.h"
 #include "utils/timestamp.h"
 
+#include "core/assert.h"
 #include "forest/area.h"
 #include "pages/test_points.h"
 
@@ -88,6 +89,7 @@ map_area(dsa_pointer pointer)
 	ResourceOwner owner = CurrentResourceOwner;
 	uint32 holdoff = InterruptHoldoffCount;
 
+	PFO_ASSERT(InterruptHoldoffCount > 0);
 	if (handle == NO_AREA || handle == refused)
 		return false;
 	MemoryContextSwitchTo(TopMemoryContext);
@@ -118,6 +120,8 @@ map_area(dsa_pointer pointer)
 PfoForest *
 pfo_forest_lock(PfoStation *station, bool wait)
 {
+	PFO_ASSERT(!LWLockHeldByMe(&pfo_registry()->lock));
+	PFO_ASSERT(!wait || !LWLockHeldByMe(&station->forest_lock));
 	if (wait)
 		LWLockAcquire(&station->forest_lock, LW_SHARED);
 	else if (!LWLockConditionalAcquire(&station->forest_lock, LW_SHARED))
@@ -146,6 +150,7 @@ pfo_forest_lock_for(const PfoIndex *index, const PfoMeta *meta, PfoStation **sta
 void
 pfo_forest_unlock(PfoStation *station)
 {
+	PFO_ASSERT(LWLockHeldByMeInMode(&station->forest_lock, LW_SHARED));
 	LWLockRelease(&station->forest_lock);
 }
 
@@ -156,6 +161,8 @@ unlink_forest(PfoStation *station)
 {
 	dsa_pointer forest;
 
+	PFO_ASSERT(LWLockHeldByMe(&pfo_registry()->memory_lock));
+	PFO_ASSERT(!LWLockHeldByMe(&station->forest_lock));
 	LWLockAcquire(&station->forest_lock, LW_EXCLUSIVE);
 	forest = station->forest;
 	station->forest = InvalidDsaPointer;
@@ -180,6 +187,7 @@ map_or_create_area(void)
 	PfoRegistry *registry = pfo_registry();
 	MemoryContext caller;
 
+	PFO_ASSERT(LWLockHeldByMe(&registry->memory_lock));
 	if (map_area(InvalidDsaPointer))
 		return true;
 	if (pg_atomic_read_u32(&registry->area) != NO_AREA ||
@@ -225,6 +233,7 @@ keep_to_cap(size_t coming)
 {
 	size_t total;
 
+	PFO_ASSERT(LWLockHeldByMe(&pfo_registry()->memory_lock));
 	do
 	{
 		total = 0;
@@ -286,6 +295,7 @@ pfo_forest_replace(PfoStation *station, uint64 serial, const PfoEncoding *encodi
 	PfoForest *forest;
 	bool overtaken;
 
+	PFO_ASSERT(IsBackgroundWorker && pfo_registry_none_locked());
 	pfo_test_point("forest-allocate");
 	LWLockAcquire(&registry->memory_lock, LW_EXCLUSIVE);
 	forest = pfo_forest_lock(station, true);
@@ -325,6 +335,7 @@ pfo_area_trim(void)
 {
 	PfoRegistry *registry = pfo_registry();
 
+	PFO_ASSERT(pfo_registry_none_locked());
 	LWLockAcquire(&registry->memory_lock, LW_EXCLUSIVE);
 	if (map_area(InvalidDsaPointer))
 	{

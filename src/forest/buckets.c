@@ -4,8 +4,10 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "utils/memutils.h"
 
+#include "core/assert.h"
 #include "forest/area.h"
 #include "forest/buckets.h"
 
@@ -59,6 +61,7 @@ uint32
 pfo_bucket_for(const PfoForest *forest, const PfoEncoding *encoding,
 			   const PfoEntry *entry)
 {
+	PFO_ASSERT(forest->bucket_count > 0 && pfo_entry_ranked(entry));
 	return pfo_kmeans_assign(quantizer_of(forest, encoding),
 							 (const PfoSketch *) entry->sketch);
 }
@@ -74,6 +77,7 @@ address_of(const PfoForest *forest, uint32 bucket)
 static PfoForestBlock *
 block_at(const PfoForest *forest, uint32 number)
 {
+	PFO_ASSERT(number < pfo_forest_block_capacity(forest->room));
 	return (PfoForestBlock *) (PFO_FOREST_PART(char, forest, blocks_at) +
 							   number * forest->block_size);
 }
@@ -83,6 +87,7 @@ pfo_block_walk(const PfoForest *forest, uint32 bucket)
 {
 	PfoBlockWalk walk = {.forest = forest, .key = bucket};
 
+	PFO_ASSERT(bucket < forest->bucket_count);
 	pfo_trees_find(pfo_forest_trees(forest), 0, address_of(forest, bucket),
 				   PFO_DEEPEST_LEVEL, &walk.leaf);
 	return walk;
@@ -114,6 +119,10 @@ pfo_bucket_add(PfoForest *forest, const PfoEncoding *encoding, uint32 bucket,
 	int place = block ? newest.count % PFO_FOREST_BLOCK : 0;
 	uint32 fresh = 0;
 
+	/* Only the actor of a bucket's partition writes to it. */
+	PFO_ASSERT(
+		pg_atomic_read_u32(&forest->actors[pfo_bucket_partition(forest, bucket)].pid) ==
+		(uint32) MyProcPid);
 	if (block && block->numbers[newest.count - 1] >= number)
 		return true;
 	if (place == 0)

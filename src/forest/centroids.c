@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "core/assert.h"
 #include "forest/centroids.h"
 #include "pages/journal.h"
 #include "pages/list.h"
@@ -169,5 +170,6 @@ pfo_centroids_choose(const PfoIndex *index, const PfoEncoding *encoding,
 	take_from_snapshots(index, encoding, wanted, &centroids);
 	if (centroids.count <= Min(own, wanted) / 4)
 		fit_to_journal(index, encoding, meta, wanted, &centroids);
+	PFO_ASSERT(centroids.count <= wanted);
 	return centroids;
 }

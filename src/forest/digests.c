@@ -12,6 +12,7 @@
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 
+#include "core/assert.h"
 #include "core/random.h"
 #include "forest/digests.h"
 
@@ -76,6 +77,7 @@ pfo_digests_size(uint32 room, int columns)
 void
 pfo_digests_init(PfoDigests *digests, uint32 room, int columns)
 {
+	PFO_ASSERT(room % 64 == 0);
 	digests->room = room;
 	digests->columns = columns;
 	memset(digests->words + sets_at(digests, 0), 0,
@@ -88,6 +90,7 @@ pfo_digests_write(PfoDigests *digests, uint32 number, const PfoEntry *entry)
 	uint64 *own_words = digests->words + number / 64;
 	uint64 bit = UINT64CONST(1) << number % 64;
 
+	PFO_ASSERT(number < digests->room);
 	((ItemPointerData *) (digests->words + tids_at(digests)))[number] = entry->tid;
 	for (int column = 0; column < digests->columns; column++)
 	{
@@ -204,6 +207,7 @@ pfo_digests_match(const PfoDigests *digests, uint32 entries, const PfoSearch *se
 {
 	uint64 *passing = palloc0((entries / 64 + 1) * sizeof(uint64));
 
+	PFO_ASSERT(entries <= digests->room);
 	for (uint32 word = 0; word * 64 < entries; word++)
 	{
 		uint64 present = PG_UINT64_MAX >> (64 - Min(entries - word * 64, 64));

@@ -3,6 +3,7 @@
  */
 #include "postgres.h"
 
+#include "core/assert.h"
 #include "forest/forest.h"
 
 /*
@@ -46,6 +47,8 @@ lay_out(PfoForest *forest, const PfoEncoding *encoding, PfoForestCapacity room)
 	size_t trees = pfo_trees_size(&shape, room.leaves);
 	size_t end;
 
+	PFO_ASSERT(room.entries % PFO_BATCH_MAX == 0);
+	PFO_ASSERT(room.buckets <= 1 << PFO_FOREST_BUCKET_BITS);
 	forest->room = room;
 	forest->actor_count = 1 << shape.partition_bits;
 	end = offsetof(PfoForest, actors) + forest->actor_count * sizeof(PfoActor);
@@ -79,6 +82,8 @@ pfo_forest_init(PfoForest *forest, const PfoEncoding *encoding, PfoForestCapacit
 {
 	PfoShape shape = shape_of(encoding, room);
 
+	PFO_ASSERT(centroids->count <= room.buckets);
+	PFO_ASSERT((centroids->count > 0) == (room.buckets > 0));
 	lay_out(forest, encoding, room);
 	forest->identity = *identity;
 	forest->head = meta->head.page;

@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 #include "storage/shmem.h"
 
+#include "core/assert.h"
 #include "forest/registry.h"
 #include "types/compat.h"
 
@@ -80,6 +81,22 @@ pfo_registry(void)
 	return registry;
 }
 
+bool
+pfo_registry_none_locked(void)
+{
+	for (int i = 0; i < PFO_STATIONS; i++)
+		if (LWLockHeldByMe(&registry->stations[i].forest_lock))
+			return false;
+	return !LWLockHeldByMe(&registry->lock) && !LWLockHeldByMe(&registry->memory_lock);
+}
+
+void
+pfo_registry_lock(void)
+{
+	PFO_ASSERT(registry && pfo_registry_none_locked());
+	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
+}
+
 static PfoStation *
 station_at(const PfoIdentity *identity, int way)
 {
@@ -107,6 +124,7 @@ pfo_station_claim(const PfoRequest *request)
 {
 	PfoStation *station = pfo_station_find(&request->identity);
 
+	PFO_ASSERT(LWLockHeldByMeInMode(&registry->lock, LW_EXCLUSIVE));
 	if (!station)
 	{
 		station = station_at(&request->identity, 0);

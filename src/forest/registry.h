@@ -95,6 +95,12 @@ typedef struct PfoRegistry
 /* NULL if the server has no shared memory to spare. */
 extern PfoRegistry *pfo_registry(void);
 
+/* Takes the registry's lock exclusively. */
+extern void pfo_registry_lock(void);
+
+/* Whether this process holds none of the locks above, for assertions of their order. */
+extern bool pfo_registry_none_locked(void);
+
 /* Takes no lock, so the answer may be out of date. NULL if there is none. */
 extern PfoStation *pfo_station_find(const PfoIdentity *identity);
 

@@ -7,6 +7,7 @@
 #include "storage/lock.h"
 #include "utils/wait_event.h"
 
+#include "core/assert.h"
 #include "core/memory.h"
 #include "pages/locks.h"
 #include "types/compat.h"
@@ -29,6 +30,11 @@ pfo_lock(const PfoIndex *index, uint64 owner, bool wait)
 {
 	LOCKTAG tag = tag_of(index, owner);
 
+	/* The order of locks. Holding a buffer's lock or an LWLock holds off interrupts. */
+	PFO_ASSERT(!wait || InterruptHoldoffCount == 0);
+	PFO_ASSERT(!wait || owner != PFO_PACK_LOCK);
+	PFO_ASSERT(!wait || owner % PFO_SERIES_SIZE == 0 ||
+			   !pfo_lock_is_mine(index, PFO_LIST_LOCK));
 	return LockAcquire(&tag, ExclusiveLock, false, !wait) != LOCKACQUIRE_NOT_AVAIL;
 }
 
@@ -37,7 +43,16 @@ pfo_unlock(const PfoIndex *index, uint64 owner)
 {
 	LOCKTAG tag = tag_of(index, owner);
 
+	PFO_ASSERT(pfo_lock_is_mine(index, owner));
 	LockRelease(&tag, ExclusiveLock, false);
+}
+
+bool
+pfo_lock_is_mine(const PfoIndex *index, uint64 owner)
+{
+	LOCKTAG tag = tag_of(index, owner);
+
+	return pfo_holds_lock(&tag, ExclusiveLock);
 }
 
 bool
@@ -45,7 +60,7 @@ pfo_is_locked(const PfoIndex *index, uint64 owner)
 {
 	LOCKTAG tag = tag_of(index, owner);
 
-	if (pfo_holds_lock(&tag, ExclusiveLock) ||
+	if (pfo_lock_is_mine(index, owner) ||
 		LockAcquire(&tag, RowShareLock, false, true) == LOCKACQUIRE_NOT_AVAIL)
 		return true;
 	LockRelease(&tag, RowShareLock, false);

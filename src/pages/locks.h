@@ -20,6 +20,9 @@
 extern bool pfo_lock(const PfoIndex *index, uint64 owner, bool wait);
 extern void pfo_unlock(const PfoIndex *index, uint64 owner);
 
+/* Whether this process holds the lock. */
+extern bool pfo_lock_is_mine(const PfoIndex *index, uint64 owner);
+
 /* Whether any process, this one included, holds the lock just now. */
 extern bool pfo_is_locked(const PfoIndex *index, uint64 owner);
 

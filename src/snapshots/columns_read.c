@@ -7,6 +7,7 @@
  */
 #include "postgres.h"
 
+#include "core/assert.h"
 #include "core/postings.h"
 #include "entries/filter_keys.h"
 #include "snapshots/columns.h"
@@ -49,6 +50,7 @@ pfo_column_open(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot 
 	uint64 offset = snapshot->header->sections[PFO_COLUMNS_SECTION].size -
 					(encoding->columns - number) * sizeof(PfoStoredColumn);
 
+	PFO_ASSERT(number >= 0 && number < encoding->columns);
 	*column = (PfoColumn){index, snapshot, pfo_header_rows(snapshot->header)};
 	if (!read_bytes(column, offset, sizeof(PfoStoredColumn), &column->stored))
 		return false;
@@ -76,6 +78,7 @@ read_key(const PfoColumn *column, uint32 place, uint64 *key, uint32 *start)
 	size_t size = stored->key_bytes + stored->start_bytes;
 	uint8 bytes[sizeof(uint64) + sizeof(uint32)];
 
+	PFO_ASSERT(place <= stored->keys);
 	*key = PG_UINT64_MAX;
 	*start = stored->count;
 	if (place == stored->keys)
@@ -141,6 +144,7 @@ read_rows(const PfoColumn *column, uint32 first, uint32 count, uint32 *rows)
 	uint8 bytes[POSTINGS_AT_A_TIME * sizeof(uint32) + 2 * sizeof(uint64)];
 	uint32 most = 0;
 
+	PFO_ASSERT(count <= POSTINGS_AT_A_TIME);
 	if (count == POSTINGS_AT_A_TIME)
 		release_and_poll(column);
 	if (!read_bytes(column, offset, size, bytes))

@@ -6,6 +6,7 @@
 
 #include "port/pg_bitutils.h"
 
+#include "core/assert.h"
 #include "core/postings.h"
 #include "entries/filter_keys.h"
 #include "snapshots/columns.h"
@@ -71,6 +72,7 @@ note_key(ColumnWriter *column, uint64 key, uint32 posting)
 {
 	PfoStoredColumn *stored = &column->stored;
 
+	PFO_ASSERT(key >= column->last_key);
 	if (key < PFO_FILTER_LEAST || key == column->last_key)
 		return;
 	spool_number(column->dictionary, key - stored->least, stored->key_bytes);
@@ -92,6 +94,7 @@ write_postings(ColumnWriter *column, uint32 rows)
 
 	for (uint32 done = 0; pfo_pair_sort_next(column->sort, &pair);)
 	{
+		PFO_ASSERT(pair.value < rows);
 		note_key(column, pair.order, done);
 		pfo_stream_write(stream, bytes,
 						 pfo_posting_pack(&packer, (PfoPosting){pair.value}, bytes));
@@ -130,6 +133,7 @@ pfo_columns_write(PfoSnapshotWriter *writer)
 	int count = writer->encoding->columns;
 	PfoStoredColumn columns[INDEX_MAX_KEYS];
 
+	PFO_ASSERT(count < INDEX_MAX_KEYS);
 	pfo_snapshot_open_section(writer, PFO_COLUMNS_SECTION);
 	for (int i = 0; i < count; i++)
 		columns[i] = write_column(writer, i);

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "core/assert.h"
 #include "snapshots/entry_set.h"
 #include "snapshots/entry_spool.h"
 
@@ -86,6 +87,8 @@ pfo_entry_set_add(PfoEntrySet *set, const PfoEntry *entry, uint32 group)
 void
 pfo_entry_set_replace(PfoEntrySet *set, uint32 number, const PfoEntry *entry)
 {
+	PFO_ASSERT(number < set->count);
+	PFO_ASSERT(entry->sketch_size == set->encoding->sketch_size);
 	memcpy(pfo_entry_set_record(set, number) + 1, entry->sketch, entry->sketch_size);
 }
 
@@ -105,6 +108,7 @@ pfo_entry_set_get(const PfoEntrySet *set, uint32 number, bool sketch,
 	size_t size = sketch ? set->encoding->sketch_size : 0;
 	char *after = buffer->bytes + sizeof(PfoEntry);
 
+	PFO_ASSERT(number < set->count);
 	buffer->entry.tid = record->tid;
 	buffer->entry.sketch_size = size;
 	buffer->entry.has_keys = record->has_keys;
@@ -118,6 +122,7 @@ pfo_entry_set_unranked(const PfoEntrySet *set, int *offset)
 {
 	const PfoEntry *entry = (const PfoEntry *) (set->unranked.data + *offset);
 
+	PFO_ASSERT(*offset <= set->unranked.len);
 	if (*offset == set->unranked.len)
 		return NULL;
 	*offset += (int) SHORTALIGN(pfo_entry_size(entry));

@@ -6,6 +6,7 @@
  */
 #include "postgres.h"
 
+#include "core/assert.h"
 #include "snapshots/entry_spool.h"
 #include "snapshots/fitted.h"
 
@@ -55,6 +56,7 @@ overflow(Splitter *splitter)
 	PfoEntryBuffer buffer;
 	int offset = 0;
 
+	PFO_ASSERT(splitter->overflow == NULL);
 	splitter->overflow = pfo_spool_create(0);
 	for (uint32 i = 0; i < set->count; i++)
 	{
@@ -69,6 +71,7 @@ overflow(Splitter *splitter)
 static void
 write_set(Splitter *splitter)
 {
+	PFO_ASSERT(splitter->overflow == NULL);
 	if (splitter->set)
 		pfo_fitted_write(splitter->writer, splitter->set);
 	*splitter = (Splitter){splitter->writer, splitter->depth};
@@ -164,6 +167,7 @@ split(Splitter *splitter)
 	const PfoEntry *entry = &buffer.entry;
 	uint32 group;
 
+	PFO_ASSERT(count >= 1 && count <= PFO_CELLS_MAX);
 	pfo_entry_set_free(splitter->set);
 	for (int i = 0; i < count; i++)
 		parts[i] = pfo_spool_create(0);

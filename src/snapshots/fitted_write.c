@@ -6,6 +6,7 @@
  */
 #include "postgres.h"
 
+#include "core/assert.h"
 #include "snapshots/columns.h"
 #include "snapshots/fitted.h"
 
@@ -55,6 +56,7 @@ load_members(const Level *level, uint32 bucket, const PfoSketch **members)
 	int count;
 	const uint32 *numbers = members_of(level, bucket, &count);
 
+	PFO_ASSERT(count >= 1 && count <= PFO_BATCH_MAX);
 	pfo_poll();
 	for (int i = 0; i < count; i++)
 	{
@@ -258,6 +260,7 @@ write_level(Fitted *fitted, int number)
 		first += node->count;
 		level->spans[b + 1] = number > 0 ? level[-1].spans[first] : first;
 	}
+	PFO_ASSERT(first == level->count && level->spans[count] == fitted->set->count);
 	pfo_snapshot_close_section(writer, PFO_CODES_SECTION(number));
 	pfo_snapshot_open_section(writer, PFO_ITEMS_SECTION(number + 1));
 	for (uint32 b = 0; b < count; b++)
@@ -303,6 +306,7 @@ write_ranked(PfoSnapshotWriter *writer, const PfoEntrySet *set)
 
 	order_levels(&fitted, top);
 	write_entries(&fitted);
+	PFO_ASSERT(writer->header.ranked == set->count);
 	for (int number = 0; number < top; number++)
 		write_level(&fitted, number);
 	pfo_snapshot_open_section(writer, PFO_SPANS_SECTION);

@@ -3,6 +3,7 @@
  */
 #include "postgres.h"
 
+#include "core/assert.h"
 #include "core/bloom.h"
 #include "core/random.h"
 #include "snapshots/keyed.h"
@@ -61,6 +62,7 @@ pfo_keyed_read_postings(const PfoIndex *index, const PfoEncoding *encoding,
 	uint64 bit = first * shape.bits;
 	uint8 bytes[PFO_TERM_BUCKET * sizeof(uint64)] = {0};
 
+	PFO_ASSERT(count >= 0 && count <= PFO_TERM_BUCKET);
 	/* Unpacking reads past the last posting, so these must land in the scratch. */
 	StaticAssertStmt(PFO_POSTINGS_SECTION < PFO_FIRST_COPIED_SECTION, "never in a copy");
 	if (!pfo_snapshot_view(index, snapshot, PFO_POSTINGS_SECTION, bit / 8,

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "core/assert.h"
 #include "core/bloom.h"
 #include "snapshots/columns.h"
 #include "snapshots/keyed.h"
@@ -72,6 +73,7 @@ add_ranked(KeyedWriter *keyed, const PfoEntry *entry)
 	PfoFiling filings[PFO_MAX_TABLES];
 	int count = encoding->family->file(encoding, entry, filings);
 
+	PFO_ASSERT(count <= encoding->shape.tables);
 	keyed->bytes += (uint64) count * FILING_BYTES(encoding);
 	pfo_stream_write(writer->stream, entry->sketch, entry->sketch_size);
 	if (encoding->sparse)
@@ -92,6 +94,7 @@ write_slot(KeyedWriter *keyed, uint64 key, uint64 first_weight)
 {
 	PfoSlot slot = {key, first_weight << PFO_WEIGHT_SHIFT | keyed->postings};
 
+	PFO_ASSERT(keyed->postings <= PFO_BELOW_WEIGHT);
 	if (keyed->slots++ % PFO_FENCE_STEP == 0)
 		pfo_spool_write(keyed->fences, &key, sizeof(key));
 	pfo_spool_write(keyed->directory, &slot, sizeof(slot));
@@ -226,6 +229,7 @@ finish_snapshot(KeyedWriter *keyed)
 {
 	PfoSnapshotWriter *writer = keyed->writer;
 
+	PFO_ASSERT(keyed->rows == writer->header.ranked);
 	/* The index may have got its size since the snapshot was begun. */
 	writer->encoding = keyed->owner->encoding;
 	pfo_snapshot_close_section(writer, PFO_ITEMS_SECTION(0));

@@ -7,6 +7,7 @@
 #include "lib/binaryheap.h"
 #include "utils/memutils.h"
 
+#include "core/assert.h"
 #include "core/memory.h"
 #include "pages/spool.h"
 #include "pages/test_points.h"
@@ -62,6 +63,7 @@ sort_in_memory(PfoPairSort *sort)
 	PfoPair *to = from + sort->room;
 	uint64 differing = 0;
 
+	PFO_ASSERT(sort->count <= sort->room);
 	for (size_t i = 0; i < sort->count; i++)
 		differing |= from[i].order ^ from[0].order;
 	for (int shift = 0; shift < 64; shift += 8)
@@ -100,6 +102,7 @@ write_run(PfoPairSort *sort)
 void
 pfo_pair_sort_put(PfoPairSort *sort, PfoPair pair)
 {
+	PFO_ASSERT(sort->runs == NULL);
 	if (sort->count == sort->capacity)
 		write_run(sort);
 	else if (sort->count == sort->room)

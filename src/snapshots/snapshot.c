@@ -3,6 +3,7 @@
  */
 #include "postgres.h"
 
+#include "core/assert.h"
 #include "pages/cache.h"
 #include "snapshots/snapshot.h"
 
@@ -140,6 +141,7 @@ pfo_snapshot_hold(const PfoIndex *index, PfoSnapshot *snapshot, PfoHeldPage *hel
 	PfoSectionCopy *copy = &snapshot->copies[section];
 	uint64 start = within->start + offset;
 
+	PFO_ASSERT(section >= 0 && section < PFO_MAX_SECTIONS);
 	if (offset > within->size || size > within->size - offset)
 		pfo_snapshot_corrupt(index, snapshot, section, 0,
 							 "A reference points past the end of its section.");
@@ -196,6 +198,7 @@ pfo_section_reader(const PfoIndex *index, PfoSnapshot *snapshot, int section)
 {
 	PfoSectionReader *reader = palloc(sizeof(PfoSectionReader));
 
+	PFO_ASSERT(section >= 0 && section < PFO_MAX_SECTIONS);
 	reader->index = index;
 	reader->snapshot = snapshot;
 	reader->offset = snapshot->header->sections[section].start;

@@ -5,6 +5,7 @@
 
 #include "utils/memutils.h"
 
+#include "core/assert.h"
 #include "snapshots/entry_spool.h"
 #include "snapshots/snapshot_writer.h"
 
@@ -69,12 +70,15 @@ pfo_snapshot_next_row(PfoSnapshotWriter *writer, uint32 row, PfoEntryBuffer *buf
 void
 pfo_snapshot_open_section(PfoSnapshotWriter *writer, int section)
 {
+	PFO_ASSERT(section >= 0 && section < PFO_MAX_SECTIONS);
+	PFO_ASSERT(writer->header.sections[section].size == 0);
 	writer->header.sections[section].start = pfo_stream_align(writer->stream);
 }
 
 void
 pfo_snapshot_close_section(PfoSnapshotWriter *writer, int section)
 {
+	PFO_ASSERT(writer->header.sections[section].start <= writer->stream->bytes);
 	writer->header.sections[section].size =
 		writer->stream->bytes - writer->header.sections[section].start;
 }
@@ -97,6 +101,8 @@ pfo_snapshot_finish(PfoSnapshotWriter *writer)
 	for (uint32 row = 0; pfo_snapshot_next_row(writer, row, &buffer); row++)
 		pfo_stream_write(writer->stream, &buffer.entry.tid, sizeof(ItemPointerData));
 	pfo_snapshot_close_section(writer, PFO_ROWS_SECTION);
+	PFO_ASSERT(writer->header.sections[PFO_ROWS_SECTION].size ==
+			   pfo_header_rows(&writer->header) * sizeof(ItemPointerData));
 	for (int i = RANKED_ROWS; i <= NULL_ROWS; i++)
 		pfo_spool_free(writer->rows[i]);
 	pfo_stream_close(writer->stream);

@@ -5,6 +5,7 @@
 
 #include "utils/memutils.h"
 
+#include "core/assert.h"
 #include "snapshots/writer.h"
 
 #define WRITER_PURPOSE UINT64CONST(0x666974)
@@ -39,6 +40,7 @@ pfo_reservoir_add(PfoEntry **samples, uint32 room, uint64 seen, PfoRandom *rando
 	uint32 place = pfo_random_below(random, (uint32) Min(seen + 1, PG_UINT32_MAX));
 	size_t size = pfo_entry_size(entry);
 
+	PFO_ASSERT(pfo_entry_ranked(entry));
 	if (place >= room)
 		return;
 	if (seen >= room)
@@ -59,6 +61,7 @@ pfo_writer_sample(PfoWriter *writer, const PfoEntry *entry)
 void
 pfo_writer_adopt(PfoWriter *writer, const PfoListed *listed)
 {
+	PFO_ASSERT(listed->id >= PFO_FIRST_STREAM && listed->pages > 0);
 	if (writer->count == writer->room)
 		writer->written =
 			repalloc(writer->written, (writer->room *= 2) * sizeof(PfoListed));
@@ -71,6 +74,7 @@ pfo_writer_add(PfoWriter *writer, const PfoEntry *entry, uint32 group)
 	const PfoSnapshotOps *ops = pfo_snapshot_ops(writer->index, writer->kind);
 	MemoryContext caller = MemoryContextSwitchTo(writer->state_context);
 
+	PFO_ASSERT(writer->series.id != 0);
 	if (pfo_entry_ranked(entry))
 		pfo_writer_sample(writer, entry);
 	if (!writer->state)
@@ -101,6 +105,7 @@ pfo_writer_write(PfoWriter *writer, uint32 tier, uint64 region)
 {
 	MemoryContext caller = MemoryContextSwitchTo(writer->state_context);
 
+	PFO_ASSERT(writer->placed <= writer->count);
 	if (writer->state)
 		pfo_snapshot_ops(writer->index, writer->kind)->finish(writer->state);
 	writer->state = NULL;

@@ -10,6 +10,7 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
+#include "core/assert.h"
 #include "pages/list_writer.h"
 #include "pages/locks.h"
 #include "pages/test_points.h"
@@ -122,6 +123,7 @@ read_input(Compaction *compaction, uint32 number)
 	PfoWriter *writer = compaction->writer;
 	PfoSnapshot *snapshot = pfo_snapshot_open(index, &compaction->plan->inputs[number]);
 
+	PFO_ASSERT(pfo_lock_is_mine(index, compaction->plan->inputs[number].id));
 	compaction->inputs[number] = snapshot;
 	compaction->next_row = 0;
 	compaction->bucket_starts =
@@ -201,6 +203,8 @@ write_results(Compaction *compaction)
 	const PfoCompactionPlan *plan = compaction->plan;
 	PfoWriter *writer = compaction->writer;
 
+	PFO_ASSERT(plan->count >= 1 && plan->count <= PFO_INPUTS_MAX);
+	PFO_ASSERT(!plan->distribute || writer->kind == PFO_FITTED);
 	writer->never_split = plan->count > 1;
 	if (plan->distribute)
 		compaction->distributor = pfo_distribute_begin(writer, &compaction->list, plan);

@@ -6,6 +6,7 @@
  */
 #include "postgres.h"
 
+#include "core/assert.h"
 #include "core/heap.h"
 #include "snapshots/entry_spool.h"
 #include "snapshots/fitted.h"
@@ -44,6 +45,7 @@ serves_tier(const PfoListed *listed, uint32 tier)
 {
 	uint64 mask = (UINT64CONST(1) << SAMPLE_BITS * (tier - PFO_TIER_PENDING)) - 1;
 
+	PFO_ASSERT(tier >= PFO_TIER_PENDING);
 	return listed->tier == PFO_TIER_BASE && (pfo_mix(listed->region) & mask) == 0;
 }
 
@@ -126,6 +128,7 @@ keep_nearest(PfoDistributor *distributor, const PfoSketch *centroid, int count)
 	Target *kept = palloc(count * sizeof(Target));
 	PfoHeap nearest = {0};
 
+	PFO_ASSERT(count >= 1 && count < distributor->count);
 	if (centroid)
 		pfo_kmeans_assign(distributor->kmeans, centroid);
 	for (int i = 0; i < distributor->count; i++)
@@ -147,6 +150,7 @@ pfo_distribute_begin(PfoWriter *writer, const PfoList *list,
 	bool dissolving = plan->tier == PFO_TIER_BASE || plan->tier == PFO_TIER_PENDING;
 	const PfoListed *unranked = NULL;
 
+	PFO_ASSERT(plan->distribute && writer->count == 0);
 	distributor->writer = writer;
 	distributor->tier = next_tier(writer, list, plan->tier);
 	distributor->targets = palloc(list->count * sizeof(Target));
@@ -193,6 +197,7 @@ pfo_distribute_add(PfoDistributor *distributor, const PfoEntry *entry)
 	if (distributor->kmeans && pfo_entry_ranked(entry))
 		distributor->last =
 			pfo_kmeans_assign(distributor->kmeans, (const PfoSketch *) entry->sketch);
+	PFO_ASSERT(distributor->last < distributor->count);
 	pfo_spool_write_entry(distributor->targets[distributor->last].spool, entry);
 }
 

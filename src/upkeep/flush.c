@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
+#include "core/assert.h"
 #include "pages/list_writer.h"
 #include "pages/locks.h"
 #include "pages/test_points.h"
@@ -30,6 +31,7 @@ pfo_journal_fill(const PfoMeta *meta, uint64 end_position, int flush_rows)
 	double rows = (double) (end_position - meta->head.position);
 	double pages = (double) (meta->tail.page - meta->head.page);
 
+	PFO_ASSERT(flush_rows > 0);
 	return Max(rows / flush_rows,
 			   pages / Max(flush_rows / ROWS_PER_PAGE, PAGES_AT_LEAST));
 }
@@ -59,6 +61,7 @@ write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 	PfoJournalReader reader;
 	PfoAssignment assignment = {0};
 
+	PFO_ASSERT(pfo_lock_is_mine(index, PFO_JOURNAL_OWNER));
 	if (pfo_assignment_hook && pfo_assignment_hook(index, meta, &assignment))
 		writer->kept = assignment.kmeans->count;
 	ereport(DEBUG1,
@@ -109,6 +112,7 @@ flush_to_tail(const PfoIndex *index)
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	PfoMeta meta;
 
+	PFO_ASSERT(pfo_lock_is_mine(index, PFO_JOURNAL_OWNER));
 	pfo_meta_read(index, &meta);
 	pfo_journal_seal(index, &meta, NULL, NULL);
 	pfo_test_point("flush-sealed");

@@ -9,6 +9,7 @@
 
 #include "utils/memutils.h"
 
+#include "core/assert.h"
 #include "core/memory.h"
 #include "pages/journal.h"
 #include "pages/list_writer.h"
@@ -64,6 +65,7 @@ replace_by_copy(const PfoIndex *index, const PfoListed *listed, BlockNumber from
 	PfoListed written = copy_stream(index, stream, &series, from);
 	PfoListed moved = *listed;
 
+	PFO_ASSERT(pfo_lock_is_mine(index, listed->id));
 	moved.id = written.id;
 	moved.pages = written.pages;
 	moved.manifest = written.manifest;
@@ -140,6 +142,7 @@ move_next(const PfoIndex *index)
 	BlockNumber limit = layout->whole.limit;
 	uint64 in_the_way = 0;
 
+	PFO_ASSERT(pfo_lock_is_mine(index, PFO_PACK_LOCK));
 	if (pfo_compaction_due(
 			&layout->meta, &layout->list,
 			(PfoCompactionPolicy){PFO_COMPACT_FOR_WRITES, PFO_NO_PAGE_BUDGET}))
@@ -172,6 +175,8 @@ pfo_pack(const PfoIndex *index, uint64 most_moves)
 	MemoryContext context;
 	MemoryContext caller;
 
+	/* The packing lock comes before the flush lock. */
+	PFO_ASSERT(!pfo_lock_is_mine(index, PFO_JOURNAL_OWNER));
 	if (!pfo_lock(index, PFO_PACK_LOCK, false))
 		return PFO_PACKING_BLOCKED;
 	context =

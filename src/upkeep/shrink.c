@@ -20,6 +20,7 @@
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
+#include "core/assert.h"
 #include "pages/locks.h"
 #include "pages/test_points.h"
 #include "upkeep/compaction.h"
@@ -134,6 +135,8 @@ truncate_to(const PfoIndex *index, BlockNumber end)
 {
 	BlockNumber size = RelationGetNumberOfBlocks(index->rel);
 
+	PFO_ASSERT(CheckRelationLockedByMe(index->rel, AccessExclusiveLock, false));
+	PFO_ASSERT(end > PFO_META_BLOCK);
 	/* A standby must not wait for the WAL writer to send it the end of the lock. */
 	ForceSyncCommit();
 	record(index, true, 1);
@@ -155,6 +158,7 @@ pfo_shrink_truncate(const PfoIndex *index)
 	const PfoLayout *layout = NULL;
 	bool stale = true;
 
+	PFO_ASSERT(!IsInParallelMode());
 	pfo_test_point("cut-begun");
 	for (int tries = 1;; tries++)
 	{

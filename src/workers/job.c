@@ -7,6 +7,7 @@
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
+#include "core/assert.h"
 #include "forest/actors.h"
 #include "pages/journal.h"
 #include "pages/options.h"
@@ -36,7 +37,8 @@ enter_state(PfoWorkerState state, const PfoJob *job, const char *verb,
 	PfoRegistry *registry = pfo_registry();
 	int alike = 0;
 
-	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
+	PFO_ASSERT(job->worker->pid == MyProcPid && state >= PFO_WORKER_APPLYING);
+	pfo_registry_lock();
 	job->worker->state = state;
 	job->worker->station = job->station;
 	for (int i = 0; i < PFO_WORKERS_MAX; i++)
@@ -167,6 +169,7 @@ pfo_job_run(PfoJob *job)
 {
 	job->outcome = pfo_task_run(&job->request, apply, job);
 	job->opened = job->outcome != PFO_TASK_GAVE_WAY;
+	PFO_ASSERT(pfo_registry_none_locked());
 	job->forest_failed = job->outcome == PFO_TASK_FAILED && job->may_apply;
 
 	/* A forest is only a cache, so the rest goes on without one. */

@@ -10,6 +10,7 @@
 #include "utils/syscache.h"
 #include "utils/timestamp.h"
 
+#include "core/assert.h"
 #include "forest/area.h"
 #include "workers/pool.h"
 
@@ -44,11 +45,12 @@ launch(PfoLaunch *details)
 							   .bgw_function_name = "pfo_worker_main"};
 	PfoRegistry *registry = pfo_registry();
 
+	PFO_ASSERT(details->place >= 0 && details->place < PFO_WORKERS_MAX);
 	details->role = pfo_worker_role();
 	memcpy(worker.bgw_extra, details, sizeof(PfoLaunch));
 	if (RegisterDynamicBackgroundWorker(&worker, NULL))
 		return true;
-	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
+	pfo_registry_lock();
 	registry->workers[details->place].state = PFO_WORKER_NONE;
 	registry->launch_after = details->launched_at + USECS_PER_SEC;
 	LWLockRelease(&registry->lock);
@@ -70,6 +72,7 @@ survey(PfoRegistry *registry, TimestampTz now)
 {
 	Survey found = {.vacancy = -1};
 
+	PFO_ASSERT(LWLockHeldByMeInMode(&registry->lock, LW_EXCLUSIVE));
 	for (int i = pfo_max_workers - 1; i >= 0; i--)
 	{
 		PfoWorker *worker = &registry->workers[i];
@@ -122,7 +125,7 @@ pfo_pool_request(const PfoIndex *index, const PfoMeta *meta)
 	if (pfo_max_workers == 0 || !pfo_index_is_shared(index) || !pfo_registry())
 		return false;
 	registry = pfo_registry();
-	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
+	pfo_registry_lock();
 	station = pfo_station_claim(&request);
 	if (now < station->work_after)
 	{
@@ -139,7 +142,7 @@ pfo_pool_call_helper(PfoStation *station)
 {
 	PfoRegistry *registry = pfo_registry();
 
-	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
+	pfo_registry_lock();
 	station->needs_revisit = true;
 	wake_or_launch(registry, GetCurrentTimestamp());
 }

@@ -19,6 +19,7 @@
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
+#include "core/assert.h"
 #include "forest/actors.h"
 #include "pages/meta.h"
 #include "pages/test_points.h"
@@ -114,6 +115,8 @@ pfo_task_run(const PfoRequest *request, PfoTask task, void *argument)
 	MemoryContext caller = CurrentMemoryContext;
 	volatile PfoTaskOutcome outcome = PFO_TASK_DONE;
 
+	PFO_ASSERT(!IsTransactionState() && pfo_poll_hook == NULL);
+	PFO_ASSERT(request->identity.database == MyDatabaseId);
 	wanted = request;
 	gave_way = false;
 	PG_TRY();

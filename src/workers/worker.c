@@ -15,6 +15,7 @@
 #include "utils/guc.h"
 #include "utils/timestamp.h"
 
+#include "core/assert.h"
 #include "forest/actors.h"
 #include "forest/area.h"
 #include "workers/pool.h"
@@ -33,6 +34,7 @@ own_entry(void)
 {
 	PfoWorker *worker = &registry->workers[launch.place];
 
+	PFO_ASSERT(LWLockHeldByMe(&registry->lock));
 	return worker->state != PFO_WORKER_NONE && worker->launched_at == launch.launched_at
 			   ? worker
 			   : NULL;
@@ -45,7 +47,7 @@ serve(PfoJob *job)
 
 	pfo_job_run(job);
 	now = GetCurrentTimestamp();
-	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
+	pfo_registry_lock();
 	pfo_schedule_finish(job, now);
 	LWLockRelease(&registry->lock);
 	pgstat_report_activity(STATE_IDLE, NULL);
@@ -70,7 +72,7 @@ work_once(TimestampTz *busy_at)
 	PfoJob job;
 
 	/* One lock covers looking for work and leaving, so no request is missed between. */
-	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
+	pfo_registry_lock();
 	if (own_entry())
 	{
 		if (!must_leave && pfo_schedule_take(own_entry(), now, &job))
@@ -106,7 +108,7 @@ leave(int code, Datum argument)
 {
 	LWLockReleaseAll();
 	pfo_actors_release();
-	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
+	pfo_registry_lock();
 	if (own_entry())
 	{
 		/* It did not leave of its own accord, and the next may fare no better. */
