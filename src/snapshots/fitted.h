@@ -11,13 +11,10 @@
 
 #include "snapshots/entry_set.h"
 
+/* The writing half of pfo_fitted_ops. */
 extern void *pfo_fitted_begin(PfoWriter *writer);
 extern void pfo_fitted_add(void *state, const PfoEntry *entry, uint32 group);
 extern void pfo_fitted_finish(void *state);
-extern bool pfo_fitted_read_sketch(PfoSectionReader *reader, const PfoEncoding *encoding,
-								   uint32 row, PfoEntry *entry);
-extern bool pfo_fitted_check(const PfoIndex *index, const PfoEncoding *encoding,
-							 PfoSnapshot *snapshot);
 
 /* The most ways in which entries that outgrow memory are split at once. */
 #define PFO_CELLS_MAX 64
@@ -31,14 +28,6 @@ extern PfoKmeans *pfo_fitted_train_split(const PfoEntrySet *set, double fill,
 
 /* Fits the entries, writes them as one snapshot, and frees the set. */
 extern void pfo_fitted_write(PfoWriter *writer, PfoEntrySet *set);
-
-/*
- * A bitmap of the rows that are the first of their buckets, or NULL if the pages have
- * been reused.
- */
-extern uint64 *pfo_fitted_bucket_starts(const PfoIndex *index,
-										const PfoEncoding *encoding,
-										PfoSnapshot *snapshot);
 
 /*
  * The rows under a node are consecutive, and the section of spans has the first of them

@@ -6,17 +6,16 @@
 #include "snapshots/columns.h"
 #include "snapshots/fitted.h"
 
-bool
-pfo_fitted_read_sketch(PfoSectionReader *reader, const PfoEncoding *encoding, uint32 row,
-					   PfoEntry *entry)
+static bool
+read_sketch(PfoSectionReader *reader, const PfoEncoding *encoding, uint32 row,
+			PfoEntry *entry)
 {
 	entry->sketch_size = encoding->sketch_size;
 	return pfo_section_read(reader, entry->sketch, encoding->sketch_size);
 }
 
-uint64 *
-pfo_fitted_bucket_starts(const PfoIndex *index, const PfoEncoding *encoding,
-						 PfoSnapshot *snapshot)
+static uint64 *
+bucket_starts(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *snapshot)
 {
 	uint32 rows = pfo_header_rows(snapshot->header);
 	uint64 *starts = palloc0(pfo_bitmap_words(rows) * sizeof(uint64));
@@ -119,9 +118,8 @@ check_level(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *sna
 	return true;
 }
 
-bool
-pfo_fitted_check(const PfoIndex *index, const PfoEncoding *encoding,
-				 PfoSnapshot *snapshot)
+static bool
+check(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *snapshot)
 {
 	int top = (int) snapshot->header->top_level;
 
@@ -136,6 +134,10 @@ pfo_fitted_check(const PfoIndex *index, const PfoEncoding *encoding,
 	return true;
 }
 
-const PfoSnapshotOps pfo_fitted_ops = {
-	"fitted",		   pfo_fitted_begin,	   pfo_fitted_add,
-	pfo_fitted_finish, pfo_fitted_read_sketch, pfo_fitted_check};
+const PfoSnapshotOps pfo_fitted_ops = {.name = "fitted",
+									   .begin = pfo_fitted_begin,
+									   .add = pfo_fitted_add,
+									   .finish = pfo_fitted_finish,
+									   .read_sketch = read_sketch,
+									   .check = check,
+									   .bucket_starts = bucket_starts};

@@ -13,13 +13,10 @@
 /* A term's postings are visited this many at a time, and count as a bucket. */
 #define PFO_TERM_BUCKET 64
 
+/* The writing half of pfo_keyed_ops. */
 extern void *pfo_keyed_begin(PfoWriter *writer);
 extern void pfo_keyed_add(void *state, const PfoEntry *entry, uint32 group);
 extern void pfo_keyed_finish(void *state);
-extern bool pfo_keyed_read_sketch(PfoSectionReader *reader, const PfoEncoding *encoding,
-								  uint32 row, PfoEntry *entry);
-extern bool pfo_keyed_check(const PfoIndex *index, const PfoEncoding *encoding,
-							PfoSnapshot *snapshot);
 
 /* The key of a dense slot. In key order, a directory comes just before its slots. */
 static inline uint64

@@ -36,9 +36,9 @@ pfo_keyed_extent(const PfoIndex *index, const PfoEncoding *encoding,
 	return true;
 }
 
-bool
-pfo_keyed_read_sketch(PfoSectionReader *reader, const PfoEncoding *encoding, uint32 row,
-					  PfoEntry *entry)
+static bool
+read_sketch(PfoSectionReader *reader, const PfoEncoding *encoding, uint32 row,
+			PfoEntry *entry)
 {
 	uint64 offset =
 		reader->offset - reader->snapshot->header->sections[PFO_ITEMS_SECTION(0)].start;
@@ -95,7 +95,7 @@ check_postings(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *
 	{
 		int filings = encoding->shape.tables;
 
-		if (!pfo_keyed_read_sketch(items, encoding, row, entry))
+		if (!read_sketch(items, encoding, row, entry))
 			return false;
 		if (encoding->sparse)
 			filings = Min(filings, pfo_sparse_count(entry->sketch_size));
@@ -160,8 +160,8 @@ check_directory(const PfoIndex *index, PfoSnapshot *snapshot, PfoPostingShape sh
 	return true;
 }
 
-bool
-pfo_keyed_check(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *snapshot)
+static bool
+check(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *snapshot)
 {
 	uint64 postings;
 
@@ -170,6 +170,9 @@ pfo_keyed_check(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot 
 		   check_postings(index, encoding, snapshot, postings);
 }
 
-const PfoSnapshotOps pfo_keyed_ops = {
-	"keyed",		  pfo_keyed_begin,		 pfo_keyed_add,
-	pfo_keyed_finish, pfo_keyed_read_sketch, pfo_keyed_check};
+const PfoSnapshotOps pfo_keyed_ops = {.name = "keyed",
+									  .begin = pfo_keyed_begin,
+									  .add = pfo_keyed_add,
+									  .finish = pfo_keyed_finish,
+									  .read_sketch = read_sketch,
+									  .check = check};

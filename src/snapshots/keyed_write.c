@@ -11,13 +11,27 @@
 #include "snapshots/pair_sort.h"
 #include "snapshots/snapshot_writer.h"
 
-typedef struct KeyedWriter
+typedef struct KeyedWriter KeyedWriter;
+
+/* What differs between LSH tables and inverted lists. */
+typedef struct Layout
+{
+	int posting_bytes; /* about what a posting takes, with its share of the directory */
+
+	/* Puts a row's postings into the sort. */
+	void (*add)(KeyedWriter *keyed, uint32 row, const PfoEntry *entry,
+				const PfoFiling *filings, int count);
+	/* Writes all postings from the sort, and spools their slots. */
+	void (*write)(KeyedWriter *keyed);
+} Layout;
+
+struct KeyedWriter
 {
 	PfoWriter *owner;
+	const Layout *layout;
 	PfoSnapshotWriter *writer; /* NULL between snapshots */
 	uint64 bytes;			   /* about what it will take */
-	/* The postings: dense by table and address, sparse by term and falling weight. */
-	PfoPairSort *sort;
+	PfoPairSort *sort;		   /* of the postings */
 	uint32 rows;
 	PfoExtents last_extents;
 	PfoSpool *extents;
@@ -26,17 +40,14 @@ typedef struct KeyedWriter
 	uint64 slots;
 	PfoSpool *directory;
 	PfoSpool *fences;
-} KeyedWriter;
-
-/* A posting and its share of the directory. */
-#define FILING_BYTES(encoding) ((encoding)->sparse ? 4 : 16)
+};
 
 static void
 begin_snapshot(KeyedWriter *keyed)
 {
 	PfoSnapshotWriter *writer = pfo_snapshot_begin(keyed->owner);
 
-	*keyed = (KeyedWriter){keyed->owner, writer};
+	*keyed = (KeyedWriter){keyed->owner, keyed->layout, writer};
 	keyed->sort = pfo_pair_sort_begin(writer->memory / 8 * 7);
 	keyed->directory = pfo_spool_create(writer->memory / 16);
 	keyed->fences = pfo_spool_create(writer->memory / 32);
@@ -74,19 +85,9 @@ add_ranked(KeyedWriter *keyed, const PfoEntry *entry)
 	int count = encoding->family->file(encoding, entry, filings);
 
 	PFO_ASSERT(count <= encoding->shape.tables);
-	keyed->bytes += (uint64) count * FILING_BYTES(encoding);
+	keyed->bytes += (uint64) count * keyed->layout->posting_bytes;
 	pfo_stream_write(writer->stream, entry->sketch, entry->sketch_size);
-	if (encoding->sparse)
-		add_extent(keyed, row, entry->sketch_size);
-	for (int i = 0; i < count; i++)
-	{
-		uint64 order = encoding->sparse
-						   ? (uint64) filings[i].term << 16 |
-								 (0xffff - pfo_weight_bits(filings[i].weight))
-						   : (uint64) filings[i].table << 48 | filings[i].address;
-
-		pfo_pair_sort_put(keyed->sort, (PfoPair){order, row});
-	}
+	keyed->layout->add(keyed, row, entry, filings, count);
 }
 
 static void
@@ -110,6 +111,21 @@ write_posting(KeyedWriter *keyed, PfoPosting posting)
 	keyed->postings++;
 }
 
+/* Sorts by term, and then by falling weight. Sparse sketches differ in size. */
+static void
+add_to_terms(KeyedWriter *keyed, uint32 row, const PfoEntry *entry,
+			 const PfoFiling *filings, int count)
+{
+	add_extent(keyed, row, entry->sketch_size);
+	for (int i = 0; i < count; i++)
+	{
+		uint64 order = (uint64) filings[i].term << 16 |
+					   (0xffff - pfo_weight_bits(filings[i].weight));
+
+		pfo_pair_sort_put(keyed->sort, (PfoPair){order, row});
+	}
+}
+
 static void
 write_terms(KeyedWriter *keyed)
 {
@@ -118,6 +134,7 @@ write_terms(KeyedWriter *keyed)
 	uint16 reached = 0; /* the weight that a reader has by now */
 	PfoPair sorted;
 
+	spool_extents(keyed);
 	while (pfo_pair_sort_next(keyed->sort, &sorted))
 	{
 		uint16 weight = 0xffff - (sorted.order & 0xffff);
@@ -134,6 +151,21 @@ write_terms(KeyedWriter *keyed)
 		posting.drop = pfo_weight_drop(reached, weight);
 		reached = pfo_weight_after(reached, posting.drop);
 		write_posting(keyed, posting);
+	}
+}
+
+static const Layout inverted_lists = {4, add_to_terms, write_terms};
+
+/* Sorts by table, and then by address. */
+static void
+add_to_trees(KeyedWriter *keyed, uint32 row, const PfoEntry *entry,
+			 const PfoFiling *filings, int count)
+{
+	for (int i = 0; i < count; i++)
+	{
+		uint64 order = (uint64) filings[i].table << 48 | filings[i].address;
+
+		pfo_pair_sort_put(keyed->sort, (PfoPair){order, row});
 	}
 }
 
@@ -191,6 +223,8 @@ write_trees(KeyedWriter *keyed)
 	pfree(window);
 }
 
+static const Layout lsh_tables = {16, add_to_trees, write_trees};
+
 /* A filter larger than memory is made in slices, with a pass over the slots for each. */
 static void
 write_bloom(KeyedWriter *keyed)
@@ -235,13 +269,7 @@ finish_snapshot(KeyedWriter *keyed)
 	pfo_snapshot_close_section(writer, PFO_ITEMS_SECTION(0));
 	pfo_snapshot_open_section(writer, PFO_POSTINGS_SECTION);
 	keyed->packer.shape = pfo_keyed_postings(writer->encoding, &writer->header);
-	if (writer->encoding->sparse)
-	{
-		spool_extents(keyed);
-		write_terms(keyed);
-	}
-	else
-		write_trees(keyed);
+	keyed->layout->write(keyed);
 	pfo_stream_write(writer->stream, &keyed->packer.pending, keyed->packer.held > 0);
 	pfo_snapshot_close_section(writer, PFO_POSTINGS_SECTION);
 	pfo_pair_sort_end(keyed->sort);
@@ -262,6 +290,7 @@ pfo_keyed_begin(PfoWriter *writer)
 	KeyedWriter *keyed = palloc0(sizeof(KeyedWriter));
 
 	keyed->owner = writer;
+	keyed->layout = writer->encoding->sparse ? &inverted_lists : &lsh_tables;
 	return keyed;
 }
 

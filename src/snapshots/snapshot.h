@@ -66,6 +66,13 @@ struct PfoSnapshotOps
 	/* Checks that its directory leads to its entries. False if its pages are gone. */
 	bool (*check)(const PfoIndex *index, const PfoEncoding *encoding,
 				  PfoSnapshot *snapshot);
+
+	/*
+	 * For a kind whose buckets a merge keeps, and otherwise NULL. Gives a bitmap of the
+	 * rows that are the first of their buckets, or NULL if the pages have been reused.
+	 */
+	uint64 *(*bucket_starts)(const PfoIndex *index, const PfoEncoding *encoding,
+							 PfoSnapshot *snapshot);
 };
 
 extern const PfoSnapshotOps pfo_fitted_ops;

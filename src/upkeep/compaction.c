@@ -15,7 +15,6 @@
 #include "pages/locks.h"
 #include "pages/test_points.h"
 #include "snapshots/entry_reader.h"
-#include "snapshots/fitted.h"
 #include "upkeep/calibrate.h"
 #include "upkeep/compaction.h"
 #include "upkeep/distribute.h"
@@ -127,8 +126,8 @@ read_input(Compaction *compaction, uint32 number)
 	compaction->inputs[number] = snapshot;
 	compaction->next_row = 0;
 	compaction->bucket_starts =
-		snapshot && writer->kind == PFO_FITTED && !compaction->distributor
-			? pfo_fitted_bucket_starts(index, writer->encoding, snapshot)
+		snapshot && snapshot->ops->bucket_starts && !compaction->distributor
+			? snapshot->ops->bucket_starts(index, writer->encoding, snapshot)
 			: NULL;
 
 	/* The largest comes first, and its buckets are those to keep. They count from 1. */
