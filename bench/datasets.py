@@ -4,6 +4,8 @@ Whatever is slow to compute is cached under build/datasets.
 """
 
 import os
+import re
+import shutil
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,6 +23,9 @@ Metric = Literal["cosine", "l2", "ip"]
 
 QUERIES = 1000
 WIDE_ROWS = 20_000
+PASSAGES = 1_000_000
+# So many texts are embedded and saved at a time.
+PASSAGES_PART = 13_000
 PATCHES = 1_000_000
 STRIPS = 2_000_000
 SHAPES = {"patches": (16, 16), "strips": (8, 16)}
@@ -154,6 +159,25 @@ def wide_embeddings() -> Dataset:
     return hold_out("wide", "cosine", cached("wordnet-mpnet.npy", embed), labels=labels[chosen])
 
 
+def _embed_passages() -> Matrix:
+    """This takes long, so it saves its work in parts, from which an interrupted run goes on."""
+    texts = sources.passages()
+    chosen = _shuffle(len(texts))[: QUERIES + PASSAGES]
+
+    def part(first: int) -> Matrix:
+        some = [texts[row] for row in chosen[first : first + PASSAGES_PART]]
+        return cached(f"passages/{first}.npy", lambda: models.minilm(some))
+
+    return np.vstack([part(first) for first in range(0, len(chosen), PASSAGES_PART)])
+
+
+def million_passages() -> Dataset:
+    """A million short passages of the dictionaries as all-MiniLM-L6-v2 embeds them."""
+    vectors = cached("passages-minilm.npy", _embed_passages)
+    shutil.rmtree(CACHE / "passages", ignore_errors=True)
+    return Dataset("million", "cosine", vectors[QUERIES:], vectors[:QUERIES])
+
+
 def sparse_glosses() -> Dataset:
     """Short documents: TF-IDF over WordNet's glosses."""
     vectors = cached("wordnet-tfidf.npz", lambda: sources.tf_idf(sources.wordnet_glosses()))
@@ -270,6 +294,7 @@ NAMED: dict[str, Callable[[], Dataset]] = {
     "text": text_embeddings,
     "questions": questions,
     "wide": wide_embeddings,
+    "million": million_passages,
     "glosses": sparse_glosses,
     "glosses-raw": raw_glosses,
     "gcide": sparse_entries,
@@ -285,8 +310,14 @@ NAMED: dict[str, Callable[[], Dataset]] = {
 
 
 def load(name: str, metric: Metric | None = None) -> Dataset:
-    """Returns the set with this name or in this file, under its own metric unless one is given."""
-    if name not in NAMED:
+    """Returns the set with this name or in this file, under its own metric unless one is given.
+
+    A name may end in a colon and the number of rows to take.
+    """
+    known = re.fullmatch(r"(.*?)(?::(\d+))?", name)
+    if not known or known[1] not in NAMED:
         return from_file(Path(name), metric)
-    data = NAMED[name]()
+    if known[2] and int(known[2]) < QUERIES:
+        raise DatasetError(f"cannot use {name}: at least {QUERIES} rows are needed")
+    data = NAMED[known[1]]().head(int(known[2]) if known[2] else None)
     return replace(data, metric=metric or data.metric)

@@ -20,6 +20,7 @@ Dense = NDArray[np.float32]
 Bytes = NDArray[np.uint8]
 
 IMAGE_SIDE = 28
+PASSAGE_WORDS = 10
 
 
 def packaged(path: str, package: str) -> Path:
@@ -109,6 +110,21 @@ def gcide_entries() -> list[str]:
     fields = (line.split("\t") for line in index.splitlines() if not line.startswith("00"))
     spans = sorted({(number(field[1]), number(field[2])) for field in fields})
     return [text[start : start + length].decode("latin-1") for start, length in spans]
+
+
+def passages() -> list[str]:
+    """Both dictionaries' running text in pieces of about 16 tokens, no two of them the same.
+
+    Each piece shares half of its words with the next, as the chunks of a document often do.
+    """
+    # GCIDE's brackets hold sources and etymologies, and its backslashes syllables.
+    markup = re.compile(r"\[[^\[\]]*\]|\\[^\\]*\\(\s*\([^()]*\))?|[{}]")
+    entries = (markup.sub("", markup.sub("", entry)) for entry in gcide_entries())
+    # The model does not tell capitals from small letters.
+    text = " ".join([*entries, *wordnet_glosses()]).lower()
+    words = [word for word in text.split() if re.search("[a-z]", word)]
+    starts = range(0, len(words) - PASSAGE_WORDS, PASSAGE_WORDS // 2)
+    return list(dict.fromkeys(" ".join(words[start : start + PASSAGE_WORDS]) for start in starts))
 
 
 def tf_idf(documents: list[str], unit: bool = True) -> csr_matrix:
