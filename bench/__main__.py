@@ -19,8 +19,9 @@ from typing import get_args
 
 import psycopg
 
-from bench import datasets, plots, sections, tables
+from bench import datasets, libraries, plots, sections, tables
 from bench.datasets import DatasetError
+from bench.peers import LIBRARIES
 from bench.results import Results
 from bench.search import Row
 from bench.server import DURABLE_SETTINGS, BenchError, Server, open_server
@@ -55,7 +56,8 @@ def parse_arguments() -> argparse.Namespace:
     add(
         "--datasets",
         type=lambda text: text.split(","),
-        help=f"any of {','.join(datasets.NAMED)}, or .npy, .fvecs or ann-benchmarks .hdf5 files "
+        help=f"any of {','.join(datasets.NAMED)}, or .npy, .fvecs or ann-benchmarks .hdf5 files; "
+        "patches:170000 takes so many of a set's rows "
         f"(default: {','.join(FULL.datasets)})",
     )
     add("--metric", choices=get_args(datasets.Metric), help="in place of each set's own")
@@ -67,7 +69,19 @@ def parse_arguments() -> argparse.Namespace:
         "with --datasets, the first kind)",
     )
     add("--indexes", type=_list_of(CONTENDERS), help=f"any of {','.join(CONTENDERS)}")
-    add("--against", metavar="COMMIT", help="compare queries and inserts with this commit's build")
+    add(
+        "--against",
+        metavar="COMMIT",
+        help=f"time this commit's build too, in the sections {','.join(sections.COMPARING)} "
+        "(default: speed,latency,against)",
+    )
+    add(
+        "--library",
+        choices=LIBRARIES,
+        action="append",
+        default=[],
+        help="a library for the section speed; make's LIBRARIES installs and names them",
+    )
     add("--prepare", action="store_true", help="measure nothing: cache what the run would compute")
     add("--rows", type=int, help="take at most this many rows of a set, or of the large table")
     add("--storage", choices=("external", "plain"), default="external", help="of every column")
@@ -99,7 +113,7 @@ def parse_arguments() -> argparse.Namespace:
     if arguments.against:
         if arguments.server:
             parser.error("--against starts servers of its own, so it cannot go with --server")
-        arguments.sections = [*(arguments.sections or []), "against"]
+        arguments.sections = arguments.sections or ["speed", "latency", "against"]
     if arguments.sections is None:
         arguments.sections = [
             name
@@ -152,6 +166,7 @@ def _measure(session: Session, arguments: argparse.Namespace, results: Results) 
 
     machine = {**session.server.describe(), "storage": session.storage, **dict(arguments.set)}
     machine |= {"against": arguments.against} if arguments.against else {}
+    machine |= {name: libraries.version(name) for name in session.libraries}
     wanted = {name: f for name, f in sections.PER_DATASET.items() if name in arguments.sections}
     # A set that cannot be read should fail now, and not after the others' turn.
     sets = [session.dataset(name, arguments.metric) for name in session.size.datasets if wanted]
@@ -208,6 +223,7 @@ def main() -> None:
         server = stack.enter_context(open_server(arguments.server, settings, pfo))
         session = Session(server, size, _contenders(server, arguments.indexes), arguments.storage)
         session.labelled = bool(set(arguments.sections) & set(sections.FILTERS))
+        session.libraries = tuple(arguments.library)
         if arguments.against:
             session.earlier = stack.enter_context(
                 open_server(None, settings, pfo, arguments.against)

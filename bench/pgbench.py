@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from bench.search import NEAREST
 from bench.server import CORES, BenchError
@@ -50,9 +49,6 @@ def run(
     meanwhile: Callable[[], None] | None = None,
 ) -> Log:
     """Runs scripts, each with its weight. `meanwhile` is called over and over until they end."""
-    conninfo = subject.server.conninfo(subject.database)
-    options = [str(conninfo_to_dict(conninfo).get("options", ""))]
-    options += [f"-c {name}={setting}" for name, setting in (settings or {}).items()]
     with tempfile.TemporaryDirectory() as directory, tempfile.TemporaryFile("w+") as errors:
         command = [os.fspath(subject.server.bindir / "pgbench"), "--no-vacuum", "--log"]
         command += ["--protocol=prepared", "--random-seed=1", *arguments]
@@ -60,7 +56,7 @@ def run(
         for number, (script, weight) in enumerate(scripts.items()):
             Path(directory, f"{number}.sql").write_text(script)
             command.append(f"--file={number}.sql@{weight}")
-        command.append(make_conninfo(conninfo, options=" ".join(options)))
+        command.append(subject.server.conninfo(subject.database, settings))
         with subprocess.Popen(
             command, cwd=directory, stdout=subprocess.DEVNULL, stderr=errors
         ) as process:

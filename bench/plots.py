@@ -15,12 +15,21 @@ from bench.truth import K
 
 PUBLISHED = ("headline", "query", "libraries", "filter", "mixed")
 COLOURS = {"pfo": "#0b6fb8", "HNSW": "#e08a1e", "IVFFlat": "#8f6bb3", "no index": "#999999"}
-MAKERS = {"pfo": "#0b6fb8", "Faiss": "#3c9d62", "ScaNN": "#c2504a", "pgvector": "#e08a1e"}
+MAKERS = {
+    "pfo": "#0b6fb8",
+    "SymphonyQG": "#8f6bb3",
+    "LoRANN": "#2a9d9d",
+    "Qdrant": "#b8567f",
+    "Faiss": "#3c9d62",
+    "ScaNN": "#c2504a",
+    "pgvector": "#e08a1e",
+}
 TITLES = {
     "fashion": "Fashion-MNIST",
     "text": "Text embeddings",
     "questions": "Questions",
     "wide": "Wide text",
+    "million": "A million passages",
     "glosses": "Sparse text",
     "gcide": "Long sparse text",
     "patches": "Patches",
@@ -129,7 +138,7 @@ def _curves(results: Results) -> Figure | None:
             if points := select(curves[dataset], index=name):
                 recalls, rates = [p["recall"] for p in points], [1000 / p["ms"] for p in points]
                 axes.plot(recalls, rates, ".-", color=colour, label=name)
-        for aim, label, style in (("exact", "exact search", "--"), ("floor", "B-tree floor", ":")):
+        for aim, label, style in (("exact", "exact search", "--"), ("floor", "the floor", ":")):
             for row in select(rows, aim=aim):
                 axes.axhline(1000 / row["ms"], color="grey", linestyle=style, label=label)
         axes.set(title=_title(dataset), xlabel="recall@10", xlim=(0.7, 1.003), yscale="log")
@@ -141,10 +150,13 @@ def _curves(results: Results) -> Figure | None:
 
 def _libraries(results: Results) -> Figure | None:
     """pfo beside the faster of pgvector's indexes, and the best index of each library."""
-    outside, inside = dict(results.tables("libraries")), dict(results.tables("query"))
+    entrants, inside = dict(results.tables("speed", "entrants")), dict(results.tables("query"))
+    outside = {
+        name: entrants[name] for name, rows in results.tables("speed") if "library" in rows[0]
+    }
     if not outside:
         return None
-    figure, grid = _grid(2, len(outside), 2.5, 1.5)
+    figure, grid = _grid(2, len(outside), 2.8, 1.9)
     for aim, line in zip((RECALL, HIGH_RECALL), grid, strict=True):
         line[0].set_ylabel(f"Recall {aim}\nms", fontweight="bold")
         for (dataset, rows), axes in zip(outside.items(), line, strict=True):

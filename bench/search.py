@@ -28,8 +28,8 @@ def nearest(where: str = "", limit: int = K) -> str:
 
 
 NEAREST = nearest()
-# What no index can beat: fetching ten rows that are already known, and ordering them.
-FLOOR = "SELECT id FROM items WHERE id = ANY({known}) ORDER BY (vec {operator} {query}) + 0"
+# What no index can beat: fetching rows whose places are known, and computing their distances.
+FLOOR = "SELECT id FROM items WHERE ctid = ANY({tids}) AND (vec {operator} {query}) IS NOT NULL"
 
 # Passing the vector through an array detoasts it, before the clock starts.
 LOOP = """
@@ -60,6 +60,8 @@ PRECISION = 0.93
 SLOW_MS = 2
 TRIAL_QUERIES = 100
 FEWEST_QUERIES = 3
+# Rivals that differ by less than the machine's noise take this many times the usual rounds.
+TURNS = 5
 
 
 @dataclass(frozen=True)
@@ -206,7 +208,7 @@ class Search:
             self.curve[knob] = {"recall": truth.recall(done.answers, self.numbers), "ms": done.mean}
         return round(float(1 - self.curve[knob]["recall"]), 9)
 
-    def tune(self, truth: Truth, aim: float) -> int:
+    def tune(self, truth: Truth, aim: float, hopeless_ms: float = HOPELESS_MS) -> int:
         """A knob that just reaches the recall; failing that, the highest worth trying."""
         allowed = round(1 - aim, 9)
 
@@ -222,7 +224,7 @@ class Search:
             high *= 2 if self.curve[high]["ms"] > 2 * self.curve[2 * high]["ms"] else 1
         low = high - 1
         while misses(high) > allowed:
-            if high == most or self.curve[high]["ms"] > HOPELESS_MS:
+            if high == most or self.curve[high]["ms"] > hopeless_ms:
                 return high
             # In an iterative scan, HNSW's knob does nothing until it is large.
             stalled = low in self.curve and misses(high) > misses(low) * PRECISION
@@ -244,18 +246,29 @@ class Search:
         )
 
 
+def floor(subject: Subject, answers: Sequence[Sequence[int]]) -> Search:
+    """Fetches the rows that answered each of the first queries, by their TIDs."""
+    lookup = "SELECT array_agg(ctid)::text FROM items WHERE id = ANY(%s::int[])"
+    tids = [value(subject.connection, lookup, list(ids)) for ids in answers]
+    search = Search(subject, FLOOR, {"tids": ("tid[]", tids)}, range(len(answers)))
+    set_session(search.connection, {"enable_seqscan": "off"})
+    if "Tid Scan" not in (plan := search.plan()):
+        raise BenchError(f"the floor does not fetch its rows by TID:\n{plan}")
+    return search
+
+
 def interleave(
-    jobs: Mapping[Key, Callable[[], Outcome]], rounds: int, patience: float
+    jobs: Mapping[Key, Callable[[], Outcome]], rounds: int, patience: float, least: int = 1
 ) -> dict[Key, list[Outcome]]:
     """Runs the jobs in turn, so that a noisy spell hits all alike.
 
-    A job that has had `patience` seconds sits out the later rounds: it has averaged enough.
+    A job that has had `patience` seconds sits out the rounds after the first `least`.
     """
     outcomes: dict[Key, list[Outcome]] = {key: [] for key in jobs}
     spent = dict.fromkeys(jobs, 0.0)
-    for _ in range(rounds):
+    for turn in range(rounds):
         for key, job in jobs.items():
-            if spent[key] < patience:
+            if turn < least or spent[key] < patience:
                 started = time.perf_counter()
                 outcomes[key].append(job())
                 spent[key] += time.perf_counter() - started
@@ -299,6 +312,15 @@ def race(entrants: list[Entrant], rounds: int, patience: float) -> list[Row]:
             }
         )
     return rows
+
+
+def beside_earlier(now: Row, earlier: Row | None) -> Row:
+    """Adds an earlier build's time and recalls to this checkout's row, if there is such a build."""
+    if earlier is None:
+        return now
+    shown = [name for name in ("ms", "recall", "default recall") if name in earlier]
+    figures = {f"earlier {name}": earlier[name] for name in shown}
+    return {**now, **figures, "times as fast": earlier["ms"] / now["ms"]}
 
 
 def percentile(values: Any, percent: float) -> float:

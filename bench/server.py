@@ -65,13 +65,18 @@ class Server:
         self.bindir = bindir
         self.cluster = cluster
 
-    def conninfo(self, database: str | None = None) -> str:
+    def conninfo(
+        self, database: str | None = None, settings: Mapping[str, object] | None = None
+    ) -> str:
         ours = self.cluster.settings if self.cluster else {}
-        options = " ".join(f"-c {n}={v}" for n, v in SESSION_SETTINGS.items() if n not in ours)
+        lacking = {name: each for name, each in SESSION_SETTINGS.items() if name not in ours}
+        options = " ".join(f"-c {n}={v}" for n, v in {**lacking, **(settings or {})}.items())
         return make_conninfo(self._conninfo, dbname=database, options=options or None)
 
-    def connect(self, database: str | None = None) -> Connection:
-        return psycopg.connect(self.conninfo(database), autocommit=True)
+    def connect(
+        self, database: str | None = None, settings: Mapping[str, object] | None = None
+    ) -> Connection:
+        return psycopg.connect(self.conninfo(database, settings), autocommit=True)
 
     def execute(self, statement: str) -> None:
         with self.connect() as connection:

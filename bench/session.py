@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from bench import datasets
 from bench.datasets import Dataset, Metric
@@ -92,6 +92,7 @@ class Session:
     """Whether a lineup's tables have the columns that filters test."""
     earlier: Server | None = None
     """A second server, with an earlier build of pfo."""
+    libraries: tuple[str, ...] = ()
 
     def dataset(self, name: str, metric: Metric | None = None) -> Dataset:
         return _load(name, metric).head(self.size.rows, self.size.queries)
@@ -158,6 +159,20 @@ class Lineup:
     @property
     def pfo(self) -> Subject | None:
         return next(iter(self.of(PFO)), None)
+
+    @functools.cached_property
+    def earlier(self) -> "Lineup | None":
+        """The same set in the server that has an earlier build of pfo, if the run has one."""
+        if self.session.earlier is None:
+            return None
+        session = replace(self.session, server=self.session.earlier, earlier=None)
+        return Lineup(session, self.data, self.stack)
+
+    @property
+    def builds(self) -> dict[str, Subject]:
+        """This checkout's subject as "pfo", and the earlier build's as "earlier"."""
+        subjects = {"pfo": self.pfo, "earlier": self.earlier.pfo if self.earlier else None}
+        return {name: subject for name, subject in subjects.items() if subject}
 
     @functools.cached_property
     def columns(self) -> Columns | None:

@@ -43,6 +43,9 @@ def markdown(results: Results) -> str:
         if rows:
             parts += [f"## {name}", inspect.getdoc(function) or "", table(rows)]
         parts += [table(found) for _, found in results.tables(name, "filters") if found]
+        entrants = results.tables(name, "entrants")
+        if rows := [{"set": dataset, **row} for dataset, found in entrants for row in found]:
+            parts.append(table([{**row, "series": None} for row in rows]))
     machines = dict.fromkeys(
         ", ".join(f"{name}: {setting}" for name, setting in cell["machine"].items())
         for cells in results.sections.values()

@@ -8,7 +8,6 @@ from itertools import pairwise
 from bench.results import Results, select
 from bench.search import Row
 from bench.session import HIGH_RECALL, RECALL
-from bench.truth import K
 
 PEERS = ("HNSW", "IVFFlat")
 # Times faster than the faster peer. A set with no figure of its own is held to the lowest.
@@ -135,30 +134,52 @@ def _against(_dataset: str, rows: list[Row]) -> Iterator[Target]:
         yield Target(f"{row['work']}: over before", row["times earlier"], at_most=1, note=note)
 
 
-def _leads(rows: list[Row]) -> Iterator[tuple[Row, Row]]:
-    """Each of pfo's rows, with that of the fastest library for the same work."""
-    for ours in select(rows, index="pfo"):
-        if others := [
-            r for r in select(rows, limit=ours["limit"], aim=ours["aim"]) if r is not ours
-        ]:
-            yield ours, min(others, key=lambda row: row["ms"])
-
-
-def _libraries(_dataset: str, rows: list[Row]) -> Iterator[Target]:
-    for ours, best in _leads(rows):
-        work = f"Top {ours['limit']} at recall {ours['aim']}: times faster than the better library"
-        flaw = _short_of(ours["aim"], ours)
-        yield Target(work, best["ms"] / ours["ms"], 1, note=best["index"], flaw=flaw)
+def _speed(_dataset: str, rows: list[Row]) -> Iterator[Target]:
+    for row in rows:
+        work, flaw = f"Top {row['limit']} at recall {row['aim']}", _short_of(row["aim"], row)
+        if "library" in row:
+            over = f"{work}: over the fastest library plus the floor"
+            yield Target(over, row["over that"], at_most=1, note=row["library"], flaw=flaw)
+        if "earlier ms" in row:
+            short = row["earlier recall"] < row["aim"]
+            note = f"at least: timed at its recall of {row['earlier recall']:.3f}" if short else ""
+            gain = f"{work}: times as fast as before"
+            yield Target(gain, row["times as fast"], 1, note=note, flaw=flaw)
+        if "earlier ms" in row and row["aim"] == RECALL:
+            work = f"Top {row['limit']}: default recall, no lower than before"
+            yield Target(work, row["default recall"], row["earlier default recall"])
 
 
 def _median_set(results: Results) -> Iterator[Target]:
-    pairs = [
-        pair for _, rows in results.tables("libraries") for pair in _leads(select(rows, limit=K))
-    ]
-    for aim in (RECALL, HIGH_RECALL):
-        if leads := [best["ms"] / ours["ms"] for ours, best in pairs if ours["aim"] == aim]:
-            work = f"Top {K} at recall {aim}: the same on the median set"
-            yield Target(work, statistics.median(leads), 1.5, note=f"of {len(leads)}")
+    """Sets of a million rows or more are left out, since they behave differently."""
+    rows = [row for _, found in results.tables("speed") for row in select(found, aim=RECALL)]
+    for limit in dict.fromkeys(row["limit"] for row in rows):
+        sets = [row for row in select(rows, limit=limit) if row["rows"] < MANY_ROWS]
+        for column, work, least, most in (
+            ("times as fast", "times as fast as before", 1, None),
+            ("over that", "over the fastest library plus the floor", None, 1),
+        ):
+            if figures := [row[column] for row in sets if column in row]:
+                yield Target(
+                    f"Top {limit} at recall {RECALL}, on the median set: {work}",
+                    statistics.median(figures),
+                    least,
+                    most,
+                    note=f"of {len(figures)}",
+                    flaw=_short_of(RECALL, *sets),
+                )
+
+
+def _no_slower(work: str, column: str) -> "Check":
+    """For a section whose rows are named by this column, and may have an earlier build's time."""
+
+    def check(_dataset: str, rows: list[Row]) -> Iterator[Target]:
+        if gains := {row[column]: row["times as fast"] for row in rows if "times as fast" in row}:
+            worst = min(gains, key=gains.__getitem__)
+            note = f"{worst}; the median is {statistics.median(gains.values()):.2f}"
+            yield Target(f"{work}: times as fast as before, at worst", gains[worst], 1, note=note)
+
+    return check
 
 
 def _pairs(rows: list[Row], peer: str) -> Iterator[tuple[Row, Row]]:
@@ -330,7 +351,13 @@ TOPICS: dict[str, Checks] = {
         ("large", None, _large),
     ],
     "further distances": [("distances", None, _distances)],
-    "libraries": [("libraries", None, _libraries)],
+    "speed": [
+        ("speed", None, _speed),
+        ("latency", None, _no_slower("From a client", "search")),
+        ("filter", None, _no_slower("Filters", "filter")),
+        ("filter-indexes", None, _no_slower("Filters by B-tree and GIN", "filter")),
+        ("distances", None, _no_slower("Further distances", "case")),
+    ],
     "the rest": [
         ("query", None, _query),
         ("writers", None, _writers),
@@ -354,7 +381,7 @@ def verdicts(results: Results, checks: Checks) -> list[Row]:
         for dataset, rows in results.tables(section, series)
         for target in check(dataset, rows)
     ]
-    if checks is TOPICS["libraries"]:
+    if checks is TOPICS["speed"]:
         targets += [("all", target) for target in _median_set(results)]
     return [
         {

@@ -24,7 +24,7 @@ test-frameworks:
 		test/cluster/heavy/test_frameworks.py $(PYTEST_ARGS)
 
 bench:
-	$(WITH) bench $(LIBRARIES) -- python -m bench $(BENCH_ARGS)
+	$(WITH) bench $(LIBRARIES) -- python -m bench $(LIBRARIES:%=--library=%) $(BENCH_ARGS)
 
 bench-paper:
 	$(WITH) bench -- python -m bench.paper $(BENCH_ARGS)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 
 from bench.search import Row
 from bench.sections import (
+    client,
     coverage,
     distances,
     earlier,
@@ -11,8 +12,8 @@ from bench.sections import (
     large,
     memory,
     online,
-    outside,
     reads,
+    speed,
     upkeep,
     workload,
     writes,
@@ -25,7 +26,8 @@ PER_DATASET: dict[str, Callable[[Lineup], Iterable[Row]]] = {
     "build": writes.build,
     "query": reads.query,
     "limit": reads.limit,
-    "libraries": outside.compare,
+    "speed": speed.compare,
+    "latency": client.latency,
     "filter": filtering.columns,
     "filter-updates": filtering.updates,
     "filter-indexes": filtering.other_indexes,
@@ -57,7 +59,9 @@ STANDALONE: dict[str, tuple[str, Callable[[Session], Iterable[Row]]]] = {
 }
 ALL = [*PER_DATASET, *STANDALONE]
 FILTERS = [name for name in ALL if name.startswith("filter")]
-ON_REQUEST = ("libraries", "against", "spin", "large")
+# These time the build that --against names beside this checkout's.
+COMPARING = ("speed", "latency", "against", "filter", "filter-indexes", "distances")
+ON_REQUEST = ("speed", "latency", "against", "spin", "large")
 DEFAULT = [name for name in ALL if name not in ON_REQUEST]
 
 
@@ -66,8 +70,8 @@ def prepare_set(lineup: Lineup, names: list[str]) -> None:
     _ = lineup.truth, lineup.filters
     for k in (K, *reads.LIMITS) if "limit" in names else ():
         reads.limit_truth(lineup, k)
-    if "libraries" in names:
-        outside.prepare(lineup)
+    if "speed" in names:
+        speed.prepare(lineup)
 
 
 def prepare_standalone(session: Session, names: list[str]) -> None:

@@ -6,14 +6,15 @@ pfo runs at its default settings. HNSW gets the least ef_search at which it reac
 import statistics
 import time
 from collections.abc import Iterator
-from functools import partial
+from contextlib import ExitStack, contextmanager
+from functools import cached_property, partial
 
 import numpy as np
 
 from bench import cases
 from bench.cases import Case
-from bench.search import LOOP, USES_INDEX, Pass, Row, interleave
-from bench.server import BenchError, value
+from bench.search import LOOP, USES_INDEX, Pass, Row, beside_earlier, interleave
+from bench.server import BenchError, Server, value
 from bench.session import Session, Size, progress
 from bench.subject import HNSW
 from bench.truth import K
@@ -32,9 +33,15 @@ class Contest:
         self.case = case
         self.methods = ["pfo", "hnsw"] if case.peer and peers else ["pfo"]
         self.forced: set[str] = set()
-        self.distances = case.distances()
-        # A tie with the last neighbour counts, and so does what single precision makes one.
-        self.reach = np.partition(self.distances, K - 1)[:, K - 1] * (1 + 1e-6)
+
+    @cached_property
+    def distances(self) -> cases.Distances:
+        return self.case.distances()
+
+    @cached_property
+    def reach(self) -> cases.Distances:
+        """A tie with the last neighbour counts, and so does what single precision makes one."""
+        return np.partition(self.distances, K - 1)[:, K - 1] * (1 + 1e-6)
 
     def _copy(self, table: str, fields: list[bytes]) -> None:
         element = value(self.connection, "SELECT oidsend('pfovec'::regtype)")
@@ -109,15 +116,19 @@ class Contest:
             self.connection.execute("SELECT pfo_flush('pfo.nearest')")
         return done / (time.perf_counter() - started)
 
-    def measure(self, size: Size) -> Iterator[Row]:
+    def measure(self, size: Size, earlier: "Contest | None" = None) -> Iterator[Row]:
         ef_search = self.match(self.recall(self.run("pfo"))) if "hnsw" in self.methods else None
         jobs = {method: partial(self.run, method) for method in self.methods}
         jobs["sort"] = partial(self.run, "pfo", SORTED_QUERIES, sort=True)
-        passes = interleave(jobs, size.rounds, size.patience)
-        for name, repeats in passes.items():
-            row = {"case": self.case.name, "rows": len(self.case.rows), "index": name}
-            row |= {"recall": self.recall(repeats[-1])}
-            row |= {"ms": statistics.median(done.mean for done in repeats)}
+        if earlier:
+            jobs["earlier"] = partial(earlier.run, "pfo")
+        timed = {
+            name: {"recall": self.recall(runs[-1]), "ms": statistics.median(p.mean for p in runs)}
+            for name, runs in interleave(jobs, size.rounds, size.patience).items()
+        }
+        timed["pfo"] = beside_earlier(timed["pfo"], timed.pop("earlier", None))
+        for name, figures in timed.items():
+            row = {"case": self.case.name, "rows": len(self.case.rows), "index": name, **figures}
             if name != "sort":
                 index_bytes = value(self.connection, f"SELECT pg_relation_size('{name}.nearest')")
                 row |= {
@@ -127,6 +138,19 @@ class Contest:
                     "inserts/s": self.inserts(name, size.patience) if self.case.spare else None,
                 }
             yield row
+
+
+@contextmanager
+def _contest(server: Server, case: Case, peers: bool) -> Iterator[Contest]:
+    server.execute("CREATE DATABASE pfo_bench_distances")
+    try:
+        with server.connect("pfo_bench_distances") as connection:
+            connection.execute(f"CREATE EXTENSION pfo{'_vector' * case.peer} CASCADE")
+            contest = Contest(connection, case, peers)
+            contest.prepare()
+            yield contest
+    finally:
+        server.execute("DROP DATABASE pfo_bench_distances (FORCE)")
 
 
 def distances(session: Session) -> Iterator[Row]:
@@ -140,12 +164,9 @@ def distances(session: Session) -> Iterator[Row]:
         if case.peer and not server.has_pgvector():
             continue
         progress(f"distances: {name}")
-        server.execute("CREATE DATABASE pfo_bench_distances")
-        try:
-            with server.connect("pfo_bench_distances") as connection:
-                connection.execute(f"CREATE EXTENSION pfo{'_vector' * case.peer} CASCADE")
-                contest = Contest(connection, case, HNSW in session.contenders)
-                contest.prepare()
-                yield from contest.measure(size)
-        finally:
-            server.execute("DROP DATABASE pfo_bench_distances (FORCE)")
+        with ExitStack() as stack:
+            contest = stack.enter_context(_contest(server, case, HNSW in session.contenders))
+            earlier = None
+            if session.earlier:
+                earlier = stack.enter_context(_contest(session.earlier, case, peers=False))
+            yield from contest.measure(size, earlier)

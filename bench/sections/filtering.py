@@ -13,7 +13,7 @@ from functools import partial
 from psycopg import sql
 
 from bench.filters import SCALARS, Filter
-from bench.search import Entrant, Row, Search, interleave, nearest
+from bench.search import Entrant, Row, Search, beside_earlier, interleave, nearest
 from bench.sections.writes import insert_run, medians, rounds, spare_rows
 from bench.session import RECALL, Lineup, Session, progress
 from bench.subject import HNSW, IVFFLAT, PFO, Subject
@@ -50,7 +50,9 @@ def _scans(search: Search) -> str:
     return ", ".join(dict.fromkeys(found))
 
 
-def race_filters(session: Session, subject: Subject, filters: list[Filter]) -> list[Row]:
+def race_filters(
+    session: Session, subject: Subject, filters: list[Filter], earlier: Subject | None = None
+) -> list[Row]:
     """Each filter at default settings, under the plan that the planner chooses."""
     entrants = []
     with ExitStack() as stack:
@@ -60,14 +62,20 @@ def race_filters(session: Session, subject: Subject, filters: list[Filter]) -> l
             row = {"filter": each.name, "rows": subject.data.rows, "passes %": 100 * each.share}
             row |= {"plan": _scans(search), "queries": search.queries}
             entrants.append(Entrant(row, search, truth=each.truth))
+            if earlier:
+                same = stack.enter_context(Search.under(earlier, each, range(search.queries)))
+                entrants.append(Entrant(row, same, truth=each.truth))
         rows = session.race(entrants, 1 / 4)
+    if earlier:
+        rows = list(map(beside_earlier, rows[::2], rows[1::2]))
     return [{**row, "times none": row["ms"] / rows[0]["ms"]} for row in rows]
 
 
 @_needs_filters
 def columns(lineup: Lineup) -> Iterator[Row]:
     """An index with the filter's columns in it, at default settings."""
-    yield from race_filters(lineup.session, lineup.filtered, lineup.filters)
+    earlier = lineup.earlier.filtered if lineup.earlier else None
+    yield from race_filters(lineup.session, lineup.filtered, lineup.filters, earlier)
 
 
 @_needs_filters
@@ -96,17 +104,18 @@ def updates(lineup: Lineup) -> Iterator[Row]:
 @_needs_filters
 def other_indexes(lineup: Lineup) -> Iterator[Row]:
     """pfo on the vector alone, with a B-tree on each scalar column and GIN on the tags."""
-    (subject,) = lineup.of(PFO)
+    builds = lineup.builds
     methods = {**dict.fromkeys(SCALARS, "btree"), "tags": "gin"}
     try:
-        for column, method in methods.items():
-            subject.connection.execute(
-                f"CREATE INDEX by_{column} ON items USING {method} ({column})"
-            )
-        subject.warm()
-        rows = race_filters(lineup.session, subject, lineup.filters)
+        for subject in builds.values():
+            for column, method in methods.items():
+                subject.connection.execute(
+                    f"CREATE INDEX by_{column} ON items USING {method} ({column})"
+                )
+            subject.warm()
+        rows = race_filters(lineup.session, builds["pfo"], lineup.filters, builds.get("earlier"))
     finally:
-        for column in methods:
+        for subject, column in itertools.product(builds.values(), methods):
             subject.connection.execute(f"DROP INDEX IF EXISTS by_{column}")
     yield from rows
 

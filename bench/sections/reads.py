@@ -6,10 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 
-import numpy as np
-
 from bench import pgbench
-from bench.search import FLOOR, Entrant, Row, Search, interleave, nearest, percentile
+from bench.results import select
+from bench.search import Entrant, Row, Search, floor, interleave, nearest, percentile
 from bench.server import set_session, value
 from bench.session import HIGH_RECALL, RECALL, Lineup, progress
 from bench.subject import PFO, Subject
@@ -19,13 +18,6 @@ LIMITS = (100, 1000)
 LIMIT_QUERIES = 60
 EXACT_QUERIES = 5
 SPIN_SECONDS = 30
-
-
-def _floor(subject: Subject) -> Search:
-    known = np.random.default_rng(0).integers(
-        subject.data.rows, size=(subject.data.queries.shape[0], K)
-    )
-    return Search(subject, FLOOR, {"known": ("int[]", known.tolist())})
 
 
 def query(lineup: Lineup) -> list[Row]:
@@ -50,13 +42,12 @@ def query(lineup: Lineup) -> list[Row]:
                 curves.append({**name, "series": "curve", "knob": knob, **point})
             if subject.contender is PFO:
                 entrants.append(Entrant({**name, "aim": "default"}, search, truth=truth))
-        if lineup.pfo:
-            floor = stack.enter_context(_floor(lineup.pfo))
-            entrants.append(Entrant({"index": "B-tree", "aim": "floor"}, floor))
+                answers = search.run_at(lineup.knobs[subject]).answers
+                fetch = stack.enter_context(floor(subject, answers))
+                entrants.append(Entrant({"index": "TID", "aim": "floor"}, fetch))
         rows = lineup.session.race(entrants)
-    for row in rows:
-        if rows[-1]["aim"] == "floor":
-            row["times the floor"] = row["ms"] / rows[-1]["ms"]
+    for least in select(rows, aim="floor"):
+        rows = [{**row, "times the floor": row["ms"] / least["ms"]} for row in rows]
     return rows + curves
 
 

@@ -40,6 +40,10 @@ NEEDS = {
         f"{PYTEST} langchain-postgres llama-index-vector-stores-postgres pgvector-haystack",
     ),
     "bench": Need({}, "dataset-fashion-mnist wordnet-base dict-gcide", f"matplotlib h5py {MODEL}"),
+    "symphonyqg": Need(python="rabitqlib"),
+    # PyPI has only its source.
+    "lorann": Need({"g++": "g++"}, python="lorann"),
+    "qdrant": Need(python="qdrant-edge-py"),
     "faiss": Need(python="faiss-cpu"),
     "scann": Need(python="scann"),
     "lint": Need(
