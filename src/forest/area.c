@@ -295,7 +295,7 @@ pfo_forest_replace(PfoStation *station, uint64 serial, const PfoEncoding *encodi
 	PfoForest *forest;
 	bool overtaken;
 
-	PFO_ASSERT(IsBackgroundWorker && pfo_registry_none_locked());
+	PFO_ASSERT(MyBackendType == B_BG_WORKER && pfo_registry_none_locked());
 	pfo_test_point("forest-allocate");
 	LWLockAcquire(&registry->memory_lock, LW_EXCLUSIVE);
 	forest = pfo_forest_lock(station, true);
