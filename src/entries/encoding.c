@@ -54,6 +54,7 @@ load_encoding(const PfoIndex *index, const PfoMeta *meta, const PfoListed *centr
 	encoding->shape = meta->shape;
 	if (meta->dims == 0)
 		return encoding;
+	pfo_allow_for_single_precision(index->rel, encoding);
 	if (encoding->family->prepare)
 	{
 		encoding->bits = meta->sketch_bits;

@@ -66,6 +66,10 @@ extern const PfoFamily pfo_bit_family;
 
 extern const PfoFamily *pfo_family_of(const PfoMeta *meta);
 
+/* On pgvector's types, swaps the family for one that allows for their float arithmetic.
+ */
+extern void pfo_allow_for_single_precision(Relation index, PfoEncoding *encoding);
+
 struct PfoEncoding
 {
 	const PfoFamily *family;

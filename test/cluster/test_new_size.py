@@ -3,10 +3,25 @@
 from dataclasses import dataclass
 
 import pytest
-from points import LONG_JOURNAL, QUIET, dismiss_workers, grow_forest, paused, unplanned_problems
+from points import (
+    LONG_JOURNAL,
+    QUIET,
+    WORKERS,
+    arm,
+    blocked_by,
+    dismiss_workers,
+    grow_forest,
+    hold,
+    paused,
+    release,
+    summon,
+    unplanned_problems,
+)
 from psycopg import errors
 from subjects import FILTERED, FITTED, FURTHER_KINDS, KEYED, PGVECTOR_KINDS, SPARSE, Subject
 from vectors import value
+
+from tools.harness import wait_until
 
 VACUUM = "VACUUM (INDEX_CLEANUP on) {}"
 
@@ -143,6 +158,32 @@ def test_a_forest_of_the_old_size_is_not_used_again(cluster):
         dismiss_workers(cluster, conn)
         conn.execute(f"DELETE FROM {subject.name}")
         conn.execute(VACUUM.format(subject.name))
+    assert not unplanned_problems(cluster)
+
+
+@pytest.mark.test_points
+def test_a_worker_that_missed_the_change_drops_its_task(cluster):
+    """The size goes in the instant for which a worker lets go of the index."""
+    conn, first, second = (cluster.connect() for _ in range(3))
+    subject = unsized(FITTED).create(conn).pile_up(conn, [], LONG_JOURNAL)
+    arm(conn, "")
+    hold(first, "apply-claimed")
+    hold(second, "worker-let-go")
+    points = "apply-claimed=pause@1,worker-let-go=pause@1"
+    cluster.configure({"pfo.max_workers": 1, "pfo.test_points": points})
+    summon(conn, subject, lambda: blocked_by(first) or blocked_by(second), "a worker")
+    # A worker looks up from its work every 100 ms.
+    wait_until(lambda: value(conn, f"SELECT now() > query_start + '150ms' {WORKERS}"), "it")
+    release(first, "apply-claimed")
+    wait_until(lambda: blocked_by(second), "the worker to let go")
+
+    conn.execute(f"DELETE FROM {subject.name}")
+    conn.execute(VACUUM.format(subject.name))
+    subject = resized(conn, subject, 100)
+    subject.insert(conn, LONG_JOURNAL)
+    release(second, "worker-let-go")
+    grow_forest(conn, subject)
+    assert subject.verify(conn) == LONG_JOURNAL
     assert not unplanned_problems(cluster)
 
 
