@@ -94,7 +94,7 @@ check_snapshot(Check *check, const PfoListed *listed)
 	PfoSnapshot *snapshot = pfo_snapshot_open(index, listed);
 
 	if (snapshot && listed->pages != snapshot->stream->pages +
-										 list_length(snapshot->stream->manifest_blocks))
+										 list_length(snapshot->stream->block_map_blocks))
 		pfo_corrupt(index, PFO_META_BLOCK, "A snapshot has another size than is listed.");
 
 	/* Each page's stamp and checksum are checked when it is first locked. */
@@ -124,7 +124,7 @@ check_structure(Check *check)
 {
 	const PfoIndex *index = &check->target.index;
 	PfoMeta meta;
-	PfoList list = pfo_list_read(index, &meta);
+	PfoList manifest = pfo_list_read(index, &meta);
 
 	if (meta.columns != (uint32) pfo_column_count(index->rel))
 		pfo_corrupt(index, PFO_META_BLOCK, "It has another number of filter columns.");
@@ -133,16 +133,16 @@ check_structure(Check *check)
 	/* The encoding and the list may come from the cache, so read their pages too. */
 	if (meta.centre.id != 0)
 		pfo_stream_open(index, &meta.centre);
-	if ((meta.list.id != 0 && !pfo_list_open(index, &meta)) ||
+	if ((meta.manifest.id != 0 && !pfo_manifest_open(index, &meta)) ||
 		!check_journal(check, &meta))
 		return false;
 
-	for (uint32 i = 0; i < list.count; i++)
-		check_listing(index, &meta, &list.snapshots[i]);
+	for (uint32 i = 0; i < manifest.count; i++)
+		check_listing(index, &meta, &manifest.snapshots[i]);
 
 	/* Newest first: those are the soonest to be merged away. */
-	for (int i = (int) list.count - 1; i >= 0; i--)
-		if (!check_snapshot(check, &list.snapshots[i]))
+	for (int i = (int) manifest.count - 1; i >= 0; i--)
+		if (!check_snapshot(check, &manifest.snapshots[i]))
 			return false;
 	return true;
 }

@@ -71,7 +71,7 @@ begin_output(FunctionCallInfo fcinfo)
 }
 
 typedef void (*Describer)(Output *output, const PfoIndex *index, const PfoMeta *meta,
-						  const PfoList *list);
+						  const PfoList *manifest);
 
 /*
  * Never joins the queue for a lock, so that an index under DDL does not hold up the rows
@@ -104,12 +104,12 @@ describe_one(Output *output, Oid oid, Describer describer)
 {
 	PfoIndex index = {pfo_target_open_locked(oid)};
 	PfoMeta meta;
-	PfoList list;
+	PfoList manifest;
 
 	if (!index.rel)
 		return;
-	list = pfo_list_read(&index, &meta);
-	describer(output, &index, &meta, &list);
+	manifest = pfo_list_read(&index, &meta);
+	describer(output, &index, &meta, &manifest);
 	relation_close(index.rel, NoLock);
 }
 
@@ -152,7 +152,7 @@ describe_locked_index(Output *output, Oid index)
 
 static void
 describe_index(Output *output, const PfoIndex *index, const PfoMeta *meta,
-			   const PfoList *list)
+			   const PfoList *manifest)
 {
 	uint64 journal = pfo_journal_end(index, meta) - meta->head.position;
 	uint64 journal_pages = meta->tail.page - meta->head.page + 1;
@@ -174,11 +174,11 @@ describe_index(Output *output, const PfoIndex *index, const PfoMeta *meta,
 		directories = pfo_trees_directories(pfo_forest_trees(forest));
 		pfo_forest_unlock(station);
 	}
-	for (uint32 i = 0; i < list->count; i++)
+	for (uint32 i = 0; i < manifest->count; i++)
 	{
-		entries += list->snapshots[i].entries;
-		dead += list->snapshots[i].dead;
-		pages += list->snapshots[i].pages;
+		entries += manifest->snapshots[i].entries;
+		dead += manifest->snapshots[i].dead;
+		pages += manifest->snapshots[i].pages;
 	}
 	put_datum(output, ObjectIdGetDatum(index->rel->rd_index->indrelid), false);
 	put_datum(output, Int32GetDatum(meta->dims), meta->dims == 0);
@@ -190,11 +190,11 @@ describe_index(Output *output, const PfoIndex *index, const PfoMeta *meta,
 	put(output, forest_bytes);
 	put(output, directories);
 	put(output, journal - forest_entries);
-	put(output, list->count);
+	put(output, manifest->count);
 	put(output, entries);
 	put(output, pages * BLCKSZ);
 	put(output,
-		(blocks - 1 - meta->centre.pages - meta->list.pages - journal_pages - pages) *
+		(blocks - 1 - meta->centre.pages - meta->manifest.pages - journal_pages - pages) *
 			BLCKSZ);
 	put(output, blocks * BLCKSZ);
 	end_row(output);
@@ -202,11 +202,11 @@ describe_index(Output *output, const PfoIndex *index, const PfoMeta *meta,
 
 static void
 describe_snapshots(Output *output, const PfoIndex *index, const PfoMeta *meta,
-				   const PfoList *list)
+				   const PfoList *manifest)
 {
-	for (uint32 i = 0; i < list->count; i++)
+	for (uint32 i = 0; i < manifest->count; i++)
 	{
-		const PfoListed *listed = &list->snapshots[i];
+		const PfoListed *listed = &manifest->snapshots[i];
 		const PfoSnapshot *snapshot = pfo_snapshot_open(index, listed);
 
 		if (!snapshot)
@@ -225,7 +225,7 @@ describe_snapshots(Output *output, const PfoIndex *index, const PfoMeta *meta,
 
 static void
 describe_actors(Output *output, const PfoIndex *index, const PfoMeta *meta,
-				const PfoList *list)
+				const PfoList *manifest)
 {
 	uint64 journal = pfo_journal_end(index, meta) - meta->head.position;
 	int count = 1 << meta->shape.partition_bits;
@@ -302,7 +302,7 @@ describe_task(Output *output, const PfoIdentity *identity, const char *name,
 
 static void
 describe_upkeep(Output *output, const PfoIndex *index, const PfoMeta *meta,
-				const PfoList *list)
+				const PfoList *manifest)
 {
 	PfoIdentity identity = pfo_identity(index, meta);
 	PfoCompactionPolicy tidy = {PFO_COMPACT_FOR_READS, PFO_NO_PAGE_BUDGET};
@@ -312,10 +312,10 @@ describe_upkeep(Output *output, const PfoIndex *index, const PfoMeta *meta,
 	describe_task(output, &identity, "flush", PFO_WORKER_FLUSHING,
 				  (PfoBacklog){fill >= 1, meta->tail.page - meta->head.page + 1});
 	describe_task(output, &identity, "merge", PFO_WORKER_MERGING,
-				  pfo_compaction_backlog(meta, list, tidy, list->count));
+				  pfo_compaction_backlog(meta, manifest, tidy, manifest->count));
 	describe_task(
 		output, &identity, "shrink", PFO_WORKER_SHRINKING,
-		(PfoBacklog){meta->shrinking != 0, pfo_spare_blocks(index, meta, list)});
+		(PfoBacklog){meta->shrinking != 0, pfo_spare_blocks(index, meta, manifest)});
 }
 
 PG_FUNCTION_INFO_V1(pfo_inspectable);

@@ -17,27 +17,27 @@
 /* The same for text under a collation that needs a sort key to compare it. */
 #define COLLATED_BYTES_MAX (16 * 1024)
 
-PfoColumn
-pfo_column(Relation index, int column)
+PfoColumnType
+pfo_column_type(Relation index, int column)
 {
 	Oid type = index->rd_opcintype[column + 1];
 	Oid collation = index->rd_indcollation[column + 1];
 	Oid scalar;
 
 	if (type == JSONBOID)
-		return (PfoColumn){JSONBOID, false, InvalidOid};
+		return (PfoColumnType){JSONBOID, false, InvalidOid};
 	if (IsPolymorphicType(type))
 		type = TupleDescAttr(RelationGetDescr(index), column + 1)->atttypid;
 	scalar = pfo_scalar_type(type);
 	if (OidIsValid(scalar))
-		return (PfoColumn){scalar, false, collation};
+		return (PfoColumnType){scalar, false, collation};
 	type = get_base_element_type(type);
-	return (PfoColumn){OidIsValid(type) ? pfo_scalar_type(type) : InvalidOid, true,
-					   collation};
+	return (PfoColumnType){OidIsValid(type) ? pfo_scalar_type(type) : InvalidOid, true,
+						   collation};
 }
 
 static bool
-is_too_large(PfoColumn column, Datum value)
+is_too_large(PfoColumnType column, Datum value)
 {
 	if (column.type == TEXTOID && toast_raw_datum_size(value) > COLLATED_BYTES_MAX &&
 		!get_collation_isdeterministic(column.collation))
@@ -48,7 +48,7 @@ is_too_large(PfoColumn column, Datum value)
 
 /* False if they do not fit. */
 static bool
-find_keys(PfoColumn column, Datum value, PfoFilterKeys *keys)
+find_keys(PfoColumnType column, Datum value, PfoFilterKeys *keys)
 {
 	if (is_too_large(column, value))
 		return false;
@@ -68,7 +68,7 @@ pfo_column_keys(Relation index, int column, const Datum *values, const bool *nul
 	bool null = nulls[column + 1];
 
 	if (!null && !pfo_column_is_outdated(index, column) &&
-		find_keys(pfo_column(index, column), values[column + 1], keys))
+		find_keys(pfo_column_type(index, column), values[column + 1], keys))
 		return;
 	keys->count = 1;
 	keys->keys[0] = null ? PFO_FILTER_NULL : PFO_FILTER_UNKNOWN;

@@ -8,12 +8,12 @@
 
 #include "entries/filter_keys.h"
 
-typedef struct PfoColumn
+typedef struct PfoColumnType
 {
 	Oid type;	/* JSONBOID, or what pfo_scalar_type() gives for it or for its elements */
 	bool array; /* it holds arrays of that type */
 	Oid collation;
-} PfoColumn;
+} PfoColumnType;
 
 static inline int
 pfo_column_count(Relation index)
@@ -22,7 +22,7 @@ pfo_column_count(Relation index)
 }
 
 /* Filter columns count from 0. The type is InvalidOid if no index can filter by it. */
-extern PfoColumn pfo_column(Relation index, int column);
+extern PfoColumnType pfo_column_type(Relation index, int column);
 
 /* The values are those of all the index's columns. */
 extern void pfo_column_keys(Relation index, int column, const Datum *values,

@@ -10,15 +10,15 @@
 
 #include "entries/collations.h"
 #include "entries/conditions.h"
-#include "entries/place.h"
+#include "entries/key_interval.h"
 #include "entries/set_keys.h"
 
 /* A scan key, apart from its value. */
 typedef struct Condition
 {
 	int number; /* of the filter column */
-	PfoColumn column;
-	PfoStrategy strategy;
+	PfoColumnType column;
+	PfoFilterStrategy strategy;
 	Oid type; /* of the value */
 } Condition;
 
@@ -40,7 +40,7 @@ one_range(int column, PfoKeyRange range)
 static PfoKeyRange
 compared_range(const Condition *condition, Datum value)
 {
-	PfoPlace place = pfo_place(condition->column, condition->type, value);
+	PfoKeyInterval place = pfo_key_interval(condition->column, condition->type, value);
 
 	switch (condition->strategy)
 	{
@@ -84,7 +84,7 @@ list_elements(Datum value, Datum **elements)
 static PfoFilter *
 any_element(const Condition *condition, Datum array)
 {
-	PfoColumn column = condition->column;
+	PfoColumnType column = condition->column;
 	Datum *elements;
 	int count = list_elements(array, &elements);
 	PfoKeyRange *ranges = palloc_extended(count * sizeof(PfoKeyRange), MCXT_ALLOC_HUGE);
@@ -105,7 +105,7 @@ any_element(const Condition *condition, Datum array)
 static PfoFilter *
 containing(const Condition *condition, Datum value)
 {
-	PfoColumn column = condition->column;
+	PfoColumnType column = condition->column;
 	List *parts = NIL;
 	PfoFilterKeys keys;
 
@@ -161,7 +161,7 @@ pfo_condition_filter(Relation index, const ScanKeyData *key)
 		return nothing();
 	if (pfo_column_is_outdated(index, condition.number))
 		return NULL;
-	condition.column = pfo_column(index, condition.number);
+	condition.column = pfo_column_type(index, condition.number);
 	condition.type =
 		OidIsValid(key->sk_subtype) ? key->sk_subtype : condition.column.type;
 	if (condition.column.array || condition.column.type == JSONBOID)

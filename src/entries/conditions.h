@@ -10,7 +10,7 @@
 #include "entries/filter.h"
 
 /* These follow the strategies of the vectors' classes, in types/opclass.h. */
-typedef enum PfoStrategy
+typedef enum PfoFilterStrategy
 {
 	PFO_LESS_STRATEGY = 3,
 	PFO_AT_MOST_STRATEGY,
@@ -19,7 +19,7 @@ typedef enum PfoStrategy
 	PFO_GREATER_STRATEGY,
 	PFO_OVERLAPS_STRATEGY,
 	PFO_CONTAINS_STRATEGY
-} PfoStrategy;
+} PfoFilterStrategy;
 
 /*
  * The filter for a scan key, flagged as the executor flags them, in the current memory

@@ -35,7 +35,8 @@ dense_valid(const PfoEncoding *encoding, const void *sketch, size_t size)
 }
 
 static int
-dense_file(const PfoEncoding *encoding, const PfoEntry *entry, PfoFiling *filings)
+dense_posting_keys(const PfoEncoding *encoding, const PfoEntry *entry,
+				   PfoPostingKey *posting_keys)
 {
 	const PfoCodec *codec = &encoding->codec;
 	const void *sketch = entry->sketch;
@@ -45,7 +46,7 @@ dense_file(const PfoEncoding *encoding, const PfoEntry *entry, PfoFiling *filing
 					  1 / (pfo_sketch_reach(codec, sketch, frame) + PFO_TINY), NULL,
 					  encoding->scratch);
 	for (int table = 0; table < encoding->shape.tables; table++)
-		filings[table] = (PfoFiling){
+		posting_keys[table] = (PfoPostingKey){
 			table, pfo_lsh_address(encoding->hasher, table, encoding->scratch), 0, 0};
 	return encoding->shape.tables;
 }
@@ -80,7 +81,7 @@ dense_estimate(const PfoEncoding *encoding, PfoAnyQuery *query, const void *sket
 const PfoFamily pfo_dense_family = {.prepare = dense_prepare,
 									.encode = dense_encode,
 									.valid = dense_valid,
-									.file = dense_file,
+									.posting_keys = dense_posting_keys,
 									.query = dense_query,
 									.query_like = dense_query_like,
 									.key = dense_key,

@@ -35,7 +35,7 @@ load_centre(const PfoIndex *index, const PfoListed *listed, PfoCodec *codec)
 	const PfoStream *stream = pfo_stream_open(index, listed);
 
 	if (!stream || stream->header_size != codec->padded * sizeof(float))
-		pfo_corrupt(index, listed->manifest, "The centre has the wrong size.");
+		pfo_corrupt(index, listed->block_map, "The centre has the wrong size.");
 	codec->centre = stream->header;
 	codec->centre_norm =
 		sqrt(pfo_kernels->exact_dot(codec->centre, codec->centre, codec->padded));

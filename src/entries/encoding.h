@@ -19,13 +19,13 @@ typedef union PfoAnyQuery
 } PfoAnyQuery;
 
 /* One of the places at which an entry is filed: up to L for each. */
-typedef struct PfoFiling
+typedef struct PfoPostingKey
 {
 	int table;
 	uint64 address;
 	uint32 term;  /* sparse only */
 	float weight; /* sparse only */
-} PfoFiling;
+} PfoPostingKey;
 
 typedef struct PfoFamily
 {
@@ -36,7 +36,8 @@ typedef struct PfoFamily
 	size_t (*encode)(const PfoEncoding *encoding, const PfoVector *vector, void *sketch);
 	bool (*valid)(const PfoEncoding *encoding, const void *sketch, size_t size);
 	/* Returns how many. The heaviest comes first. NULL if it is never keyed. */
-	int (*file)(const PfoEncoding *encoding, const PfoEntry *entry, PfoFiling *filings);
+	int (*posting_keys)(const PfoEncoding *encoding, const PfoEntry *entry,
+						PfoPostingKey *posting_keys);
 
 	/* False if all vectors are equally far from this one. */
 	bool (*query)(const PfoEncoding *encoding, const PfoVector *vector,

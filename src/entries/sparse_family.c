@@ -21,21 +21,22 @@ sparse_valid(const PfoEncoding *encoding, const void *sketch, size_t size)
 }
 
 /* All terms share one table, so that a query looks up each of its own once. */
-static PfoFiling
-filing_of(const PfoEncoding *encoding, PfoTerm term)
+static PfoPostingKey
+posting_key_of(const PfoEncoding *encoding, PfoTerm term)
 {
-	return (PfoFiling){0, pfo_coordinate_address(encoding->hasher, term.term), term.term,
-					   term.weight};
+	return (PfoPostingKey){0, pfo_coordinate_address(encoding->hasher, term.term),
+						   term.term, term.weight};
 }
 
 static int
-sparse_file(const PfoEncoding *encoding, const PfoEntry *entry, PfoFiling *filings)
+sparse_posting_keys(const PfoEncoding *encoding, const PfoEntry *entry,
+					PfoPostingKey *posting_keys)
 {
 	int count = Min(pfo_sparse_count(entry->sketch_size), encoding->shape.tables);
 
 	for (int i = 0; i < count; i++)
-		filings[i] =
-			filing_of(encoding, pfo_sparse_term((const void *) entry->sketch, i));
+		posting_keys[i] =
+			posting_key_of(encoding, pfo_sparse_term((const void *) entry->sketch, i));
 	return count;
 }
 
@@ -68,7 +69,7 @@ sparse_estimate(const PfoEncoding *encoding, PfoAnyQuery *query, const void *ske
 
 const PfoFamily pfo_sparse_family = {.encode = sparse_encode,
 									 .valid = sparse_valid,
-									 .file = sparse_file,
+									 .posting_keys = sparse_posting_keys,
 									 .query = sparse_query,
 									 .query_like = sparse_query_like,
 									 .key = sparse_key,
@@ -87,14 +88,15 @@ length_valid(const PfoEncoding *encoding, const void *sketch, size_t size)
 }
 
 static int
-length_file(const PfoEncoding *encoding, const PfoEntry *entry, PfoFiling *filings)
+length_posting_keys(const PfoEncoding *encoding, const PfoEntry *entry,
+					PfoPostingKey *posting_keys)
 {
 	PfoTerm terms[PFO_MAX_TABLES];
 	int count = pfo_length_terms(entry->sketch, entry->sketch_size,
 								 encoding->shape.tables, terms);
 
 	for (int i = 0; i < count; i++)
-		filings[i] = filing_of(encoding, terms[i]);
+		posting_keys[i] = posting_key_of(encoding, terms[i]);
 	return count;
 }
 
@@ -133,7 +135,7 @@ length_unshared_key(const PfoAnyQuery *query, float shortness)
 
 const PfoFamily pfo_length_family = {.encode = length_encode,
 									 .valid = length_valid,
-									 .file = length_file,
+									 .posting_keys = length_posting_keys,
 									 .query = length_query,
 									 .query_like = length_query_like,
 									 .key = length_key,

@@ -108,8 +108,8 @@ static bool
 insert_by_hash(PfoForest *forest, const PfoEncoding *encoding, const PfoEntry *entry,
 			   uint32 number, int *leaves)
 {
-	PfoFiling filings[PFO_MAX_TABLES];
-	int count = encoding->family->file(encoding, entry, filings);
+	PfoPostingKey posting_keys[PFO_MAX_TABLES];
+	int count = encoding->family->posting_keys(encoding, entry, posting_keys);
 	uint32 batch = number / PFO_BATCH_MAX;
 
 	if (leaves[0] >= 0 && !encoding->sparse)
@@ -118,16 +118,18 @@ insert_by_hash(PfoForest *forest, const PfoEncoding *encoding, const PfoEntry *e
 						PFO_BATCH_MAX, (int) (number % PFO_BATCH_MAX),
 						&pfo_forest_spreads(forest)[batch]);
 	else if (leaves[0] >= 0 && count > 0)
-		pfo_forest_scales(forest)[number] = filings[0].weight;
+		pfo_forest_scales(forest)[number] = posting_keys[0].weight;
 	for (int i = 0; i < count; i++)
 	{
-		uint64 partition = filings[i].address >> encoding->shape.key_bits;
-		float share = filings[0].weight > 0 ? filings[i].weight / filings[0].weight : 0;
+		uint64 partition = posting_keys[i].address >> encoding->shape.key_bits;
+		float share = posting_keys[0].weight > 0
+						  ? posting_keys[i].weight / posting_keys[0].weight
+						  : 0;
 
 		if (leaves[partition] < 0)
 			continue;
-		if (!pfo_trees_insert(pfo_forest_trees(forest), filings[i].table,
-							  filings[i].address,
+		if (!pfo_trees_insert(pfo_forest_trees(forest), posting_keys[i].table,
+							  posting_keys[i].address,
 							  number << PFO_LEAF_WEIGHT_BITS |
 								  (uint32) ceilf(Min(share, 1) * PFO_LEAF_WEIGHT_MAX)))
 			return false;
@@ -238,7 +240,7 @@ choose_capacity(const PfoIndex *index, const PfoEncoding *encoding, const PfoMet
 	uint64 pages = meta->tail.page - meta->head.page;
 	uint64 most = (uint64) pfo_options(index).flush_rows * 3 / 2;
 	uint64 entries = Max(ENTRIES_FIRST, entries_before);
-	uint64 filings = encoding->shape.tables;
+	uint64 posting_keys = encoding->shape.tables;
 	PfoForestCapacity room;
 
 	while (entries < 2 * backlog && entries < most)
@@ -247,15 +249,16 @@ choose_capacity(const PfoIndex *index, const PfoEncoding *encoding, const PfoMet
 
 	/* Most rows have fewer than L terms. */
 	if (encoding->sparse && backlog > 0)
-		filings =
-			Min(filings,
+		posting_keys =
+			Min(posting_keys,
 				pg_nextpower2_64(pages * BLCKSZ / sizeof(PfoSparseItem) / backlog + 1));
 	for (;; entries /= 2)
 	{
 		room.entries = TYPEALIGN(PFO_BATCH_MAX, entries);
 		room.pages = room.entries;
 		room.buckets = fitted ? buckets_for(index, encoding, room.entries) : 0;
-		room.leaves = fitted ? pfo_forest_block_capacity(room) : room.entries * filings;
+		room.leaves =
+			fitted ? pfo_forest_block_capacity(room) : room.entries * posting_keys;
 		if (pfo_forest_size(encoding, room) <= pfo_forest_bytes_max())
 			return room;
 		if (entries < PFO_BATCH_MAX)

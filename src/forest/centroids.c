@@ -64,7 +64,7 @@ take_from_snapshots(const PfoIndex *index, const PfoEncoding *encoding, uint32 w
 					PfoCentroids *centroids)
 {
 	PfoMeta meta;
-	PfoList list = pfo_list_read(index, &meta);
+	PfoList manifest = pfo_list_read(index, &meta);
 	uint64 older = 0;
 
 	/*
@@ -75,22 +75,22 @@ take_from_snapshots(const PfoIndex *index, const PfoEncoding *encoding, uint32 w
 		return;
 
 	/* The newest rows say most about the next. Three quarters of "wanted" are enough. */
-	for (int64 i = (int64) list.count - 1; i >= 0 && 4 * centroids->count < 3 * wanted;
-		 i--)
-		if (list.snapshots[i].tier == PFO_TIER_YOUNG)
-			take_centroids(index, encoding, &list.snapshots[i], wanted - centroids->count,
-						   centroids);
+	for (int64 i = (int64) manifest.count - 1;
+		 i >= 0 && 4 * centroids->count < 3 * wanted; i--)
+		if (manifest.snapshots[i].tier == PFO_TIER_YOUNG)
+			take_centroids(index, encoding, &manifest.snapshots[i],
+						   wanted - centroids->count, centroids);
 		else
-			older += list.snapshots[i].entries;
+			older += manifest.snapshots[i].entries;
 
 	if (4 * centroids->count >= 3 * wanted)
 		return;
 
 	/* The others each cover only a part of the space, so each gives its share. */
-	for (uint32 i = 0; i < list.count && older > 0; i++)
-		if (list.snapshots[i].tier != PFO_TIER_YOUNG)
+	for (uint32 i = 0; i < manifest.count && older > 0; i++)
+		if (manifest.snapshots[i].tier != PFO_TIER_YOUNG)
 		{
-			const PfoListed *listed = &list.snapshots[i];
+			const PfoListed *listed = &manifest.snapshots[i];
 
 			take_centroids(
 				index, encoding, listed,

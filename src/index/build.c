@@ -9,7 +9,7 @@
 
 #include "index/build_parallel.h"
 #include "index/build_phases.h"
-#include "pages/list_writer.h"
+#include "pages/manifest_writer.h"
 #include "snapshots/writer.h"
 #include "upkeep/calibrate.h"
 
@@ -110,9 +110,9 @@ pfo_build(Relation heap, Relation rel, IndexInfo *info)
 
 	pfo_build_phase(PFO_PHASE_CALIBRATE, 0);
 	pfo_calibrate(writer, (PfoList){0});
-	pfo_list_replace(&index, &(PfoReplacement){.added = writer->written,
-											   .added_count = writer->count,
-											   .series = &writer->series});
+	pfo_manifest_edit(&index, &(PfoManifestEdit){.added = writer->written,
+												 .added_count = writer->count,
+												 .series = &writer->series});
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 	return result;

@@ -91,7 +91,7 @@ static void
 take_part(Relation heap, const PfoIndex *index, IndexInfo *info, shm_toc *toc)
 {
 	const Crew *crew = shm_toc_lookup(toc, KEY_CREW, false);
-	PfoShares *shares = shm_toc_lookup(toc, KEY_SHARES, false);
+	PfoBuildShared *shares = shm_toc_lookup(toc, KEY_SHARES, false);
 	MemoryContext context = AllocSetContextCreate(CurrentMemoryContext, "pfo build phase",
 												  ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
@@ -196,7 +196,7 @@ run_phases(ParallelContext *parallel, Relation heap, IndexInfo *info, PfoWriter 
 		   IndexBuildResult *result)
 {
 	Crew *crew = shm_toc_lookup(parallel->toc, KEY_CREW, false);
-	PfoShares *shares = shm_toc_lookup(parallel->toc, KEY_SHARES, false);
+	PfoBuildShared *shares = shm_toc_lookup(parallel->toc, KEY_SHARES, false);
 	const PfoIndex *index = writer->index;
 	int writers;
 

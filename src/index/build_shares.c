@@ -34,7 +34,7 @@ typedef struct Part
 	double fill; /* in sets' worth, for a writer that has all the memory */
 } Part;
 
-struct PfoShares
+struct PfoBuildShared
 {
 	SharedFileSet files;
 	int processes;
@@ -65,22 +65,22 @@ typedef struct FileName
 } FileName;
 
 /* One process's hold on the build. */
-typedef struct Hand
+typedef struct Participant
 {
-	PfoShares *shares;
+	PfoBuildShared *shares;
 	const PfoEncoding *encoding;
 	PfoRandom random;
 	uint32 rows;
-} Hand;
+} Participant;
 
 size_t
 pfo_shares_size(int processes)
 {
-	return offsetof(PfoShares, parts) + processes * sizeof(Part);
+	return offsetof(PfoBuildShared, parts) + processes * sizeof(Part);
 }
 
 void
-pfo_shares_init(PfoShares *shares, int processes, dsm_segment *segment)
+pfo_shares_init(PfoBuildShared *shares, int processes, dsm_segment *segment)
 {
 	SharedFileSetInit(&shares->files, segment);
 	shares->processes = processes;
@@ -92,19 +92,19 @@ pfo_shares_init(PfoShares *shares, int processes, dsm_segment *segment)
 }
 
 void
-pfo_shares_attach(PfoShares *shares, dsm_segment *segment)
+pfo_shares_attach(PfoBuildShared *shares, dsm_segment *segment)
 {
 	SharedFileSetAttach(&shares->files, segment);
 }
 
 static int
-part_count(PfoShares *shares)
+part_count(PfoBuildShared *shares)
 {
 	return (int) pg_atomic_read_u32(&shares->part_count);
 }
 
 uint64
-pfo_shares_entries(PfoShares *shares)
+pfo_shares_entries(PfoBuildShared *shares)
 {
 	uint64 entries = 0;
 
@@ -114,7 +114,7 @@ pfo_shares_entries(PfoShares *shares)
 }
 
 void
-pfo_shares_begin_phase(PfoShares *shares, PfoBuildPhase phase)
+pfo_shares_begin_phase(PfoBuildShared *shares, PfoBuildPhase phase)
 {
 	pg_atomic_write_u32(&shares->taken, 0);
 	pg_atomic_write_u64(&shares->done, 0);
@@ -122,7 +122,7 @@ pfo_shares_begin_phase(PfoShares *shares, PfoBuildPhase phase)
 }
 
 void
-pfo_shares_report(PfoShares *shares)
+pfo_shares_report(PfoBuildShared *shares)
 {
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE,
 								 (int64) pg_atomic_read_u64(&shares->done));
@@ -131,24 +131,24 @@ pfo_shares_report(PfoShares *shares)
 static void
 count_row(void *argument)
 {
-	Hand *hand = argument;
+	Participant *participant = argument;
 
-	if (++hand->rows % ROWS_PER_REPORT != 0)
+	if (++participant->rows % ROWS_PER_REPORT != 0)
 		return;
-	pg_atomic_fetch_add_u64(&hand->shares->done, ROWS_PER_REPORT);
+	pg_atomic_fetch_add_u64(&participant->shares->done, ROWS_PER_REPORT);
 	if (!IsParallelWorker())
-		pfo_shares_report(hand->shares);
+		pfo_shares_report(participant->shares);
 }
 
 /* All get the same random numbers, and so they fit the same cells. */
-static Hand
-take_hold(PfoShares *shares, const PfoIndex *index)
+static Participant
+join_build(PfoBuildShared *shares, const PfoIndex *index)
 {
 	PfoMeta meta;
 
 	pfo_meta_read(index, &meta);
-	return (Hand){shares, pfo_encoding(index, &meta),
-				  pfo_random_start(meta.seed, SHARES_PURPOSE)};
+	return (Participant){shares, pfo_encoding(index, &meta),
+						 pfo_random_start(meta.seed, SHARES_PURPOSE)};
 }
 
 static char *
@@ -158,7 +158,7 @@ text_of(FileName name)
 }
 
 static PfoSpool *
-create_file(PfoShares *shares, FileName name)
+create_file(PfoBuildShared *shares, FileName name)
 {
 	PfoSpool *spool = palloc0(sizeof(PfoSpool));
 
@@ -167,7 +167,7 @@ create_file(PfoShares *shares, FileName name)
 }
 
 static PfoSpool *
-open_file(PfoShares *shares, FileName name)
+open_file(PfoBuildShared *shares, FileName name)
 {
 	PfoSpool *spool = palloc0(sizeof(PfoSpool));
 
@@ -179,7 +179,7 @@ open_file(PfoShares *shares, FileName name)
 
 /* Reads a file's entries, and deletes it. */
 static void
-consume(PfoShares *shares, FileName name, PfoEntrySink sink, void *argument)
+consume(PfoBuildShared *shares, FileName name, PfoEntrySink sink, void *argument)
 {
 	PfoSpool *spool = open_file(shares, name);
 	PfoEntryBuffer buffer;
@@ -201,23 +201,24 @@ all_memory(void)
 }
 
 static PfoEntrySet *
-create_set(const Hand *hand, size_t memory)
+create_set(const Participant *participant, size_t memory)
 {
-	return pfo_entry_set_create(hand->encoding, pfo_kind_memory(memory));
+	return pfo_entry_set_create(participant->encoding, pfo_kind_memory(memory));
 }
 
 static uint32
-sample_room(const Hand *hand)
+sample_room(const Participant *participant)
 {
-	size_t memory = all_memory() / 4 / hand->shares->processes;
-	size_t each = hand->encoding->sketch_size + (hand->encoding->columns > 0 ? 2048 : 64);
+	size_t memory = all_memory() / 4 / participant->shares->processes;
+	size_t each = participant->encoding->sketch_size +
+				  (participant->encoding->columns > 0 ? 2048 : 64);
 
 	return Max(Min(memory / each, PFO_TRAINING_MAX), 32);
 }
 
 typedef struct Sketcher
 {
-	Hand hand;
+	Participant participant;
 	Part part;
 	PfoSpool *entries;
 	PfoEntrySet *measure; /* NULL if the index is keyed */
@@ -232,29 +233,30 @@ keep_entry(const PfoEntry *entry, void *argument)
 
 	pfo_spool_write_entry(own->entries, entry);
 	own->part.entries++;
-	count_row(&own->hand);
+	count_row(&own->participant);
 	if (!own->measure)
 		return;
 	own->part.fill += pfo_entry_set_share(own->measure, entry);
 	if (pfo_entry_ranked(entry))
-		pfo_reservoir_add(own->samples, own->room, own->part.ranked++, &own->hand.random,
-						  entry);
+		pfo_reservoir_add(own->samples, own->room, own->part.ranked++,
+						  &own->participant.random, entry);
 }
 
 double
-pfo_shares_sketch(PfoShares *shares, Relation heap, const PfoIndex *index,
+pfo_shares_sketch(PfoBuildShared *shares, Relation heap, const PfoIndex *index,
 				  IndexInfo *info, TableScanDesc scan)
 {
 	int number = (int) pg_atomic_fetch_add_u32(&shares->part_count, 1);
-	Sketcher own = {take_hold(shares, index)};
+	Sketcher own = {join_build(shares, index)};
 	PfoSpool *sample;
 	PfoMeta meta;
 	double rows;
 
 	pfo_meta_read(index, &meta);
 	own.entries = create_file(shares, (FileName){ENTRIES, number});
-	own.measure = meta.kind == PFO_FITTED ? create_set(&own.hand, all_memory()) : NULL;
-	own.room = sample_room(&own.hand);
+	own.measure =
+		meta.kind == PFO_FITTED ? create_set(&own.participant, all_memory()) : NULL;
+	own.room = sample_room(&own.participant);
 	own.samples = palloc(own.room * sizeof(PfoEntry *));
 	rows =
 		pfo_sketch_rows(heap, index, info, scan, !IsParallelWorker(), keep_entry, &own);
@@ -270,10 +272,10 @@ pfo_shares_sketch(PfoShares *shares, Relation heap, const PfoIndex *index,
 
 /* Each part gives its share of the whole table's sample. */
 static PfoEntrySet *
-read_sample(const Hand *hand)
+read_sample(const Participant *participant)
 {
-	PfoShares *shares = hand->shares;
-	PfoEntrySet *set = create_set(hand, shares->memory);
+	PfoBuildShared *shares = participant->shares;
+	PfoEntrySet *set = create_set(participant, shares->memory);
 	double ranked = 0;
 	PfoEntryBuffer buffer;
 
@@ -282,7 +284,8 @@ read_sample(const Hand *hand)
 	for (int i = 0; i < part_count(shares) && ranked > 0; i++)
 	{
 		PfoSpool *spool = open_file(shares, (FileName){SAMPLE, i});
-		double share = (double) shares->parts[i].ranked / ranked * sample_room(hand);
+		double share =
+			(double) shares->parts[i].ranked / ranked * sample_room(participant);
 
 		for (int n = 0; n < share && pfo_spool_read_entry(spool, &buffer); n++)
 			pfo_entry_set_add(set, &buffer.entry, 0);
@@ -292,15 +295,15 @@ read_sample(const Hand *hand)
 }
 
 int
-pfo_shares_plan(PfoShares *shares, PfoWriter *writer)
+pfo_shares_plan(PfoBuildShared *shares, PfoWriter *writer)
 {
-	Hand hand = take_hold(shares, writer->index);
+	Participant participant = join_build(shares, writer->index);
 	int writers =
 		Min(part_count(shares), (int) Max(all_memory() / WRITER_MEMORY_LEAST, 2));
 	double fill = 0;
 	PfoEntrySet *sample;
 	PfoEntryBuffer buffer;
-	bool telling;
+	bool can_split;
 
 	for (int i = 0; i < part_count(shares); i++)
 		fill += shares->parts[i].fill;
@@ -310,27 +313,28 @@ pfo_shares_plan(PfoShares *shares, PfoWriter *writer)
 		return 1;
 	shares->memory = Min(all_memory() / writers, PFO_WRITER_MEMORY_MAX);
 	shares->fill = fill * (double) writer->memory / (double) shares->memory;
-	sample = read_sample(&hand);
-	telling = sample->count >= 2;
-	if (telling)
+	sample = read_sample(&participant);
+	can_split = sample->count >= 2;
+	if (can_split)
 	{
-		PfoKmeans *kmeans = pfo_fitted_train_split(sample, shares->fill, &hand.random);
+		PfoKmeans *kmeans =
+			pfo_fitted_train_split(sample, shares->fill, &participant.random);
 
 		shares->cell_count = kmeans->count;
 		pfo_kmeans_free(kmeans);
 	}
-	for (uint32 i = 0; telling && i < sample->count; i++)
+	for (uint32 i = 0; can_split && i < sample->count; i++)
 	{
 		pfo_entry_set_get(sample, i, true, &buffer);
 		pfo_writer_sample(writer, &buffer.entry);
 	}
 	pfo_entry_set_free(sample);
-	return telling ? Min(writers, shares->cell_count) : 1;
+	return can_split ? Min(writers, shares->cell_count) : 1;
 }
 
 typedef struct Divider
 {
-	Hand hand;
+	Participant participant;
 	PfoKmeans *kmeans;
 	PfoSpool *files[PFO_CELLS_MAX];
 	int cell;
@@ -345,22 +349,22 @@ divide_entry(const PfoEntry *entry, void *argument)
 	if (pfo_entry_ranked(entry))
 		own->cell = pfo_kmeans_assign(own->kmeans, (const PfoSketch *) entry->sketch);
 	pfo_spool_write_entry(own->files[own->cell], entry);
-	count_row(&own->hand);
+	count_row(&own->participant);
 }
 
 static int
-take_next(PfoShares *shares)
+take_next(PfoBuildShared *shares)
 {
 	return (int) pg_atomic_fetch_add_u32(&shares->taken, 1);
 }
 
 void
-pfo_shares_divide(PfoShares *shares, const PfoIndex *index)
+pfo_shares_divide(PfoBuildShared *shares, const PfoIndex *index)
 {
-	Divider own = {take_hold(shares, index)};
-	PfoEntrySet *sample = read_sample(&own.hand);
+	Divider own = {join_build(shares, index)};
+	PfoEntrySet *sample = read_sample(&own.participant);
 
-	own.kmeans = pfo_fitted_train_split(sample, shares->fill, &own.hand.random);
+	own.kmeans = pfo_fitted_train_split(sample, shares->fill, &own.participant.random);
 	pfo_entry_set_free(sample);
 	if (own.kmeans->count != shares->cell_count)
 		elog(ERROR, "the processes of a build disagree on its cells");
@@ -381,7 +385,7 @@ pfo_shares_divide(PfoShares *shares, const PfoIndex *index)
 static int
 largest_first(const void *a, const void *b, void *argument)
 {
-	PfoShares *shares = argument;
+	PfoBuildShared *shares = argument;
 	uint64 left = pg_atomic_read_u64(&shares->cell_bytes[*(const int *) a]);
 	uint64 right = pg_atomic_read_u64(&shares->cell_bytes[*(const int *) b]);
 
@@ -396,27 +400,27 @@ add_entry(const PfoEntry *entry, void *writer)
 }
 
 static void
-write_files(Hand *hand, PfoWriter *writer, FileName name)
+write_files(Participant *participant, PfoWriter *writer, FileName name)
 {
 	writer->on_row_written = count_row;
-	writer->argument = hand;
-	for (name.part = 0; name.part < part_count(hand->shares); name.part++)
-		consume(hand->shares, name, add_entry, writer);
+	writer->argument = participant;
+	for (name.part = 0; name.part < part_count(participant->shares); name.part++)
+		consume(participant->shares, name, add_entry, writer);
 	pfo_writer_write(writer, PFO_TIER_BASE, 0);
 	writer->on_row_written = NULL;
 	writer->argument = NULL;
 }
 
 void
-pfo_shares_write_alone(PfoShares *shares, PfoWriter *writer)
+pfo_shares_write_alone(PfoBuildShared *shares, PfoWriter *writer)
 {
-	write_files(&(Hand){shares}, writer, (FileName){ENTRIES});
+	write_files(&(Participant){shares}, writer, (FileName){ENTRIES});
 }
 
 void
-pfo_shares_write(PfoShares *shares, const PfoIndex *index)
+pfo_shares_write(PfoBuildShared *shares, const PfoIndex *index)
 {
-	Hand hand = {shares};
+	Participant participant = {shares};
 	int order[PFO_CELLS_MAX];
 	PfoMetaChange change;
 	PfoWriter *writer;
@@ -432,7 +436,7 @@ pfo_shares_write(PfoShares *shares, const PfoIndex *index)
 		uint32 before = writer->count;
 		PfoSpool *results;
 
-		write_files(&hand, writer, (FileName){CELL, 0, order[next]});
+		write_files(&participant, writer, (FileName){CELL, 0, order[next]});
 		results = create_file(shares, (FileName){SNAPSHOTS, 0, order[next]});
 		pfo_spool_write(results, writer->written + before,
 						(writer->count - before) * sizeof(PfoListed));
@@ -447,7 +451,7 @@ pfo_shares_write(PfoShares *shares, const PfoIndex *index)
 }
 
 void
-pfo_shares_collect(PfoShares *shares, PfoWriter *writer)
+pfo_shares_collect(PfoBuildShared *shares, PfoWriter *writer)
 {
 	for (int cell = 0; cell < shares->cell_count; cell++)
 	{

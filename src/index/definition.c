@@ -61,7 +61,7 @@ check_filter_column(Relation rel, int column)
 				errmsg("a pfo index can have only one vector column"),
 				errdetail("Column %d is a vector too.", column + 1),
 				errhint("Create an index for each vector."));
-	if (!OidIsValid(pfo_column(rel, column - 1).type))
+	if (!OidIsValid(pfo_column_type(rel, column - 1).type))
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_OBJECT),
 				errmsg("data type %s has no operator class for a filter column of a pfo "
 					   "index",

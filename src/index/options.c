@@ -144,7 +144,7 @@ pfo_shape_meta(const PfoIndex *index, PfoMeta *meta)
 	meta->seed = options.seed;
 	meta->metric = opclass->metric;
 	meta->sparse = opclass->sparse;
-	meta->kind = opclass->sparse || (!options.fitted && pfo_family_of(meta)->file)
+	meta->kind = opclass->sparse || (!options.fitted && pfo_family_of(meta)->posting_keys)
 					 ? PFO_KEYED
 					 : PFO_FITTED;
 	meta->sketch_bits = options.sketch_bits;

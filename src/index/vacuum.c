@@ -19,8 +19,8 @@
 #include "index/am.h"
 #include "index/vacuum_shrink.h"
 #include "index/vacuum_size.h"
-#include "pages/list_writer.h"
 #include "pages/locks.h"
+#include "pages/manifest_writer.h"
 #include "pages/test_points.h"
 #include "snapshots/snapshot.h"
 #include "upkeep/attempt.h"
@@ -127,7 +127,7 @@ mark_page(Vacuum *vacuum, PfoStream *stream, uint64 offset, size_t size)
 static void
 note_marks(const PfoIndex *index, void *listed)
 {
-	pfo_list_update(index, listed);
+	pfo_manifest_update(index, listed);
 }
 
 static void
@@ -136,7 +136,7 @@ keep_unnoted(Vacuum *vacuum, const PfoListed *listed)
 	MemoryContext caller = MemoryContextSwitchTo(vacuum->context);
 	PfoList before = vacuum->unnoted;
 
-	vacuum->unnoted = pfo_list_apply(before, (PfoList){1, listed});
+	vacuum->unnoted = pfo_manifest_apply(before, (PfoList){1, listed});
 	if (before.count > 0)
 		pfree(unconstify(PfoListed *, before.snapshots));
 	MemoryContextSwitchTo(caller);
@@ -186,20 +186,20 @@ mark_if_listed(Vacuum *vacuum, uint64 id)
 
 /* Goes through one cut. False if that had nothing left for this pass. */
 static bool
-mark_list(Vacuum *vacuum)
+mark_manifest(Vacuum *vacuum)
 {
 	MemoryContext caller = MemoryContextSwitchTo(
 		AllocSetContextCreate(CurrentMemoryContext, "pfo vacuum", ALLOCSET_SMALL_SIZES));
 	PfoMeta meta;
-	PfoList list = pfo_list_read(&vacuum->index, &meta);
+	PfoList manifest = pfo_list_read(&vacuum->index, &meta);
 	bool any = false;
 
 	/* Newest first: those are the soonest to be merged into others. */
-	for (uint32 i = list.count; i-- > 0;)
-		if (list.snapshots[i].vacuumed < vacuum->pass &&
-			!pfo_list_find(&vacuum->unnoted, list.snapshots[i].id))
+	for (uint32 i = manifest.count; i-- > 0;)
+		if (manifest.snapshots[i].vacuumed < vacuum->pass &&
+			!pfo_list_find(&vacuum->unnoted, manifest.snapshots[i].id))
 		{
-			mark_if_listed(vacuum, list.snapshots[i].id);
+			mark_if_listed(vacuum, manifest.snapshots[i].id);
 			any = true;
 		}
 	MemoryContextDelete(MemoryContextSwitchTo(caller));
@@ -230,10 +230,10 @@ count_entries(const PfoIndex *index, IndexBulkDeleteResult *stats)
 
 	do
 	{
-		PfoList list = pfo_list_read(index, &meta);
+		PfoList manifest = pfo_list_read(index, &meta);
 
-		stats->num_index_tuples = (double) pfo_list_entries(&list);
-		used = pfo_pages_in_use(&meta, &list);
+		stats->num_index_tuples = (double) pfo_list_entries(&manifest);
+		used = pfo_pages_in_use(&meta, &manifest);
 	} while (!pfo_journal_visit(index, meta.head, meta.tail.page + 1, count_in_journal,
 								&stats->num_index_tuples));
 	stats->num_pages = RelationGetNumberOfBlocks(index->rel);
@@ -262,7 +262,7 @@ pfo_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 		mark_journal(&vacuum);
 	vacuum.pass = begin_pass(index);
 	pfo_test_point("vacuum-flushed");
-	while (mark_list(&vacuum))
+	while (mark_manifest(&vacuum))
 		CHECK_FOR_INTERRUPTS();
 	return vacuum.stats;
 }
@@ -280,8 +280,8 @@ merge(const PfoIndex *index, void *argument)
 	PfoCompactionPolicy policy = {PFO_COMPACT_FOR_READS, PFO_NO_PAGE_BUDGET};
 	PfoMeta meta;
 
-	for (uint64 steps = 4 * (uint64) pfo_list_read(index, &meta).count + 4;
-		 steps > 0 && pfo_compact_once(index, policy); steps--)
+	for (uint64 left = 4 * (uint64) pfo_list_read(index, &meta).count + 4;
+		 left > 0 && pfo_compact_once(index, policy); left--)
 		continue;
 }
 

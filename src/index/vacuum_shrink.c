@@ -44,7 +44,7 @@ leave_to_worker(const PfoIndex *index)
 }
 
 static void
-cut(const PfoIndex *index, void *argument)
+truncate_file(const PfoIndex *index, void *argument)
 {
 	if (!pfo_shrink_truncate(index))
 		leave_to_worker(index);
@@ -55,9 +55,9 @@ static void
 pack(const PfoIndex *index, void *done)
 {
 	PfoMeta meta;
-	uint64 steps = 2 * (uint64) pfo_list_read(index, &meta).count + 8;
+	uint64 moves = 2 * (uint64) pfo_list_read(index, &meta).count + 8;
 
-	*(bool *) done = pfo_pack(index, steps) == PFO_PACKING_DONE;
+	*(bool *) done = pfo_pack(index, moves) == PFO_PACKING_DONE;
 	if (!*(bool *) done)
 		leave_to_worker(index);
 }
@@ -68,5 +68,5 @@ pfo_vacuum_shrink(const PfoIndex *index)
 	bool done = false;
 
 	if (pfo_attempt(index, "packed", pack, &done) && done)
-		pfo_attempt_at_commit(index, "truncated", cut);
+		pfo_attempt_at_commit(index, "truncated", truncate_file);
 }

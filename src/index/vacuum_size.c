@@ -22,8 +22,8 @@
 #include "pages/test_points.h"
 #include "snapshots/snapshot.h"
 #include "upkeep/attempt.h"
-#include "upkeep/flush.h"
 #include "upkeep/compaction.h"
+#include "upkeep/flush.h"
 
 /* A search for an entry that was made from a vector. */
 typedef struct Census
@@ -69,11 +69,11 @@ static bool
 may_hold_vector(const PfoIndex *index, bool count_dead)
 {
 	PfoMeta meta;
-	PfoList list = pfo_list_read(index, &meta);
+	PfoList manifest = pfo_list_read(index, &meta);
 	Census census = {count_dead};
 
-	for (uint32 i = 0; i < list.count; i++)
-		if (snapshot_may_hold_vector(index, &list.snapshots[i], count_dead))
+	for (uint32 i = 0; i < manifest.count; i++)
+		if (snapshot_may_hold_vector(index, &manifest.snapshots[i], count_dead))
 			return true;
 	return !pfo_journal_visit(index, meta.head, meta.tail.page + 1, look_at_entry,
 							  &census) ||

@@ -1,6 +1,6 @@
 /*
  * What a process keeps between statements: each index's encoding, and the
- * manifests and directories of its snapshots. All of it is immutable under its
+ * block maps and directories of its snapshots. All of it is immutable under its
  * key, so nothing needs invalidating; what is no longer used ages out.
  */
 #ifndef PFO_PAGES_CACHE_H

@@ -37,7 +37,7 @@ typedef struct PfoStamp
 	uint64 owner;
 	uint64 place;	  /* among the owner's pages */
 	uint64 position;  /* in the journal: how many entries came before this page */
-	BlockNumber next; /* in the journal and in a manifest */
+	BlockNumber next; /* in the journal and in a block map */
 	pg_crc32c crc;	  /* of the first three fields and the contents */
 } PfoStamp;
 
@@ -104,9 +104,9 @@ typedef struct PfoMeta
 	PfoMark head; /* the oldest entry that is in no snapshot */
 	PfoMark tail; /* the page that takes new entries */
 	PfoListed centre;
-	PfoListed list; /* a stream whose header is PfoListeds, in order of id */
-	uint64 edition; /* of the list of snapshots: each change to it takes an id */
-	uint64 vacuums; /* passes of VACUUM begun */
+	PfoListed manifest; /* a stream whose header is PfoListeds, in order of id */
+	uint64 edition;		/* of the list of snapshots: each change to it takes an id */
+	uint64 vacuums;		/* passes of VACUUM begun */
 	uint64 unfinished[PFO_MAX_UNFINISHED]; /* hints: series begun and not published */
 	uint32 columns;						   /* filter columns */
 	uint32 shrinking;					   /* VACUUM has found the file too large */
@@ -137,17 +137,17 @@ typedef struct PfoMetaV1
 } PfoMetaV1;
 
 /*
- * A stream's manifest is a chain of pages with places from here up. It holds a
- * PfoManifest, the stream's header, and the runs of blocks that its bytes fill.
+ * A stream's block map is a chain of pages with places from here up. It holds a
+ * PfoBlockMap, the stream's header, and the runs of blocks that its bytes fill.
  */
-#define PFO_MANIFEST_PLACE (UINT64CONST(1) << 32)
+#define PFO_BLOCK_MAP_PLACE (UINT64CONST(1) << 32)
 
-typedef struct PfoManifest
+typedef struct PfoBlockMap
 {
 	uint32 header_size;
 	uint32 runs;
 	uint64 bytes;
-} PfoManifest;
+} PfoBlockMap;
 
 typedef struct PfoRun
 {
@@ -266,7 +266,7 @@ StaticAssertDecl(sizeof(PfoListed) == 56, "stored size");
 StaticAssertDecl(offsetof(PfoMeta, recent) == 328, "stored size");
 StaticAssertDecl(offsetof(PfoMetaV1, snapshots) == 200, "stored size");
 StaticAssertDecl(sizeof(PfoMeta) <= PFO_PAYLOAD, "the metapage must fit");
-StaticAssertDecl(sizeof(PfoManifest) == 16 && sizeof(PfoRun) == 8, "stored size");
+StaticAssertDecl(sizeof(PfoBlockMap) == 16 && sizeof(PfoRun) == 8, "stored size");
 StaticAssertDecl(sizeof(PfoSnapshotHeader) == 400, "stored size");
 StaticAssertDecl(sizeof(PfoNode) == 24 && sizeof(PfoStoredColumn) == 56, "stored size");
 StaticAssertDecl(sizeof(PfoExtents) == 48 && sizeof(PfoSlot) == 16, "stored size");

@@ -94,8 +94,8 @@ static PfoMark
 turn_page(const PfoIndex *index, Buffer tail, const PfoEntry *entry, PfoMetaEdit edit,
 		  const void *argument)
 {
-	PfoClaimer claimer = {0};
-	Buffer buffer = pfo_claim_page(index, &claimer);
+	PfoPageAllocator allocator = {0};
+	Buffer buffer = pfo_allocate_page(index, &allocator);
 	Page old = BufferGetPage(tail);
 	PfoMark mark = {pfo_stamp(old)->place + 1, end_of(old), BufferGetBlockNumber(buffer),
 					0};

@@ -20,28 +20,28 @@ recent_of(const PfoMeta *meta)
 	return (PfoList){meta->recent_count, meta->recent};
 }
 
-PfoStoredList *
-pfo_list_open(const PfoIndex *index, const PfoMeta *meta)
+PfoStoredManifest *
+pfo_manifest_open(const PfoIndex *index, const PfoMeta *meta)
 {
-	PfoStoredList *stored = palloc0(sizeof(PfoStoredList));
+	PfoStoredManifest *stored = palloc0(sizeof(PfoStoredManifest));
 	StringInfoData text;
-	BlockNumber lost = pfo_read_manifest(index, &meta->list, &text, &stored->blocks);
+	BlockNumber lost = pfo_read_block_map(index, &meta->manifest, &text, &stored->blocks);
 
 	if (lost != InvalidBlockNumber)
 	{
 		PfoMeta now;
 
 		pfo_meta_read(index, &now);
-		if (now.list.id == meta->list.id)
+		if (now.manifest.id == meta->manifest.id)
 			pfo_corrupt(index, lost, WRONG_OWNER);
 		return NULL;
 	}
-	stored->list = (PfoList){meta->list.entries,
-							 (const PfoListed *) (text.data + sizeof(PfoManifest))};
+	stored->manifest = (PfoList){meta->manifest.entries,
+								 (const PfoListed *) (text.data + sizeof(PfoBlockMap))};
 	if ((size_t) text.len !=
-			sizeof(PfoManifest) + stored->list.count * sizeof(PfoListed) ||
-		!pfo_listed_sound(stored->list.snapshots, stored->list.count, false))
-		pfo_corrupt(index, meta->list.manifest,
+			sizeof(PfoBlockMap) + stored->manifest.count * sizeof(PfoListed) ||
+		!pfo_listed_sound(stored->manifest.snapshots, stored->manifest.count, false))
+		pfo_corrupt(index, meta->manifest.block_map,
 					"The list of snapshots fails its checks.");
 	return stored;
 }
@@ -49,22 +49,24 @@ pfo_list_open(const PfoIndex *index, const PfoMeta *meta)
 static void *
 load_stored(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed)
 {
-	return pfo_list_open(index, meta);
+	return pfo_manifest_open(index, meta);
 }
 
-const PfoStoredList *
-pfo_list_stored(const PfoIndex *index, const PfoMeta *meta)
+const PfoStoredManifest *
+pfo_manifest_stored(const PfoIndex *index, const PfoMeta *meta)
 {
-	static const PfoStoredList none;
+	static const PfoStoredManifest none;
 
-	return meta->list.id == 0 ? &none
-							  : pfo_cache_get(index, meta, &meta->list, load_stored);
+	return meta->manifest.id == 0
+			   ? &none
+			   : pfo_cache_get(index, meta, &meta->manifest, load_stored);
 }
 
 PfoList
-pfo_list_apply(PfoList list, PfoList changes)
+pfo_manifest_apply(PfoList manifest, PfoList changes)
 {
-	PfoListed *result = palloc(((size_t) list.count + changes.count) * sizeof(PfoListed));
+	PfoListed *result =
+		palloc(((size_t) manifest.count + changes.count) * sizeof(PfoListed));
 	uint32 count = 0;
 	uint32 next = 0;
 
@@ -72,28 +74,28 @@ pfo_list_apply(PfoList list, PfoList changes)
 	{
 		const PfoListed *change = &changes.snapshots[i];
 
-		for (; next < list.count && list.snapshots[next].id <= change->id; next++)
-			if (list.snapshots[next].id < change->id)
-				result[count++] = list.snapshots[next];
+		for (; next < manifest.count && manifest.snapshots[next].id <= change->id; next++)
+			if (manifest.snapshots[next].id < change->id)
+				result[count++] = manifest.snapshots[next];
 		if (change->entries > 0)
 			result[count++] = *change;
 	}
-	while (next < list.count)
-		result[count++] = list.snapshots[next++];
+	while (next < manifest.count)
+		result[count++] = manifest.snapshots[next++];
 	return (PfoList){count, result};
 }
 
 static void *
 load_edition(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed)
 {
-	const PfoStoredList *stored = pfo_list_stored(index, meta);
-	PfoList *list;
+	const PfoStoredManifest *stored = pfo_manifest_stored(index, meta);
+	PfoList *manifest;
 
 	if (!stored)
 		return NULL;
-	list = palloc(sizeof(PfoList));
-	*list = pfo_list_apply(stored->list, recent_of(meta));
-	return list;
+	manifest = palloc(sizeof(PfoList));
+	*manifest = pfo_manifest_apply(stored->manifest, recent_of(meta));
+	return manifest;
 }
 
 PfoList
@@ -101,43 +103,43 @@ pfo_list_read(const PfoIndex *index, PfoMeta *meta)
 {
 	for (;;)
 	{
-		const PfoList *list;
+		const PfoList *manifest;
 
 		pfo_meta_read(index, meta);
-		if (meta->list.id == 0)
+		if (meta->manifest.id == 0)
 			return recent_of(meta);
-		list =
+		manifest =
 			pfo_cache_get(index, meta, &(PfoListed){.id = meta->edition}, load_edition);
-		if (list)
-			return *list;
+		if (manifest)
+			return *manifest;
 		CHECK_FOR_INTERRUPTS();
 	}
 }
 
 uint64
-pfo_list_pages(const PfoList *list)
+pfo_list_pages(const PfoList *manifest)
 {
 	uint64 pages = 0;
 
-	for (uint32 i = 0; i < list->count; i++)
-		pages += list->snapshots[i].pages;
+	for (uint32 i = 0; i < manifest->count; i++)
+		pages += manifest->snapshots[i].pages;
 	return pages;
 }
 
 uint64
-pfo_pages_in_use(const PfoMeta *meta, const PfoList *list)
+pfo_pages_in_use(const PfoMeta *meta, const PfoList *manifest)
 {
 	return 1 + (meta->tail.page - meta->head.page + 1) + meta->centre.pages +
-		   meta->list.pages + pfo_list_pages(list);
+		   meta->manifest.pages + pfo_list_pages(manifest);
 }
 
 uint64
-pfo_list_entries(const PfoList *list)
+pfo_list_entries(const PfoList *manifest)
 {
 	uint64 entries = 0;
 
-	for (uint32 i = 0; i < list->count; i++)
-		entries += list->snapshots[i].entries - list->snapshots[i].dead;
+	for (uint32 i = 0; i < manifest->count; i++)
+		entries += manifest->snapshots[i].entries - manifest->snapshots[i].dead;
 	return entries;
 }
 
@@ -147,17 +149,17 @@ static bool
 look_up_in_cut(const PfoIndex *index, const PfoMeta *meta, uint64 id, PfoListed *listed)
 {
 	const PfoListed *found = pfo_listed_find(meta->recent, meta->recent_count, id);
-	const PfoStoredList *stored;
+	const PfoStoredManifest *stored;
 	MemoryContext pins;
 	MemoryContext caller;
 
 	*listed = found ? *found : (PfoListed){0};
-	if (found || meta->list.id == 0)
+	if (found || meta->manifest.id == 0)
 		return true;
 	pins = AllocSetContextCreate(CurrentMemoryContext, "pfo list", ALLOCSET_SMALL_SIZES);
 	caller = MemoryContextSwitchTo(pins);
-	stored = pfo_list_stored(index, meta);
-	found = stored ? pfo_list_find(&stored->list, id) : NULL;
+	stored = pfo_manifest_stored(index, meta);
+	found = stored ? pfo_list_find(&stored->manifest, id) : NULL;
 	if (found)
 		*listed = *found;
 	MemoryContextSwitchTo(caller);
@@ -187,7 +189,8 @@ pfo_page_is_listed(const PfoIndex *index, uint64 owner, uint64 place)
 		pfo_meta_read(index, &meta);
 		if (owner == PFO_JOURNAL_OWNER)
 			return place >= meta.head.page;
-		if (owner == PFO_META_OWNER || owner == meta.centre.id || owner == meta.list.id)
+		if (owner == PFO_META_OWNER || owner == meta.centre.id ||
+			owner == meta.manifest.id)
 			return true;
 	} while (!look_up_in_cut(index, &meta, owner, &listed));
 	return listed.entries > 0;

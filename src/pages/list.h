@@ -17,18 +17,18 @@ extern PfoList pfo_list_read(const PfoIndex *index, PfoMeta *meta);
 
 /* NULL if there is no such snapshot. */
 static inline const PfoListed *
-pfo_list_find(const PfoList *list, uint64 id)
+pfo_list_find(const PfoList *manifest, uint64 id)
 {
-	return pfo_listed_find(list->snapshots, list->count, id);
+	return pfo_listed_find(manifest->snapshots, manifest->count, id);
 }
 
 /* Entries that are not dead. */
-extern uint64 pfo_list_entries(const PfoList *list);
+extern uint64 pfo_list_entries(const PfoList *manifest);
 
-extern uint64 pfo_list_pages(const PfoList *list);
+extern uint64 pfo_list_pages(const PfoList *manifest);
 
 /* Of the whole file: all that a cut names. */
-extern uint64 pfo_pages_in_use(const PfoMeta *meta, const PfoList *list);
+extern uint64 pfo_pages_in_use(const PfoMeta *meta, const PfoList *manifest);
 
 /* Whether a snapshot is listed now. If so, fills "listed". It keeps no memory. */
 extern bool pfo_list_look_up(const PfoIndex *index, uint64 id, PfoListed *listed);
@@ -44,22 +44,23 @@ extern void pfo_expect_freed(const PfoIndex *index, BlockNumber block, uint64 ow
 							 uint64 place);
 
 /* The part of the list that is in a stream. */
-typedef struct PfoStoredList
+typedef struct PfoStoredManifest
 {
-	PfoList list;
+	PfoList manifest;
 	List *blocks;
-} PfoStoredList;
+} PfoStoredManifest;
 
 /* Reads it from its pages, into the current context. NULL if they have been reused. */
-extern PfoStoredList *pfo_list_open(const PfoIndex *index, const PfoMeta *meta);
+extern PfoStoredManifest *pfo_manifest_open(const PfoIndex *index, const PfoMeta *meta);
 
 /* The same through the cache. It is empty if the metapage names no stream. */
-extern const PfoStoredList *pfo_list_stored(const PfoIndex *index, const PfoMeta *meta);
+extern const PfoStoredManifest *pfo_manifest_stored(const PfoIndex *index,
+													const PfoMeta *meta);
 
 /*
  * A new array: the list with the changes, which are in order of id too. A change
  * adds a snapshot, replaces the one with its id or, if it has no entries, removes that.
  */
-extern PfoList pfo_list_apply(PfoList list, PfoList changes);
+extern PfoList pfo_manifest_apply(PfoList manifest, PfoList changes);
 
 #endif

@@ -16,7 +16,7 @@ typedef struct PfoListed
 	uint32_t entries;
 	uint32_t dead; /* as of the last VACUUM that finished with it */
 	uint32_t pages;
-	uint32_t manifest; /* a block number */
+	uint32_t block_map; /* a block number */
 	uint64_t region;
 	uint32_t tier;
 	float probes_10; /* as in its header; 0 if only the header has them */

@@ -34,7 +34,7 @@ pfo_lock(const PfoIndex *index, uint64 owner, bool wait)
 	PFO_ASSERT(!wait || InterruptHoldoffCount == 0);
 	PFO_ASSERT(!wait || owner != PFO_PACK_LOCK);
 	PFO_ASSERT(!wait || owner % PFO_SERIES_SIZE == 0 ||
-			   !pfo_lock_is_mine(index, PFO_LIST_LOCK));
+			   !pfo_lock_is_mine(index, PFO_MANIFEST_LOCK));
 	return LockAcquire(&tag, ExclusiveLock, false, !wait) != LOCKACQUIRE_NOT_AVAIL;
 }
 

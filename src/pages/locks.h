@@ -11,7 +11,7 @@
 
 #include "pages/page.h"
 
-#define PFO_LIST_LOCK PFO_META_OWNER
+#define PFO_MANIFEST_LOCK PFO_META_OWNER
 
 /* Held by whoever packs the file. It owns no page, and nobody waits for it. */
 #define PFO_PACK_LOCK 3

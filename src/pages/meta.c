@@ -146,7 +146,7 @@ copy_checked(const PfoIndex *index, Page page, PfoMeta *meta)
 	else
 		memcpy(meta, stored, size);
 	if (!contents_sound(meta) ||
-		!pfo_listed_sound(meta->recent, meta->recent_count, meta->list.id != 0))
+		!pfo_listed_sound(meta->recent, meta->recent_count, meta->manifest.id != 0))
 		pfo_corrupt(index, PFO_META_BLOCK, "The metapage fails its checks.");
 }
 
@@ -190,7 +190,7 @@ pfo_meta_may_list(const PfoMeta *meta, uint64 id)
 
 	/* Ids only grow, so whatever came after the list's stream is not in it. */
 	return id == meta->centre.id || id == meta->edition ||
-		   (meta->list.id != 0 && id <= meta->list.id);
+		   (meta->manifest.id != 0 && id <= meta->manifest.id);
 }
 
 static int

@@ -179,10 +179,10 @@ pfo_verify_buffer(const PfoIndex *index, Buffer buffer)
 }
 
 BlockNumber
-pfo_read_manifest(const PfoIndex *index, const PfoListed *listed, StringInfo text,
-				  List **blocks)
+pfo_read_block_map(const PfoIndex *index, const PfoListed *listed, StringInfo text,
+				   List **blocks)
 {
-	BlockNumber block = listed->manifest;
+	BlockNumber block = listed->block_map;
 
 	initStringInfo(text);
 	for (*blocks = NIL; block != InvalidBlockNumber;)
@@ -190,7 +190,7 @@ pfo_read_manifest(const PfoIndex *index, const PfoListed *listed, StringInfo tex
 		Buffer buffer = pfo_read_block(index, block, BUFFER_LOCK_SHARE);
 		Page page = BufferGetPage(buffer);
 
-		if (!pfo_stamp_is(page, listed->id, PFO_MANIFEST_PLACE + list_length(*blocks)))
+		if (!pfo_stamp_is(page, listed->id, PFO_BLOCK_MAP_PLACE + list_length(*blocks)))
 		{
 			UnlockReleaseBuffer(buffer);
 			break;

@@ -120,11 +120,11 @@ extern Buffer pfo_read_block(const PfoIndex *index, BlockNumber block, int mode)
 extern void pfo_verify_buffer(const PfoIndex *index, Buffer buffer);
 
 /*
- * Reads the bytes of a stream's manifest, and lists its blocks. Returns the block at
+ * Reads the bytes of a stream's block map, and lists its blocks. Returns the block at
  * which it met another stamp, or else InvalidBlockNumber.
  */
-extern BlockNumber pfo_read_manifest(const PfoIndex *index, const PfoListed *listed,
-									 StringInfo text, List **blocks);
+extern BlockNumber pfo_read_block_map(const PfoIndex *index, const PfoListed *listed,
+									  StringInfo text, List **blocks);
 
 /* The block is InvalidBlockNumber if no one block is to blame. */
 extern void pfo_corrupt(const PfoIndex *index, BlockNumber block, const char *problem)

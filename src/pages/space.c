@@ -22,7 +22,7 @@
 
 /* Once this is true of a stamp, it stays so. */
 static bool
-is_given_up(const PfoIndex *index, PfoClaimer *claimer, PfoStamp stamp)
+is_given_up(const PfoIndex *index, PfoPageAllocator *allocator, PfoStamp stamp)
 {
 	bool stream = stamp.owner >= PFO_FIRST_STREAM;
 
@@ -32,12 +32,12 @@ is_given_up(const PfoIndex *index, PfoClaimer *claimer, PfoStamp stamp)
 	if (pfo_page_is_listed(index, stamp.owner, stamp.place))
 		return false;
 	if (stream)
-		claimer->gone = stamp.owner;
+		allocator->gone = stamp.owner;
 	return true;
 }
 
 bool
-pfo_lock_if_free(const PfoIndex *index, PfoClaimer *claimer, Buffer buffer)
+pfo_lock_if_free(const PfoIndex *index, PfoPageAllocator *allocator, Buffer buffer)
 {
 	Page page = BufferGetPage(buffer);
 	PfoStamp stamp;
@@ -46,45 +46,45 @@ pfo_lock_if_free(const PfoIndex *index, PfoClaimer *claimer, Buffer buffer)
 	if (!ConditionalLockBuffer(buffer))
 		return false;
 	stamp = *pfo_stamp(page);
-	if (PageIsNew(page) || (claimer->gone != 0 && stamp.owner == claimer->gone))
+	if (PageIsNew(page) || (allocator->gone != 0 && stamp.owner == allocator->gone))
 		return true;
 
 	/* Reading the list may lock its pages, and this may be one of them. */
 	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
-	if (!is_given_up(index, claimer, stamp) || !ConditionalLockBuffer(buffer))
+	if (!is_given_up(index, allocator, stamp) || !ConditionalLockBuffer(buffer))
 		return false;
 
 	/* A damaged stamp may hide a page in use: leave the evidence. */
 	if (pfo_stamp_is(page, stamp.owner, stamp.place) && pfo_page_intact(page))
 		return true;
-	claimer->gone = 0;
+	allocator->gone = 0;
 	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 	return false;
 }
 
 static BlockNumber
-take_offer(const PfoIndex *index, PfoClaimer *claimer)
+take_offer(const PfoIndex *index, PfoPageAllocator *allocator)
 {
-	if (claimer->from == 0)
+	if (allocator->from == 0)
 		return GetFreeIndexPage(index->rel);
-	for (; pfo_block_exists(index, claimer->from); claimer->from++)
+	for (; pfo_block_exists(index, allocator->from); allocator->from++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (GetRecordedFreeSpace(index->rel, claimer->from) > 0)
+		if (GetRecordedFreeSpace(index->rel, allocator->from) > 0)
 		{
-			RecordUsedIndexPage(index->rel, claimer->from);
-			return claimer->from++;
+			RecordUsedIndexPage(index->rel, allocator->from);
+			return allocator->from++;
 		}
 	}
 	return InvalidBlockNumber;
 }
 
 static Buffer
-reuse_page(const PfoIndex *index, PfoClaimer *claimer)
+reuse_page(const PfoIndex *index, PfoPageAllocator *allocator)
 {
-	for (int tries = 0; tries < TRIES_MAX || claimer->from != 0; tries++)
+	for (int tries = 0; tries < TRIES_MAX || allocator->from != 0; tries++)
 	{
-		BlockNumber block = take_offer(index, claimer);
+		BlockNumber block = take_offer(index, allocator);
 		Buffer buffer;
 
 		if (block == InvalidBlockNumber)
@@ -94,8 +94,8 @@ reuse_page(const PfoIndex *index, PfoClaimer *claimer)
 		if (block == PFO_META_BLOCK || !pfo_block_exists(index, block))
 			continue;
 		buffer = ReadBufferExtended(index->rel, MAIN_FORKNUM, block, RBM_NORMAL,
-									claimer->strategy);
-		if (pfo_lock_if_free(index, claimer, buffer))
+									allocator->strategy);
+		if (pfo_lock_if_free(index, allocator, buffer))
 		{
 			pfo_test_point("page-reuse");
 			return buffer;
@@ -106,19 +106,19 @@ reuse_page(const PfoIndex *index, PfoClaimer *claimer)
 }
 
 Buffer
-pfo_claim_page(const PfoIndex *index, PfoClaimer *claimer)
+pfo_allocate_page(const PfoIndex *index, PfoPageAllocator *allocator)
 {
-	if (claimer->extensions == 0)
+	if (allocator->extensions == 0)
 	{
-		Buffer buffer = reuse_page(index, claimer);
+		Buffer buffer = reuse_page(index, allocator);
 
 		if (BufferIsValid(buffer))
 			return buffer;
-		claimer->extensions = EXTENSIONS_PER_LOOK;
+		allocator->extensions = EXTENSIONS_PER_LOOK;
 	}
-	claimer->extensions--;
+	allocator->extensions--;
 	pfo_test_point("page-extend");
-	return pfo_extend_locked(index->rel, MAIN_FORKNUM, claimer->strategy);
+	return pfo_extend_locked(index->rel, MAIN_FORKNUM, allocator->strategy);
 }
 
 void

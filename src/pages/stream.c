@@ -1,5 +1,5 @@
 /*
- * Reading a stream's manifest and its bytes.
+ * Reading a stream's block map and its bytes.
  */
 #include "postgres.h"
 
@@ -54,21 +54,21 @@ keep_stamped(const PfoIndex *index, Buffer buffer, uint64 id, uint64 place)
 }
 
 static bool
-manifest_sound(const StringInfoData *text, const PfoListed *listed)
+block_map_sound(const StringInfoData *text, const PfoListed *listed)
 {
-	const PfoManifest *manifest = (const PfoManifest *) text->data;
+	const PfoBlockMap *block_map = (const PfoBlockMap *) text->data;
 	const PfoRun *runs;
 
-	if ((size_t) text->len < sizeof(PfoManifest) || manifest->header_size % 4 != 0 ||
-		(uint64) text->len != sizeof(PfoManifest) + manifest->header_size +
-								  (uint64) manifest->runs * sizeof(PfoRun) ||
-		manifest->bytes > (uint64) listed->pages * PFO_PAYLOAD ||
-		(manifest->bytes > 0) != (manifest->runs > 0))
+	if ((size_t) text->len < sizeof(PfoBlockMap) || block_map->header_size % 4 != 0 ||
+		(uint64) text->len != sizeof(PfoBlockMap) + block_map->header_size +
+								  (uint64) block_map->runs * sizeof(PfoRun) ||
+		block_map->bytes > (uint64) listed->pages * PFO_PAYLOAD ||
+		(block_map->bytes > 0) != (block_map->runs > 0))
 		return false;
-	runs = (const PfoRun *) (text->data + sizeof(PfoManifest) + manifest->header_size);
-	for (uint32 i = 0; i < manifest->runs; i++)
+	runs = (const PfoRun *) (text->data + sizeof(PfoBlockMap) + block_map->header_size);
+	for (uint32 i = 0; i < block_map->runs; i++)
 		if ((i ? runs[i].place <= runs[i - 1].place : runs[i].place != 0) ||
-			(uint64) runs[i].place * PFO_PAYLOAD >= manifest->bytes)
+			(uint64) runs[i].place * PFO_PAYLOAD >= block_map->bytes)
 			return false;
 	return true;
 }
@@ -78,25 +78,26 @@ pfo_stream_open(const PfoIndex *index, const PfoListed *listed)
 {
 	List *blocks;
 	StringInfoData text;
-	BlockNumber lost = pfo_read_manifest(index, listed, &text, &blocks);
-	const PfoManifest *manifest;
+	BlockNumber lost = pfo_read_block_map(index, listed, &text, &blocks);
+	const PfoBlockMap *block_map;
 	PfoStream *stream;
 
 	if (lost != InvalidBlockNumber)
 	{
-		pfo_expect_freed(index, lost, listed->id, PFO_MANIFEST_PLACE);
+		pfo_expect_freed(index, lost, listed->id, PFO_BLOCK_MAP_PLACE);
 		return NULL;
 	}
-	if (!manifest_sound(&text, listed))
-		pfo_corrupt(index, listed->manifest, "The manifest does not describe a stream.");
-	manifest = (const PfoManifest *) text.data;
+	if (!block_map_sound(&text, listed))
+		pfo_corrupt(index, listed->block_map,
+					"The block map does not describe a stream.");
+	block_map = (const PfoBlockMap *) text.data;
 	stream = pfo_stream_from_runs(
-		listed->id, manifest->bytes,
-		(const PfoRun *) (text.data + sizeof(PfoManifest) + manifest->header_size),
-		manifest->runs);
-	stream->header = manifest + 1;
-	stream->header_size = manifest->header_size;
-	stream->manifest_blocks = blocks;
+		listed->id, block_map->bytes,
+		(const PfoRun *) (text.data + sizeof(PfoBlockMap) + block_map->header_size),
+		block_map->runs);
+	stream->header = block_map + 1;
+	stream->header_size = block_map->header_size;
+	stream->block_map_blocks = blocks;
 	return stream;
 }
 
@@ -241,6 +242,6 @@ pfo_stream_visit_runs(const PfoStream *stream, PfoRunVisitor visitor,
 
 		visitor(argument, stream->runs[i].block, end - stream->runs[i].place);
 	}
-	foreach (cell, stream->manifest_blocks)
+	foreach (cell, stream->block_map_blocks)
 		visitor(argument, (BlockNumber) lfirst_int(cell), 1);
 }

@@ -18,16 +18,16 @@ typedef struct PfoStream
 	const PfoRun *runs;
 	const void *header;
 	size_t header_size;
-	List *manifest_blocks;
+	List *block_map_blocks;
 	bits8 *verified; /* pages whose checksum this process has seen to match */
 	Buffer *hints;	 /* where each page was last seen, by place modulo hint_mask + 1 */
 	uint32 hint_mask;
 } PfoStream;
 
-/* Reads the manifest into the current memory context. */
+/* Reads the block map into the current memory context. */
 extern PfoStream *pfo_stream_open(const PfoIndex *index, const PfoListed *listed);
 
-/* A stream that is written and has no manifest yet. */
+/* A stream that is written and has no block map yet. */
 extern PfoStream *pfo_stream_from_runs(uint64 id, uint64 bytes, const PfoRun *runs,
 									   uint32 run_count);
 
@@ -51,7 +51,7 @@ extern void pfo_stream_warm(const PfoStream *stream, uint64 offset, size_t size)
 extern void pfo_stream_prefetch(const PfoIndex *index, const PfoStream *stream,
 								uint64 offset, size_t size);
 
-/* Calls back with each run of blocks that a stream holds, its manifest's included. */
+/* Calls back with each run of blocks that a stream holds, its block map's included. */
 typedef void (*PfoRunVisitor)(const void *argument, BlockNumber first, uint32 count);
 extern void pfo_stream_visit_runs(const PfoStream *stream, PfoRunVisitor visitor,
 								  const void *argument);

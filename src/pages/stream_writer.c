@@ -1,5 +1,5 @@
 /*
- * Writing a stream's pages and its manifest.
+ * Writing a stream's pages and its block map.
  */
 #include "postgres.h"
 
@@ -76,7 +76,7 @@ write_page(PfoStreamWriter *writer, size_t payload_size)
 	int balance;
 
 	pfo_page_seal(writer->page.data, payload_size);
-	buffer = pfo_claim_page(writer->index, &writer->claimer);
+	buffer = pfo_allocate_page(writer->index, &writer->allocator);
 	block = BufferGetBlockNumber(buffer);
 	balance = VacuumCostBalance;
 	START_CRIT_SECTION();
@@ -125,7 +125,7 @@ write_data_page(PfoStreamWriter *writer, size_t payload_size)
 
 	/* A small snapshot is best left in the cache; a large one must not empty it. */
 	if (place == (uint32) NBuffers / 2)
-		writer->claimer.strategy = GetAccessStrategy(BAS_BULKWRITE);
+		writer->allocator.strategy = GetAccessStrategy(BAS_BULKWRITE);
 }
 
 void
@@ -176,15 +176,15 @@ pfo_stream_close(PfoStreamWriter *writer)
 PfoListed
 pfo_stream_finish(PfoStreamWriter *writer, const void *header, size_t header_size)
 {
-	PfoManifest manifest = {header_size, writer->run_count, writer->bytes};
-	size_t size = sizeof(manifest) + header_size + writer->run_count * sizeof(PfoRun);
+	PfoBlockMap block_map = {header_size, writer->run_count, writer->bytes};
+	size_t size = sizeof(block_map) + header_size + writer->run_count * sizeof(PfoRun);
 	char *bytes = palloc(size);
 	size_t pages = (size + PFO_PAYLOAD - 1) / PFO_PAYLOAD;
-	PfoListed listed = {.id = writer->id, .manifest = InvalidBlockNumber};
+	PfoListed listed = {.id = writer->id, .block_map = InvalidBlockNumber};
 
-	memcpy(bytes, &manifest, sizeof(manifest));
-	memcpy(bytes + sizeof(manifest), header, header_size);
-	memcpy(bytes + sizeof(manifest) + header_size, writer->runs,
+	memcpy(bytes, &block_map, sizeof(block_map));
+	memcpy(bytes + sizeof(block_map), header, header_size);
+	memcpy(bytes + sizeof(block_map) + header_size, writer->runs,
 		   writer->run_count * sizeof(PfoRun));
 	listed.pages = pages + (writer->bytes + PFO_PAYLOAD - 1) / PFO_PAYLOAD;
 
@@ -193,10 +193,10 @@ pfo_stream_finish(PfoStreamWriter *writer, const void *header, size_t header_siz
 	{
 		size_t part = Min(size - pages * PFO_PAYLOAD, PFO_PAYLOAD);
 
-		pfo_page_init(writer->page.data, writer->id, PFO_MANIFEST_PLACE + pages, 0);
-		pfo_stamp(writer->page.data)->next = listed.manifest;
+		pfo_page_init(writer->page.data, writer->id, PFO_BLOCK_MAP_PLACE + pages, 0);
+		pfo_stamp(writer->page.data)->next = listed.block_map;
 		memcpy(PageGetContents(writer->page.data), bytes + pages * PFO_PAYLOAD, part);
-		listed.manifest = write_page(writer, part);
+		listed.block_map = write_page(writer, part);
 	}
 	pfree(bytes);
 	return listed;

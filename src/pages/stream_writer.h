@@ -23,7 +23,7 @@ extern PfoSeries pfo_series_begin(const PfoIndex *index);
 
 /*
  * A series ends with these two: as part of the change to the metapage that lists its
- * streams, and after it. pfo_list_replace() does both.
+ * streams, and after it. pfo_manifest_edit() does both.
  */
 extern void pfo_series_note_finished(PfoMeta *meta, const PfoSeries *series);
 extern void pfo_series_unlock(const PfoIndex *index, PfoSeries *series);
@@ -33,7 +33,7 @@ typedef struct PfoStreamWriter
 	const PfoIndex *index;
 	uint64 id;
 	uint64 bytes;
-	PfoClaimer claimer;
+	PfoPageAllocator allocator;
 	PfoRun *runs;
 	uint32 run_count;
 	uint32 run_room;
@@ -54,7 +54,7 @@ extern void pfo_stream_write_spool(PfoStreamWriter *writer, PfoSpool *spool);
 /* Ends the bytes. The runs are then complete, so that the stream can be read. */
 extern void pfo_stream_close(PfoStreamWriter *writer);
 
-/* Writes the manifest. The caller lists the result, and so ends the series. */
+/* Writes the block map. The caller lists the result, and so ends the series. */
 extern PfoListed pfo_stream_finish(PfoStreamWriter *writer, const void *header,
 								   size_t header_size);
 

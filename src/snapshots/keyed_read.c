@@ -93,13 +93,13 @@ check_postings(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *
 
 	for (uint32 row = 0; row < snapshot->header->ranked; row++)
 	{
-		int filings = encoding->shape.tables;
+		int expected = encoding->shape.tables;
 
 		if (!read_sketch(items, encoding, row, entry))
 			return false;
 		if (encoding->sparse)
-			filings = Min(filings, pfo_sparse_count(entry->sketch_size));
-		balance += filings * pfo_mix((uint64) row + 1);
+			expected = Min(expected, pfo_sparse_count(entry->sketch_size));
+		balance += expected * pfo_mix((uint64) row + 1);
 	}
 	for (uint64 first = 0; first < postings; first += PFO_TERM_BUCKET)
 	{

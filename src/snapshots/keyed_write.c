@@ -20,7 +20,7 @@ typedef struct Layout
 
 	/* Puts a row's postings into the sort. */
 	void (*add)(KeyedWriter *keyed, uint32 row, const PfoEntry *entry,
-				const PfoFiling *filings, int count);
+				const PfoPostingKey *posting_keys, int count);
 	/* Writes all postings from the sort, and spools their slots. */
 	void (*write)(KeyedWriter *keyed);
 } Layout;
@@ -81,13 +81,13 @@ add_ranked(KeyedWriter *keyed, const PfoEntry *entry)
 	PfoSnapshotWriter *writer = keyed->writer;
 	const PfoEncoding *encoding = keyed->owner->encoding;
 	uint32 row = keyed->rows++;
-	PfoFiling filings[PFO_MAX_TABLES];
-	int count = encoding->family->file(encoding, entry, filings);
+	PfoPostingKey posting_keys[PFO_MAX_TABLES];
+	int count = encoding->family->posting_keys(encoding, entry, posting_keys);
 
 	PFO_ASSERT(count <= encoding->shape.tables);
 	keyed->bytes += (uint64) count * keyed->layout->posting_bytes;
 	pfo_stream_write(writer->stream, entry->sketch, entry->sketch_size);
-	keyed->layout->add(keyed, row, entry, filings, count);
+	keyed->layout->add(keyed, row, entry, posting_keys, count);
 }
 
 static void
@@ -114,13 +114,13 @@ write_posting(KeyedWriter *keyed, PfoPosting posting)
 /* Sorts by term, and then by falling weight. Sparse sketches differ in size. */
 static void
 add_to_terms(KeyedWriter *keyed, uint32 row, const PfoEntry *entry,
-			 const PfoFiling *filings, int count)
+			 const PfoPostingKey *posting_keys, int count)
 {
 	add_extent(keyed, row, entry->sketch_size);
 	for (int i = 0; i < count; i++)
 	{
-		uint64 order = (uint64) filings[i].term << 16 |
-					   (0xffff - pfo_weight_bits(filings[i].weight));
+		uint64 order = (uint64) posting_keys[i].term << 16 |
+					   (0xffff - pfo_weight_bits(posting_keys[i].weight));
 
 		pfo_pair_sort_put(keyed->sort, (PfoPair){order, row});
 	}
@@ -159,11 +159,11 @@ static const Layout inverted_lists = {4, add_to_terms, write_terms};
 /* Sorts by table, and then by address. */
 static void
 add_to_trees(KeyedWriter *keyed, uint32 row, const PfoEntry *entry,
-			 const PfoFiling *filings, int count)
+			 const PfoPostingKey *posting_keys, int count)
 {
 	for (int i = 0; i < count; i++)
 	{
-		uint64 order = (uint64) filings[i].table << 48 | filings[i].address;
+		uint64 order = (uint64) posting_keys[i].table << 48 | posting_keys[i].address;
 
 		pfo_pair_sort_put(keyed->sort, (PfoPair){order, row});
 	}

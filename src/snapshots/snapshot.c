@@ -73,7 +73,7 @@ pfo_snapshot_open(const PfoIndex *index, const PfoListed *listed)
 		(header->version < 1 || header->version > PFO_FORMAT_VERSION))
 		unknown(index, "format version", header->version);
 	if (!header_sound(stream, listed))
-		pfo_corrupt(index, listed->manifest, "The snapshot's header is inconsistent.");
+		pfo_corrupt(index, listed->block_map, "The snapshot's header is inconsistent.");
 	return wrap(index, stream, header);
 }
 

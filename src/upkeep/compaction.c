@@ -11,8 +11,8 @@
 #include "utils/memutils.h"
 
 #include "core/assert.h"
-#include "pages/list_writer.h"
 #include "pages/locks.h"
+#include "pages/manifest_writer.h"
 #include "pages/test_points.h"
 #include "snapshots/entry_reader.h"
 #include "upkeep/calibrate.h"
@@ -27,7 +27,7 @@ typedef struct Compaction
 {
 	const PfoIndex *index;
 	const PfoCompactionPlan *plan;
-	PfoList list;
+	PfoList manifest;
 	PfoWriter *writer;
 	PfoDistributor *distributor;
 	PfoSnapshot *inputs[PFO_INPUTS_MAX];
@@ -56,19 +56,20 @@ limits_for(int kind, size_t memory)
 }
 
 static bool
-pick(const PfoMeta *meta, const PfoList *list, const PfoList *busy,
+pick(const PfoMeta *meta, const PfoList *manifest, const PfoList *busy,
 	 PfoCompactionPolicy policy, PfoCompactionPlan *plan)
 {
-	return pfo_pick_compaction(list, busy, policy,
+	return pfo_pick_compaction(manifest, busy, policy,
 							   limits_for(meta->kind, pfo_upkeep_memory()), plan);
 }
 
 bool
-pfo_compaction_due(const PfoMeta *meta, const PfoList *list, PfoCompactionPolicy policy)
+pfo_compaction_due(const PfoMeta *meta, const PfoList *manifest,
+				   PfoCompactionPolicy policy)
 {
 	PfoCompactionPlan plan;
 
-	return pick(meta, list, &(PfoList){0}, policy, &plan);
+	return pick(meta, manifest, &(PfoList){0}, policy, &plan);
 }
 
 static uint64
@@ -78,15 +79,15 @@ input_pages(const PfoCompactionPlan *plan)
 }
 
 PfoBacklog
-pfo_compaction_backlog(const PfoMeta *meta, const PfoList *list,
+pfo_compaction_backlog(const PfoMeta *meta, const PfoList *manifest,
 					   PfoCompactionPolicy policy, uint64 most)
 {
-	PfoListed *taken = palloc(list->count * sizeof(PfoListed));
+	PfoListed *taken = palloc(manifest->count * sizeof(PfoListed));
 	PfoList busy = {0, taken};
 	PfoBacklog backlog = {0};
 	PfoCompactionPlan plan;
 
-	while (backlog.count < most && pick(meta, list, &busy, policy, &plan))
+	while (backlog.count < most && pick(meta, manifest, &busy, policy, &plan))
 	{
 		pfo_poll();
 		backlog.count++;
@@ -171,12 +172,12 @@ static PfoList
 list_peers(const Compaction *compaction)
 {
 	uint32 tier = compaction->writer->written->tier;
-	PfoListed *peers = palloc(compaction->list.count * sizeof(PfoListed));
+	PfoListed *peers = palloc(compaction->manifest.count * sizeof(PfoListed));
 	uint32 count = 0;
 
-	for (uint32 i = 0; i < compaction->list.count; i++)
+	for (uint32 i = 0; i < compaction->manifest.count; i++)
 	{
-		const PfoListed *listed = &compaction->list.snapshots[i];
+		const PfoListed *listed = &compaction->manifest.snapshots[i];
 		bool peer = listed->tier == tier && tier != PFO_TIER_YOUNG;
 
 		for (uint32 j = 0; j < compaction->plan->count; j++)
@@ -206,7 +207,8 @@ write_results(Compaction *compaction)
 	PFO_ASSERT(!plan->distribute || writer->kind == PFO_FITTED);
 	writer->never_split = plan->count > 1;
 	if (plan->distribute)
-		compaction->distributor = pfo_distribute_begin(writer, &compaction->list, plan);
+		compaction->distributor =
+			pfo_distribute_begin(writer, &compaction->manifest, plan);
 	for (uint32 i = plan->count; i-- > 0;)
 		read_input(compaction, i);
 	if (compaction->distributor)
@@ -236,14 +238,14 @@ compact(const PfoIndex *index, const PfoCompactionPlan *plan)
 	PfoMeta meta;
 
 	pfo_test_point("merge-locked");
-	compaction.list = pfo_list_read(index, &meta);
+	compaction.manifest = pfo_list_read(index, &meta);
 	compaction.writer = pfo_writer_begin(index, &meta, pfo_upkeep_memory());
 	write_results(&compaction);
 	pfo_test_point("merge-written");
 
-	pfo_list_replace(
-		index, &(PfoReplacement){plan->inputs, plan->count, compaction.writer->written,
-								 compaction.writer->count, &compaction.writer->series});
+	pfo_manifest_edit(
+		index, &(PfoManifestEdit){plan->inputs, plan->count, compaction.writer->written,
+								  compaction.writer->count, &compaction.writer->series});
 	unlock_inputs(index, plan, plan->count);
 	pfo_test_point("merge-published");
 	for (uint32 i = 0; i < PFO_INPUTS_MAX && compaction.inputs[i]; i++)
@@ -280,17 +282,17 @@ lock_inputs(const PfoIndex *index, PfoCompactionPlan *plan)
  * index.
  */
 static bool
-has_room(const PfoIndex *index, const PfoList *list, const PfoCompactionPlan *plan)
+has_room(const PfoIndex *index, const PfoList *manifest, const PfoCompactionPlan *plan)
 {
-	uint64 used = pfo_list_pages(list);
+	uint64 used = pfo_list_pages(manifest);
 	uint64 blocks = RelationGetNumberOfBlocks(index->rel);
 	uint64 others = 0;
 
 	if (input_pages(plan) <= SMALL_COMPACTION_PAGES)
 		return true;
-	for (uint32 i = 0; i < list->count; i++)
-		if (pfo_is_locked(index, list->snapshots[i].id))
-			others += list->snapshots[i].pages;
+	for (uint32 i = 0; i < manifest->count; i++)
+		if (pfo_is_locked(index, manifest->snapshots[i].id))
+			others += manifest->snapshots[i].pages;
 	return others <= SMALL_COMPACTION_PAGES ||
 		   others + input_pages(plan) <=
 			   Max(used / SPARE_SHARE, blocks - Min(blocks, used));
@@ -314,17 +316,17 @@ pick_and_compact(const PfoIndex *index, PfoCompactionPolicy policy, PfoList busy
 	for (;;)
 	{
 		PfoMeta meta;
-		PfoList list = pfo_list_read(index, &meta);
+		PfoList manifest = pfo_list_read(index, &meta);
 		const PfoListed *taken;
 
 		pfo_poll();
-		due = pick(&meta, &list, &busy, policy, &plan) &&
-			  (wait || has_room(index, &list, &plan));
+		due = pick(&meta, &manifest, &busy, policy, &plan) &&
+			  (wait || has_room(index, &manifest, &plan));
 		taken = due ? lock_inputs(index, &plan) : NULL;
 		if (!taken)
 			break;
 		if (!wait)
-			busy = pfo_list_apply(busy, (PfoList){1, taken});
+			busy = pfo_manifest_apply(busy, (PfoList){1, taken});
 		else if (pfo_lock(index, taken->id, true))
 			pfo_unlock(index, taken->id);
 	}
@@ -342,14 +344,14 @@ pfo_compact_once(const PfoIndex *index, PfoCompactionPolicy policy)
 }
 
 static PfoList
-list_young(const PfoList *list)
+list_young(const PfoList *manifest)
 {
-	PfoListed *young = palloc(list->count * sizeof(PfoListed));
+	PfoListed *young = palloc(manifest->count * sizeof(PfoListed));
 	uint32 count = 0;
 
-	for (uint32 i = 0; i < list->count; i++)
-		if (list->snapshots[i].tier == PFO_TIER_YOUNG)
-			young[count++] = list->snapshots[i];
+	for (uint32 i = 0; i < manifest->count; i++)
+		if (manifest->snapshots[i].tier == PFO_TIER_YOUNG)
+			young[count++] = manifest->snapshots[i];
 	return (PfoList){count, young};
 }
 
@@ -361,8 +363,8 @@ compact_regions(const PfoIndex *index, PfoCompactionPolicy policy)
 		AllocSetContextCreate(CurrentMemoryContext, "pfo list", ALLOCSET_SMALL_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	PfoMeta meta;
-	PfoList list = pfo_list_read(index, &meta);
-	bool due = pick_and_compact(index, policy, list_young(&list), true) > 0;
+	PfoList manifest = pfo_list_read(index, &meta);
+	bool due = pick_and_compact(index, policy, list_young(&manifest), true) > 0;
 
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
@@ -379,9 +381,9 @@ pfo_compact_fully(const PfoIndex *index)
 {
 	PfoCompactionPolicy policy = {PFO_COMPACT_FULLY, PFO_NO_PAGE_BUDGET};
 	PfoMeta meta;
-	PfoList list = pfo_list_read(index, &meta);
+	PfoList manifest = pfo_list_read(index, &meta);
 
-	for (uint32 left = 2 * list_young(&list).count + 2;
+	for (uint32 left = 2 * list_young(&manifest).count + 2;
 		 left > 0 && pick_and_compact(index, policy, (PfoList){0}, true); left--)
 		continue;
 	for (uint64 left = 4 * (uint64) pfo_list_read(index, &meta).count + 4;

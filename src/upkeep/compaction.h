@@ -21,7 +21,7 @@
 #define PFO_SHORT_COMPACTION_PAGES 4096
 
 /* Whether the policy would compact anything, if no snapshot were locked. */
-extern bool pfo_compaction_due(const PfoMeta *meta, const PfoList *list,
+extern bool pfo_compaction_due(const PfoMeta *meta, const PfoList *manifest,
 							   PfoCompactionPolicy policy);
 
 /* The compactions that could all run at once. Their results may need further ones. */
@@ -31,7 +31,7 @@ typedef struct PfoBacklog
 	uint64 pages; /* in their inputs */
 } PfoBacklog;
 
-extern PfoBacklog pfo_compaction_backlog(const PfoMeta *meta, const PfoList *list,
+extern PfoBacklog pfo_compaction_backlog(const PfoMeta *meta, const PfoList *manifest,
 										 PfoCompactionPolicy policy, uint64 most);
 
 /*

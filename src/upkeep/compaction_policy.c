@@ -338,28 +338,29 @@ count_regions(Picker *picker, PfoListed *all, uint32_t count)
 }
 
 bool
-pfo_pick_compaction(const PfoList *list, const PfoList *busy, PfoCompactionPolicy policy,
-					PfoCompactionLimits limits, PfoCompactionPlan *plan)
+pfo_pick_compaction(const PfoList *manifest, const PfoList *busy,
+					PfoCompactionPolicy policy, PfoCompactionLimits limits,
+					PfoCompactionPlan *plan)
 {
 	Picker picker = {.policy = policy,
 					 .limits = limits,
 					 .rules = &rules_by_intent[policy.intent],
 					 .busy = busy,
 					 .plan = plan};
-	size_t size = list->count * sizeof(PfoListed);
+	size_t size = manifest->count * sizeof(PfoListed);
 	bool found = false;
 	PfoListed *all;
 
 	PFO_ASSERT(policy.intent <= PFO_COMPACT_FULLY && limits.full_pages > 0);
-	if (list->count == 0)
+	if (manifest->count == 0)
 		return false;
-	all = memcpy(pfo_alloc(size), list->snapshots, size);
-	count_regions(&picker, all, list->count);
+	all = memcpy(pfo_alloc(size), manifest->snapshots, size);
+	count_regions(&picker, all, manifest->count);
 	if (picker.regions > 1)
-		qsort(all, list->count, sizeof(PfoListed), by_group_then_size);
-	for (uint32_t start = 0, end = 0; !found && start < list->count; start = end)
+		qsort(all, manifest->count, sizeof(PfoListed), by_group_then_size);
+	for (uint32_t start = 0, end = 0; !found && start < manifest->count; start = end)
 	{
-		while (end < list->count &&
+		while (end < manifest->count &&
 			   (picker.regions <= 1 || compare_groups(&all[start], &all[end]) == 0))
 			end++;
 		found = plan_group(&picker, all + start, end - start);

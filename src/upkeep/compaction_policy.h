@@ -68,7 +68,7 @@ typedef struct PfoCompactionPlan
  * Fills the plan with the first compaction that is due, or returns false if none is. It
  * takes no snapshot that is in "busy", which other compactions are working on.
  */
-extern bool pfo_pick_compaction(const PfoList *list, const PfoList *busy,
+extern bool pfo_pick_compaction(const PfoList *manifest, const PfoList *busy,
 								PfoCompactionPolicy policy, PfoCompactionLimits limits,
 								PfoCompactionPlan *plan);
 

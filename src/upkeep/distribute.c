@@ -50,12 +50,12 @@ serves_tier(const PfoListed *listed, uint32 tier)
 }
 
 static int
-count_serving(const PfoList *list, uint32 tier)
+count_serving(const PfoList *manifest, uint32 tier)
 {
 	int count = 0;
 
-	for (uint32 i = 0; i < list->count; i++)
-		count += serves_tier(&list->snapshots[i], tier);
+	for (uint32 i = 0; i < manifest->count; i++)
+		count += serves_tier(&manifest->snapshots[i], tier);
 	return count;
 }
 
@@ -64,15 +64,15 @@ count_serving(const PfoList *list, uint32 tier)
  * down. A tier of fewer than two regions would divide nothing, and is skipped.
  */
 static uint32
-next_tier(const PfoWriter *writer, const PfoList *list, uint32 from)
+next_tier(const PfoWriter *writer, const PfoList *manifest, uint32 from)
 {
 	uint32 tier =
 		from == PFO_TIER_YOUNG ? PFO_TIER_PENDING : Max(from - 1, PFO_TIER_PENDING);
 
 	while (from == PFO_TIER_YOUNG && tier < PFO_TIER_MAX &&
-		   count_serving(list, tier) > most_targets(writer))
+		   count_serving(manifest, tier) > most_targets(writer))
 		tier++;
-	while (tier > PFO_TIER_PENDING && count_serving(list, tier) < 2)
+	while (tier > PFO_TIER_PENDING && count_serving(manifest, tier) < 2)
 		tier--;
 	return tier;
 }
@@ -143,7 +143,7 @@ keep_nearest(PfoDistributor *distributor, const PfoSketch *centroid, int count)
 }
 
 PfoDistributor *
-pfo_distribute_begin(PfoWriter *writer, const PfoList *list,
+pfo_distribute_begin(PfoWriter *writer, const PfoList *manifest,
 					 const PfoCompactionPlan *plan)
 {
 	PfoDistributor *distributor = palloc0(sizeof(PfoDistributor));
@@ -152,11 +152,11 @@ pfo_distribute_begin(PfoWriter *writer, const PfoList *list,
 
 	PFO_ASSERT(plan->distribute && writer->count == 0);
 	distributor->writer = writer;
-	distributor->tier = next_tier(writer, list, plan->tier);
-	distributor->targets = palloc(list->count * sizeof(Target));
-	for (uint32 i = 0; i < list->count; i++)
+	distributor->tier = next_tier(writer, manifest, plan->tier);
+	distributor->targets = palloc(manifest->count * sizeof(Target));
+	for (uint32 i = 0; i < manifest->count; i++)
 	{
-		const PfoListed *listed = &list->snapshots[i];
+		const PfoListed *listed = &manifest->snapshots[i];
 		Target *target = &distributor->targets[distributor->count];
 
 		if (!serves_tier(listed, distributor->tier) ||

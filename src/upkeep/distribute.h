@@ -12,7 +12,7 @@
 typedef struct PfoDistributor PfoDistributor;
 
 /* NULL if no region is left to send the plan's inputs to. */
-extern PfoDistributor *pfo_distribute_begin(PfoWriter *writer, const PfoList *list,
+extern PfoDistributor *pfo_distribute_begin(PfoWriter *writer, const PfoList *manifest,
 											const PfoCompactionPlan *plan);
 extern void pfo_distribute_add(PfoDistributor *distributor, const PfoEntry *entry);
 

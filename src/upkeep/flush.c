@@ -8,8 +8,8 @@
 #include "utils/memutils.h"
 
 #include "core/assert.h"
-#include "pages/list_writer.h"
 #include "pages/locks.h"
+#include "pages/manifest_writer.h"
 #include "pages/test_points.h"
 #include "snapshots/writer.h"
 #include "upkeep/calibrate.h"
@@ -92,11 +92,11 @@ write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 	pfo_calibrate(writer, (PfoList){0});
 	pfo_test_point("flush-written");
 
-	pfo_list_replace(index, &(PfoReplacement){.added = writer->written,
-											  .added_count = writer->count,
-											  .series = &writer->series,
-											  .edit = move_head,
-											  .argument = &meta->tail});
+	pfo_manifest_edit(index, &(PfoManifestEdit){.added = writer->written,
+												.added_count = writer->count,
+												.series = &writer->series,
+												.edit = move_head,
+												.argument = &meta->tail});
 	pfo_test_point("flush-published");
 
 	for (uint64 page = 0; page < pages; page++)

@@ -73,28 +73,28 @@ read_cut(const PfoIndex *index, PfoLayout *layout)
 	uint64 used;
 	PfoFootprint none;
 
-	layout->list = pfo_list_read(index, &layout->meta);
-	used = pfo_pages_in_use(meta, &layout->list);
+	layout->manifest = pfo_list_read(index, &layout->meta);
+	used = pfo_pages_in_use(meta, &layout->manifest);
 	none = (PfoFootprint){Min(used + used / SLACK_SHARE + SLACK_PAGES, MaxBlockNumber)};
-	layout->whole = layout->journal = layout->stored_list = none;
-	layout->snapshots = palloc(layout->list.count * sizeof(PfoFootprint));
+	layout->whole = layout->journal = layout->stored_manifest = none;
+	layout->snapshots = palloc(layout->manifest.count * sizeof(PfoFootprint));
 	if (!add_journal(index, &layout->journal, meta) ||
-		(meta->list.id != 0 &&
-		 !pfo_footprint_add_stream(index, &layout->stored_list, &meta->list)) ||
+		(meta->manifest.id != 0 &&
+		 !pfo_footprint_add_stream(index, &layout->stored_manifest, &meta->manifest)) ||
 		(meta->centre.id != 0 &&
 		 !pfo_footprint_add_stream(index, &layout->whole, &meta->centre)))
 		return false;
 	add_run(&layout->whole, PFO_META_BLOCK, 1);
 	add_footprint(&layout->whole, &layout->journal);
-	add_footprint(&layout->whole, &layout->stored_list);
+	add_footprint(&layout->whole, &layout->stored_manifest);
 
 	/* Newest first: those are the soonest to be merged away. */
-	for (uint32 i = layout->list.count; i-- > 0;)
+	for (uint32 i = layout->manifest.count; i-- > 0;)
 	{
 		pfo_poll();
 		layout->snapshots[i] = none;
 		if (!pfo_footprint_add_stream(index, &layout->snapshots[i],
-									  &layout->list.snapshots[i]))
+									  &layout->manifest.snapshots[i]))
 			return false;
 		add_footprint(&layout->whole, &layout->snapshots[i]);
 	}

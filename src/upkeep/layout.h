@@ -18,10 +18,10 @@ typedef struct PfoFootprint
 typedef struct PfoLayout
 {
 	PfoMeta meta;
-	PfoList list;
+	PfoList manifest;
 	PfoFootprint whole;
 	PfoFootprint journal;
-	PfoFootprint stored_list;
+	PfoFootprint stored_manifest;
 	PfoFootprint *snapshots; /* in the order of the manifest */
 } PfoLayout;
 

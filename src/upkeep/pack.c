@@ -12,8 +12,8 @@
 #include "core/assert.h"
 #include "core/memory.h"
 #include "pages/journal.h"
-#include "pages/list_writer.h"
 #include "pages/locks.h"
+#include "pages/manifest_writer.h"
 #include "pages/test_points.h"
 #include "upkeep/compaction.h"
 #include "upkeep/flush.h"
@@ -40,7 +40,7 @@ copy_stream(const PfoIndex *index, PfoStream *stream, PfoSeries *series, BlockNu
 	PfoStreamWriter *writer = pfo_stream_begin(index, series);
 	char part[PFO_PAYLOAD];
 
-	writer->claimer.from = from;
+	writer->allocator.from = from;
 	for (uint64 offset = 0; offset < stream->bytes; offset += PFO_PAYLOAD)
 	{
 		size_t size = Min(stream->bytes - offset, PFO_PAYLOAD);
@@ -68,9 +68,9 @@ replace_by_copy(const PfoIndex *index, const PfoListed *listed, BlockNumber from
 	PFO_ASSERT(pfo_lock_is_mine(index, listed->id));
 	moved.id = written.id;
 	moved.pages = written.pages;
-	moved.manifest = written.manifest;
+	moved.block_map = written.block_map;
 	pfo_test_point("move-written");
-	pfo_list_replace(index, &(PfoReplacement){listed, 1, &moved, 1, &series});
+	pfo_manifest_edit(index, &(PfoManifestEdit){listed, 1, &moved, 1, &series});
 	pfo_unlock(index, listed->id);
 	pfo_test_point("move-published");
 	pfo_stream_offer(index, stream);
@@ -123,15 +123,15 @@ move_journal(const PfoIndex *index, BlockNumber limit)
 }
 
 static PfoPacking
-move_list(const PfoIndex *index, BlockNumber limit)
+move_manifest(const PfoIndex *index, BlockNumber limit)
 {
 	PfoFootprint footprint = {limit};
 	PfoMeta meta;
 
-	pfo_list_replace(index, &(PfoReplacement){.rewrite = true});
+	pfo_manifest_edit(index, &(PfoManifestEdit){.rewrite = true});
 	pfo_meta_read(index, &meta);
-	if (meta.list.id != 0)
-		pfo_footprint_add_stream(index, &footprint, &meta.list);
+	if (meta.manifest.id != 0)
+		pfo_footprint_add_stream(index, &footprint, &meta.manifest);
 	return outcome_of(&footprint);
 }
 
@@ -144,14 +144,14 @@ move_next(const PfoIndex *index)
 
 	PFO_ASSERT(pfo_lock_is_mine(index, PFO_PACK_LOCK));
 	if (pfo_compaction_due(
-			&layout->meta, &layout->list,
+			&layout->meta, &layout->manifest,
 			(PfoCompactionPolicy){PFO_COMPACT_FOR_WRITES, PFO_NO_PAGE_BUDGET}))
 		return PFO_PACKING_BLOCKED;
 	if (sticks_out(&layout->journal))
 		return move_journal(index, limit);
-	for (uint32 i = 0; i < layout->list.count; i++)
+	for (uint32 i = 0; i < layout->manifest.count; i++)
 	{
-		const PfoListed *listed = &layout->list.snapshots[i];
+		const PfoListed *listed = &layout->manifest.snapshots[i];
 
 		if (!sticks_out(&layout->snapshots[i]))
 			continue;
@@ -165,7 +165,8 @@ move_next(const PfoIndex *index)
 	}
 	if (in_the_way != 0)
 		return move_snapshot(index, in_the_way, limit, true);
-	return sticks_out(&layout->stored_list) ? move_list(index, limit) : PFO_PACKING_DONE;
+	return sticks_out(&layout->stored_manifest) ? move_manifest(index, limit)
+												: PFO_PACKING_DONE;
 }
 
 PfoPacking

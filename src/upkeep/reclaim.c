@@ -51,7 +51,7 @@ withdraw_run(const void *argument, BlockNumber first, uint32 count)
  * need not be read.
  */
 static BlockSet
-snapshot_blocks(const PfoIndex *index, const PfoList *list)
+snapshot_blocks(const PfoIndex *index, const PfoList *manifest)
 {
 	BlockSet set = {RelationGetNumberOfBlocks(index->rel), NULL};
 	MemoryContext context = AllocSetContextCreate(CurrentMemoryContext, "pfo reclaim",
@@ -60,9 +60,9 @@ snapshot_blocks(const PfoIndex *index, const PfoList *list)
 
 	set.bits = palloc0(set.size / 8 + 1);
 	caller = MemoryContextSwitchTo(context);
-	for (uint32 i = 0; i < list->count; i++)
+	for (uint32 i = 0; i < manifest->count; i++)
 	{
-		const PfoStream *stream = pfo_stream_open(index, &list->snapshots[i]);
+		const PfoStream *stream = pfo_stream_open(index, &manifest->snapshots[i]);
 		PfoListed now;
 
 		if (stream)
@@ -107,13 +107,13 @@ pfo_reclaim_pages(const PfoIndex *index, BufferAccessStrategy strategy)
 	bool any_failed = find_failures(index, failed);
 	BlockSet listed;
 	BlockNumber free = 0;
-	PfoClaimer claimer = {0};
+	PfoPageAllocator allocator = {0};
 	PfoMeta meta;
-	PfoList list;
+	PfoList manifest;
 
 	/* Whoever unlists a page after this copy of the metapage offers it too. */
-	list = pfo_list_read(index, &meta);
-	listed = snapshot_blocks(index, &list);
+	manifest = pfo_list_read(index, &meta);
+	listed = snapshot_blocks(index, &manifest);
 	for (BlockNumber block = PFO_META_BLOCK + 1; block < listed.size; block++)
 	{
 		Buffer buffer;
@@ -136,7 +136,7 @@ pfo_reclaim_pages(const PfoIndex *index, BufferAccessStrategy strategy)
 		}
 		buffer =
 			ReadBufferExtended(index->rel, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
-		is_free = pfo_lock_if_free(index, &claimer, buffer);
+		is_free = pfo_lock_if_free(index, &allocator, buffer);
 		if (is_free)
 			LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 		ReleaseBuffer(buffer);

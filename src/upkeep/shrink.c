@@ -62,22 +62,22 @@ pfo_shrink_allowed(const PfoIndex *index)
 
 /* The blocks in use, less the dead entries' share of each snapshot. */
 static uint64
-needed_blocks(const PfoMeta *meta, const PfoList *list)
+needed_blocks(const PfoMeta *meta, const PfoList *manifest)
 {
-	uint64 needed = pfo_pages_in_use(meta, list);
+	uint64 needed = pfo_pages_in_use(meta, manifest);
 
-	for (uint32 i = 0; i < list->count; i++)
-		needed -= (uint64) list->snapshots[i].pages * list->snapshots[i].dead /
-				  list->snapshots[i].entries;
+	for (uint32 i = 0; i < manifest->count; i++)
+		needed -= (uint64) manifest->snapshots[i].pages * manifest->snapshots[i].dead /
+				  manifest->snapshots[i].entries;
 	return needed;
 }
 
 uint64
-pfo_spare_blocks(const PfoIndex *index, const PfoMeta *meta, const PfoList *list)
+pfo_spare_blocks(const PfoIndex *index, const PfoMeta *meta, const PfoList *manifest)
 {
 	uint64 blocks = RelationGetNumberOfBlocks(index->rel);
 
-	return blocks - Min(blocks, needed_blocks(meta, list));
+	return blocks - Min(blocks, needed_blocks(meta, manifest));
 }
 
 static void
@@ -94,13 +94,13 @@ bool
 pfo_shrink_decide(const PfoIndex *index, bool allowed)
 {
 	PfoMeta meta;
-	PfoList list = pfo_list_read(index, &meta);
-	uint64 needed = needed_blocks(&meta, &list);
+	PfoList manifest = pfo_list_read(index, &meta);
+	uint64 needed = needed_blocks(&meta, &manifest);
 
 	/* Updates and a merge would soon take this much again. */
 	uint64 room = needed / 2 + Min(needed, PFO_SHORT_COMPACTION_PAGES) + SPARE_LEAST;
 	bool shrinking =
-		allowed && (meta.shrinking || pfo_spare_blocks(index, &meta, &list) > room);
+		allowed && (meta.shrinking || pfo_spare_blocks(index, &meta, &manifest) > room);
 
 	if (shrinking != (meta.shrinking != 0))
 		record(index, shrinking, 0);

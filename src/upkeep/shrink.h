@@ -15,7 +15,7 @@ extern bool pfo_shrink_allowed(const PfoIndex *index);
 
 /* Blocks that the file holds beyond what its live entries need. */
 extern uint64 pfo_spare_blocks(const PfoIndex *index, const PfoMeta *meta,
-							   const PfoList *list);
+							   const PfoList *manifest);
 
 /* Records whether the file is to shrink, which it is if allowed and far too large. */
 extern bool pfo_shrink_decide(const PfoIndex *index, bool allowed);

@@ -53,11 +53,11 @@ enter_state(PfoWorkerState state, const PfoJob *job, const char *verb,
 
 /* Compacts for reads if the budget allows that, and otherwise only what cannot wait. */
 static PfoCompactionPolicy
-policy_for(const PfoJob *job, const PfoMeta *meta, const PfoList *list)
+policy_for(const PfoJob *job, const PfoMeta *meta, const PfoList *manifest)
 {
 	PfoCompactionPolicy optional = {PFO_COMPACT_FOR_READS, job->optional_merge_budget};
 
-	return pfo_compaction_due(meta, list, optional)
+	return pfo_compaction_due(meta, manifest, optional)
 			   ? optional
 			   : (PfoCompactionPolicy){PFO_COMPACT_FOR_WRITES, PFO_NO_PAGE_BUDGET};
 }
@@ -66,11 +66,12 @@ static void
 find_what_is_due(const PfoIndex *index, PfoJob *job)
 {
 	PfoMeta meta;
-	PfoList list = pfo_list_read(index, &meta);
+	PfoList manifest = pfo_list_read(index, &meta);
 
 	job->flush_due = pfo_journal_fill(&meta, pfo_journal_end(index, &meta),
 									  pfo_options(index).flush_rows) >= 1;
-	job->merge_due = pfo_compaction_due(&meta, &list, policy_for(job, &meta, &list));
+	job->merge_due =
+		pfo_compaction_due(&meta, &manifest, policy_for(job, &meta, &manifest));
 	job->shrinking = meta.shrinking != 0;
 }
 
@@ -115,17 +116,17 @@ merge(const PfoIndex *index, void *argument)
 	TimestampTz start = GetCurrentTimestamp();
 	int merging = enter_state(PFO_WORKER_MERGING, job, "merging", index);
 	PfoMeta meta;
-	PfoList list = pfo_list_read(index, &meta);
+	PfoList manifest = pfo_list_read(index, &meta);
 	uint64 compactions;
 
-	policy = policy_for(job, &meta, &list);
+	policy = policy_for(job, &meta, &manifest);
 
 	/* One worker stays free for the forests and the flushes. */
-	if (merging > 1 && merging >= pfo_max_workers && list.count < TOO_MANY_SNAPSHOTS &&
-		anyone_writes(start))
+	if (merging > 1 && merging >= pfo_max_workers &&
+		manifest.count < TOO_MANY_SNAPSHOTS && anyone_writes(start))
 		policy =
 			(PfoCompactionPolicy){PFO_COMPACT_FOR_WRITES, PFO_SHORT_COMPACTION_PAGES};
-	compactions = pfo_compaction_backlog(&meta, &list, policy, merging + 1).count;
+	compactions = pfo_compaction_backlog(&meta, &manifest, policy, merging + 1).count;
 	if (compactions == 0)
 		return;
 

@@ -9,7 +9,7 @@ BLOCK = 8192
 CONTENTS = 24
 STAMP = BLOCK - 32
 META_OWNER, JOURNAL_OWNER = 1, 2
-MANIFEST_PLACE = 1 << 32
+BLOCK_MAP_PLACE = 1 << 32
 LISTED, NEXT_ID, RECENT = 56, 48, 328
 VACUUMED, PAGES, TIER = 8, 24, 40  # in a PfoListed
 
@@ -77,7 +77,7 @@ class IndexFile:
             if owner == JOURNAL_OWNER and place >= head and spans(self.pages[block]):
                 kind = "tail" if place == tail else "journal"
             elif owner in snapshots:
-                kind = "manifest" if place >= MANIFEST_PLACE else "snapshot"
+                kind = "block map" if place >= BLOCK_MAP_PLACE else "snapshot"
             elif owner == centre != 0:
                 kind = "centre"
             elif owner == stream != 0:

@@ -70,7 +70,7 @@ def zero(page):
 
 
 DAMAGES = (flip_a_bit, change_the_stamp, change_the_length, zero)
-PLACES = [(kind, 0) for kind in ("metapage", "journal", "tail", "centre", "manifest", "snapshot")]
+PLACES = [(kind, 0) for kind in ("metapage", "journal", "tail", "centre", "block map", "snapshot")]
 PLACES += [("snapshot", -1)]
 
 
@@ -177,8 +177,8 @@ def test_nonsense_under_a_right_checksum_never_crashes_or_spins(cluster, kind):
 def test_unknown_versions_and_kinds(cluster):
     changes = [
         ("metapage", 4, "unknown format version 9"),
-        ("manifest", 16, "snapshot of unknown format version 9"),
-        ("manifest", 18, "snapshot of unknown kind 9"),
+        ("block map", 16, "snapshot of unknown format version 9"),
+        ("block map", 18, "snapshot of unknown kind 9"),
     ]
     copies = stopped_with_copies(cluster, FITTED, len(changes))
     for (page_kind, offset, _), (_, file) in zip(changes, copies, strict=True):

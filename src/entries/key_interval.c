@@ -11,31 +11,31 @@
 #include "utils/date.h"
 #include "utils/timestamp.h"
 
-#include "entries/place.h"
+#include "entries/key_interval.h"
 #include "entries/scalar_keys.h"
 
 /* No two offsets of a time zone differ by more, however it is written. */
 #define ZONE_REACH (INT64CONST(16) * SECS_PER_DAY)
 
-static const PfoPlace anywhere = {PFO_FILTER_LEAST, PG_UINT64_MAX, true};
+static const PfoKeyInterval anywhere = {PFO_FILTER_LEAST, PG_UINT64_MAX, true};
 
-static PfoPlace
+static PfoKeyInterval
 at(uint64 key)
 {
-	return (PfoPlace){key, key, false};
+	return (PfoKeyInterval){key, key, false};
 }
 
-static PfoPlace
+static PfoKeyInterval
 just_after(uint64 key)
 {
-	return (PfoPlace){key + 1, key, false};
+	return (PfoKeyInterval){key + 1, key, false};
 }
 
-static PfoPlace
+static PfoKeyInterval
 place_integer(int bytes, int64 value)
 {
 	int64 most = PG_INT64_MAX >> (64 - 8 * bytes);
-	PfoPlace place;
+	PfoKeyInterval place;
 
 	if (value > most)
 		return just_after(pfo_integer_key(most, bytes));
@@ -46,7 +46,7 @@ place_integer(int bytes, int64 value)
 	return place;
 }
 
-static PfoPlace
+static PfoKeyInterval
 place_among_reals(float8 value)
 {
 	float4 nearest = (float4) value;
@@ -118,7 +118,7 @@ day_of(Timestamp time)
 }
 
 /* For a date or a timestamp among the values of a type that is finer. */
-static PfoPlace
+static PfoKeyInterval
 place_converted(Oid column, Oid type, Datum value)
 {
 	int overflow = 0;
@@ -135,7 +135,7 @@ place_converted(Oid column, Oid type, Datum value)
 	return at(pfo_integer_key(time, sizeof(Timestamp)));
 }
 
-static PfoPlace
+static PfoKeyInterval
 place_time(Oid column, Oid type, Datum value)
 {
 	Timestamp time;
@@ -151,12 +151,12 @@ place_time(Oid column, Oid type, Datum value)
 		!find_local_times(time, &local))
 		return anywhere;
 	if (column == DATEOID)
-		return (PfoPlace){pfo_integer_key(day_of(local.from - 1) + 1, sizeof(DateADT)),
-						  pfo_integer_key(day_of(local.to), sizeof(DateADT)),
-						  local.from != local.to};
-	return (PfoPlace){pfo_integer_key(local.from, sizeof(Timestamp)),
-					  pfo_integer_key(local.to, sizeof(Timestamp)),
-					  local.from != local.to};
+		return (PfoKeyInterval){
+			pfo_integer_key(day_of(local.from - 1) + 1, sizeof(DateADT)),
+			pfo_integer_key(day_of(local.to), sizeof(DateADT)), local.from != local.to};
+	return (PfoKeyInterval){pfo_integer_key(local.from, sizeof(Timestamp)),
+							pfo_integer_key(local.to, sizeof(Timestamp)),
+							local.from != local.to};
 }
 
 /* 0 for any other type. */
@@ -172,10 +172,10 @@ is_time(Oid type)
 	return type == DATEOID || type == TIMESTAMPOID || type == TIMESTAMPTZOID;
 }
 
-PfoPlace
-pfo_place(PfoColumn column, Oid type, Datum value)
+PfoKeyInterval
+pfo_key_interval(PfoColumnType column, Oid type, Datum value)
 {
-	PfoPlace place;
+	PfoKeyInterval place;
 
 	if (integer_bytes(column.type) > 0 && integer_bytes(type) > 0)
 		return place_integer(integer_bytes(column.type),
@@ -185,7 +185,7 @@ pfo_place(PfoColumn column, Oid type, Datum value)
 	if (column.type == FLOAT4OID && type == FLOAT8OID)
 		return place_among_reals(DatumGetFloat8(value));
 	if (column.type == FLOAT8OID && type == FLOAT4OID)
-		return pfo_place(column, FLOAT8OID, Float8GetDatum(DatumGetFloat4(value)));
+		return pfo_key_interval(column, FLOAT8OID, Float8GetDatum(DatumGetFloat4(value)));
 	if (column.type != type)
 		return is_time(column.type) && is_time(type)
 				   ? place_time(column.type, type, value)

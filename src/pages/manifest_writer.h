@@ -3,14 +3,14 @@
  * call at once, but for those of one parallel group, whose locks do not conflict.
  * The caller holds the lock of each snapshot that it removes or updates, and no buffer.
  */
-#ifndef PFO_PAGES_LIST_WRITER_H
-#define PFO_PAGES_LIST_WRITER_H
+#ifndef PFO_PAGES_MANIFEST_WRITER_H
+#define PFO_PAGES_MANIFEST_WRITER_H
 
 #include "pages/list.h"
 #include "pages/stream_writer.h"
 
 /* Zero all that is not needed. */
-typedef struct PfoReplacement
+typedef struct PfoManifestEdit
 {
 	const PfoListed *removed; /* only their ids matter */
 	uint32 removed_count;
@@ -26,12 +26,12 @@ typedef struct PfoReplacement
 	PfoMetaEdit edit;  /* made in the same step */
 	const void *argument;
 	bool rewrite; /* the list's stream, however few the changes */
-} PfoReplacement;
+} PfoManifestEdit;
 
 /* The caller then unlocks the removed snapshots, and offers their pages. */
-extern void pfo_list_replace(const PfoIndex *index, const PfoReplacement *replacement);
+extern void pfo_manifest_edit(const PfoIndex *index, const PfoManifestEdit *edit);
 
 /* Replaces what the list says of a snapshot. Look that up after taking its lock. */
-extern void pfo_list_update(const PfoIndex *index, const PfoListed *listed);
+extern void pfo_manifest_update(const PfoIndex *index, const PfoListed *listed);
 
 #endif

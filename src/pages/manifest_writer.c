@@ -7,8 +7,8 @@
 
 #include "utils/memutils.h"
 
-#include "pages/list_writer.h"
 #include "pages/locks.h"
+#include "pages/manifest_writer.h"
 #include "pages/test_points.h"
 
 /* Each insert checks and copies the metapage, so it is kept far from full. */
@@ -20,7 +20,7 @@ typedef struct Revision
 	const PfoIndex *index;
 	MemoryContext caller;
 	PfoMeta meta;
-	const PfoStoredList *stored;
+	const PfoStoredManifest *stored;
 	PfoListed *changes;
 	uint32 count;
 } Revision;
@@ -31,9 +31,9 @@ begin(Revision *revision, const PfoIndex *index, uint32 most_changes)
 	revision->index = index;
 	revision->caller = MemoryContextSwitchTo(
 		AllocSetContextCreate(CurrentMemoryContext, "pfo list", ALLOCSET_DEFAULT_SIZES));
-	pfo_lock(index, PFO_LIST_LOCK, true);
+	pfo_lock(index, PFO_MANIFEST_LOCK, true);
 	pfo_meta_read(index, &revision->meta);
-	revision->stored = pfo_list_stored(index, &revision->meta);
+	revision->stored = pfo_manifest_stored(index, &revision->meta);
 	if (!revision->stored)
 		pfo_corrupt(index, PFO_META_BLOCK, "The list of snapshots moved under its lock.");
 	revision->changes =
@@ -48,7 +48,7 @@ listed_before(const Revision *revision, uint64 id)
 		pfo_listed_find(revision->meta.recent, revision->meta.recent_count, id);
 
 	if (!listed)
-		listed = pfo_list_find(&revision->stored->list, id);
+		listed = pfo_list_find(&revision->stored->manifest, id);
 	if (!listed || listed->entries == 0)
 		pfo_corrupt(revision->index, PFO_META_BLOCK,
 					"A locked snapshot is no longer listed.");
@@ -69,28 +69,29 @@ gather_changes(Revision *revision)
 			changes[revision->count++] = revision->meta.recent[i];
 	for (uint32 i = 0; i < revision->count; i++)
 		if (changes[i].entries > 0 ||
-			pfo_list_find(&revision->stored->list, changes[i].id))
+			pfo_list_find(&revision->stored->manifest, changes[i].id))
 			changes[kept++] = changes[i];
 	revision->count = kept;
 	pfo_listed_sort(changes, kept);
 }
 
 static PfoListed
-write_list(const PfoIndex *index, PfoSeries *series, PfoList list)
+write_manifest(const PfoIndex *index, PfoSeries *series, PfoList manifest)
 {
-	PfoListed written = pfo_stream_finish(pfo_stream_begin(index, series), list.snapshots,
-										  list.count * sizeof(PfoListed));
+	PfoListed written =
+		pfo_stream_finish(pfo_stream_begin(index, series), manifest.snapshots,
+						  manifest.count * sizeof(PfoListed));
 
-	written.entries = list.count;
+	written.entries = manifest.count;
 	pfo_test_point("list-written");
 	return written;
 }
 
 static void
-finish(Revision *revision, const PfoReplacement *rest)
+finish(Revision *revision, const PfoManifestEdit *rest)
 {
 	const PfoIndex *index = revision->index;
-	PfoListed stream = revision->meta.list;
+	PfoListed stream = revision->meta.manifest;
 	PfoSeries series = {0};
 	PfoMetaChange change;
 	PfoList recent;
@@ -102,7 +103,7 @@ finish(Revision *revision, const PfoReplacement *rest)
 	/* A list that has become short moves back into the metapage. */
 	if (recent.count > RECENT_USUAL || stream.id != 0)
 	{
-		PfoList whole = pfo_list_apply(revision->stored->list, recent);
+		PfoList whole = pfo_manifest_apply(revision->stored->manifest, recent);
 
 		if (whole.count <= RECENT_USUAL)
 		{
@@ -112,13 +113,13 @@ finish(Revision *revision, const PfoReplacement *rest)
 		else if (recent.count > RECENT_USUAL || rest->rewrite)
 		{
 			series = pfo_series_begin(index);
-			stream = write_list(index, &series, whole);
+			stream = write_manifest(index, &series, whole);
 			recent.count = 0;
 		}
 	}
 
 	change = pfo_meta_change(index);
-	change.meta->list = stream;
+	change.meta->manifest = stream;
 	change.meta->recent_count = recent.count;
 	memcpy(change.meta->recent, recent.snapshots, recent.count * sizeof(PfoListed));
 	change.meta->edition = change.meta->next_id++;
@@ -128,12 +129,12 @@ finish(Revision *revision, const PfoReplacement *rest)
 	if (rest->edit)
 		rest->edit(change.meta, rest->argument);
 	pfo_meta_commit(&change);
-	pfo_unlock(index, PFO_LIST_LOCK);
+	pfo_unlock(index, PFO_MANIFEST_LOCK);
 	pfo_series_unlock(index, &series);
 	if (rest->series)
 		pfo_series_unlock(index, rest->series);
 
-	if (stream.id != revision->meta.list.id && revision->stored->blocks != NIL)
+	if (stream.id != revision->meta.manifest.id && revision->stored->blocks != NIL)
 	{
 		pfo_test_point("list-published");
 		foreach (cell, revision->stored->blocks)
@@ -144,37 +145,37 @@ finish(Revision *revision, const PfoReplacement *rest)
 }
 
 void
-pfo_list_replace(const PfoIndex *index, const PfoReplacement *replacement)
+pfo_manifest_edit(const PfoIndex *index, const PfoManifestEdit *edit)
 {
 	Revision revision;
 	uint64 vacuumed;
 
-	begin(&revision, index, replacement->removed_count + replacement->added_count);
+	begin(&revision, index, edit->removed_count + edit->added_count);
 	vacuumed = revision.meta.vacuums;
-	for (uint32 i = 0; i < replacement->removed_count; i++)
+	for (uint32 i = 0; i < edit->removed_count; i++)
 	{
-		const PfoListed *removed = listed_before(&revision, replacement->removed[i].id);
+		const PfoListed *removed = listed_before(&revision, edit->removed[i].id);
 
 		vacuumed = Min(vacuumed, removed->vacuumed);
 		revision.changes[revision.count++] = (PfoListed){.id = removed->id};
 	}
-	for (uint32 i = 0; i < replacement->added_count; i++)
+	for (uint32 i = 0; i < edit->added_count; i++)
 	{
-		if (replacement->added[i].entries == 0)
+		if (edit->added[i].entries == 0)
 			continue;
-		revision.changes[revision.count] = replacement->added[i];
+		revision.changes[revision.count] = edit->added[i];
 		revision.changes[revision.count++].vacuumed = vacuumed;
 	}
-	finish(&revision, replacement);
+	finish(&revision, edit);
 }
 
 void
-pfo_list_update(const PfoIndex *index, const PfoListed *listed)
+pfo_manifest_update(const PfoIndex *index, const PfoListed *listed)
 {
 	Revision revision;
 
 	begin(&revision, index, 1);
 	listed_before(&revision, listed->id);
 	revision.changes[revision.count++] = *listed;
-	finish(&revision, &(PfoReplacement){0});
+	finish(&revision, &(PfoManifestEdit){0});
 }
