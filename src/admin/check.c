@@ -130,7 +130,7 @@ check_structure(Check *check)
 		pfo_corrupt(index, PFO_META_BLOCK, "It has another number of filter columns.");
 	check->encoding = pfo_encoding(index, &meta);
 
-	/* The encoding and the list may come from the cache, so read their pages too. */
+	/* The encoding and the manifest may be cached, so read their pages too. */
 	if (meta.centre.id != 0)
 		pfo_stream_open(index, &meta.centre);
 	if ((meta.manifest.id != 0 && !pfo_manifest_open(index, &meta)) ||

@@ -1,6 +1,9 @@
 /*
- * The index that an SQL function was given: its kind, the caller's rights to it,
- * its locks, and the partitions that it stands for.
+ * This folder has the SQL functions that users call on an index: the checker, the views,
+ * and measuring and tuning recall.
+ *
+ * This header has the index that such a function was given: its kind, the caller's rights
+ * to it, its locks, and the partitions that it stands for.
  */
 #ifndef PFO_ADMIN_TARGET_H
 #define PFO_ADMIN_TARGET_H

@@ -3,6 +3,7 @@
  */
 #include "postgres.h"
 
+#include "core/assert.h"
 #include "entries/encoding.h"
 
 static void
@@ -64,6 +65,7 @@ static bool
 bit_bounds(const PfoEncoding *encoding, PfoAnyQuery *query, const char *sketches,
 		   int count, double *bounds)
 {
+	PFO_ASSERT(encoding->bits == 1);
 	pfo_bit_distances(&query->bits, (const uint8 *) sketches, count, bounds);
 	return true;
 }

@@ -5,6 +5,7 @@
 
 #include <math.h>
 
+#include "core/assert.h"
 #include "entries/centre.h"
 #include "pages/journal.h"
 #include "pages/locks.h"
@@ -39,6 +40,7 @@ pfo_centre_set(const PfoIndex *index, PfoMeta *meta, const float *centre)
 {
 	Written written = {pfo_series_begin(index)};
 
+	PFO_ASSERT(pfo_takes_centre(meta) && meta->dims > 0 && meta->centre.id == 0);
 	written.listed = pfo_stream_finish(pfo_stream_begin(index, &written.series), centre,
 									   pfo_padded(meta->dims) * sizeof(float));
 	pfo_test_point("centre-written");
@@ -84,6 +86,7 @@ choose_centre(const PfoIndex *index, PfoMeta *meta, const PfoEncoding *encoding,
 	float *own = palloc(padded * sizeof(float));
 	double apart;
 
+	PFO_ASSERT(pfo_lock_is_mine(index, PFO_JOURNAL_OWNER));
 	pfo_journal_visit(index, meta->head, meta->tail.page + 1, add_to_average, &average);
 	if (average.count < Min(FEWEST_VECTORS, pfo_options(index).flush_rows / 4))
 		return;

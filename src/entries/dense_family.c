@@ -3,6 +3,7 @@
  */
 #include "postgres.h"
 
+#include "core/assert.h"
 #include "entries/encoding.h"
 
 static void
@@ -21,6 +22,7 @@ dense_encode(const PfoEncoding *encoding, const PfoVector *vector, void *sketch)
 	const PfoCodec *codec = &encoding->codec;
 	bool unit = codec->metric == PFO_COSINE;
 
+	PFO_ASSERT(vector->dims == encoding->dims);
 	if (pfo_make_point(codec, vector, unit, encoding->scratch) == 0 && unit)
 		return PFO_ENTRY_ZERO;
 	pfo_sketch_point(codec, encoding->scratch, encoding->bits,
@@ -42,6 +44,7 @@ dense_posting_keys(const PfoEncoding *encoding, const PfoEntry *entry,
 	const void *sketch = entry->sketch;
 	PfoFrame frame = pfo_usual_frame(codec);
 
+	PFO_ASSERT(entry->sketch_size == encoding->sketch_size);
 	pfo_sketch_decode(codec, sketch, encoding->bits, frame,
 					  1 / (pfo_sketch_reach(codec, sketch, frame) + PFO_TINY), NULL,
 					  encoding->scratch);

@@ -1,6 +1,14 @@
 /*
- * How an index turns vectors into entries and compares queries with them. Each
- * family of vectors and metrics has an implementation.
+ * This folder turns a row into an entry, which is all that the index holds of it, and a
+ * query's conditions into a filter on entries.
+ *
+ *   encoding, *_family    a vector's sketch, and comparing a query with it
+ *   centre                the point that dense sketches are relative to
+ *   columns, *_keys       the filter keys that stand for the other columns' values
+ *   conditions, filter    conditions on those keys
+ *
+ * This header has the interface to the vectors. Each family of vectors and metrics
+ * implements it, and an encoding is a family with one index's parameters.
  */
 #ifndef PFO_ENTRIES_ENCODING_H
 #define PFO_ENTRIES_ENCODING_H
@@ -10,7 +18,10 @@
 
 typedef struct PfoEncoding PfoEncoding;
 
-/* Any that is not sparse starts with a dense one, for its point. */
+/*
+ * A prepared query. Every kind but the sparse one begins with a dense query, with which a
+ * search ranks centroids.
+ */
 typedef union PfoAnyQuery
 {
 	PfoQuery dense;
@@ -18,7 +29,10 @@ typedef union PfoAnyQuery
 	PfoBitQuery bits;
 } PfoAnyQuery;
 
-/* One of the places at which an entry is filed: up to L for each. */
+/*
+ * The key of one of an entry's postings: in an LSH table, or under a term. It has up to
+ * L.
+ */
 typedef struct PfoPostingKey
 {
 	int table;
@@ -29,26 +43,35 @@ typedef struct PfoPostingKey
 
 typedef struct PfoFamily
 {
-	/* Sets the codec and the sketches' size, once there is a size. Not for sparse. */
+	/*
+	 * Sets the codec and the sketch size, once the dimensions are known. NULL if sparse.
+	 */
 	void (*prepare)(PfoEncoding *encoding, uint64 seed);
 
 	/* Returns the sketch's size, or PFO_ENTRY_ZERO. */
 	size_t (*encode)(const PfoEncoding *encoding, const PfoVector *vector, void *sketch);
 	bool (*valid)(const PfoEncoding *encoding, const void *sketch, size_t size);
-	/* Returns how many. The heaviest comes first. NULL if it is never keyed. */
+	/*
+	 * Lists the keys of an entry's postings, the heaviest first, and returns how many.
+	 * NULL for a family that is never keyed.
+	 */
 	int (*posting_keys)(const PfoEncoding *encoding, const PfoEntry *entry,
 						PfoPostingKey *posting_keys);
 
-	/* False if all vectors are equally far from this one. */
+	/* Prepares a query. False if all vectors are equally far from this one. */
 	bool (*query)(const PfoEncoding *encoding, const PfoVector *vector,
 				  PfoAnyQuery *query);
+
+	/* Prepares a query from a stored entry, for calibration. */
 	void (*query_like)(const PfoEncoding *encoding, const PfoEntry *entry,
 					   PfoAnyQuery *query);
+
+	/* The key that goes with a distance as the SQL operator gives it. */
 	double (*key)(const PfoAnyQuery *query, double distance);
 	PfoEstimate (*estimate)(const PfoEncoding *encoding, PfoAnyQuery *query,
 							const void *sketch, size_t size, double deviations);
 
-	/* Sparse, where rows are filed by shortness too: see core/sparse_lengths.h. */
+	/* Bounds the rows that share no term with the query: see core/sparse_lengths.h. */
 	double (*unshared_key)(const PfoAnyQuery *query, float shortness);
 
 	/*
@@ -93,7 +116,10 @@ struct PfoEncoding
 	uint64 centre_due;
 };
 
-/* If so, its buckets hold no 1-bit codes, and it has no forest, which is made of them. */
+/*
+ * Whether buckets are bounded from their sketches, and hold no 1-bit codes. Such an index
+ * has no forest either, since a forest is made of codes.
+ */
 static inline bool
 pfo_goes_without_codes(const PfoEncoding *encoding)
 {
@@ -126,13 +152,14 @@ extern void pfo_encoding_set_dims(PfoMeta *meta, int dims);
 extern void pfo_settle_dims(const PfoIndex *index, PfoMeta *meta,
 							const PfoVector *vector);
 
-/* The vector is NULL for an SQL NULL. The entry, of its first part, has no filter keys
- * yet. */
+/*
+ * Makes the entry of a vector's first part, with no filter keys yet. The vector is NULL
+ * for an SQL NULL.
+ */
 extern void pfo_entry_make(const PfoEncoding *encoding, ItemPointer tid,
 						   const PfoVector *vector, PfoEntry *entry);
 
-/* Makes it the entry of a further part of the same vector. False if there is no such
- * part. */
+/* Turns that entry into the one of a further part. False if there is no such part. */
 extern bool pfo_entry_make_next(const PfoEncoding *encoding, const PfoVector *vector,
 								int part, PfoEntry *entry);
 

@@ -5,6 +5,7 @@
 
 #include "miscadmin.h"
 
+#include "core/assert.h"
 #include "entries/filter.h"
 
 static PfoFilter *
@@ -119,6 +120,7 @@ pfo_filter_passes_key(const PfoFilter *filter, uint64 key)
 {
 	const PfoKeyRange *range = filter->ranges;
 
+	PFO_ASSERT(filter->kind == PFO_FILTER_RANGES);
 	for (int left = filter->range_count; left > 1; left -= left / 2)
 		range += range[left / 2].least <= key ? left / 2 : 0;
 	return key == PFO_FILTER_UNKNOWN || (range->least <= key && key <= range->most);

@@ -4,8 +4,10 @@
  */
 #include "postgres.h"
 
+#include "core/assert.h"
 #include "entries/filter_keys.h"
 
+/* The value of a column's first byte that stands for one key of 64 bits. */
 #define WIDE 255
 #define UNKNOWN_SIZE (1 + sizeof(uint32))
 
@@ -51,6 +53,7 @@ pfo_entry_add_keys(PfoEntry *entry, int columns, const PfoFilterKeys *keys)
 	uint16 used = end - start;
 	uint8 form = keys->count == 1 && keys->keys[0] > PG_UINT32_MAX ? WIDE : keys->count;
 
+	PFO_ASSERT(keys->count <= PFO_FILTER_KEYS_MAX && later >= 0);
 	/* Room stays for the later columns, so that none takes the place of another. */
 	if ((ptrdiff_t) (columns * UNKNOWN_SIZE) > most)
 		return;

@@ -4,7 +4,7 @@
  * A rotation would not keep that distance, so points are only shuffled. Buckets are
  * fitted and ranked by Euclidean distance, as for any other index, and calibration finds
  * how many of them hold the L1 neighbours. A sketch's "error" is its L1 distance from the
- * point, over the root of the dimensions, which makes the bound from it certain.
+ * point, over the square root of the dimensions, which makes the bound from it certain.
  *
  * Sketches of 8 bits have one of a few scales. A query is sketched at each that it meets,
  * so that a bucket is bounded in bytes.

@@ -1,5 +1,9 @@
 /*
- * The access method's callbacks, other than those of scans and of the planner.
+ * This folder is the index access method as the server calls it: the handler, options and
+ * settings, CREATE INDEX, INSERT and VACUUM. Scans and planning have folders of their
+ * own.
+ *
+ * This header declares the callbacks that the handler collects.
  */
 #ifndef PFO_INDEX_AM_H
 #define PFO_INDEX_AM_H

@@ -2,7 +2,7 @@
  * A parallel build passes entries through shared temporary files.
  *
  *   sketch  Each process puts its part of the table in a file, and a sample in another.
- *   divide  Cells that are fitted to the samples split each part.
+ *   divide  k-means on the samples gives cells, and each part is split among them.
  *   write   Each cell is written as a build without workers would write it.
  *
  * The writers' locks do not keep one another from their pages, and need not: nothing
@@ -14,6 +14,7 @@
 #include "miscadmin.h"
 #include "storage/sharedfileset.h"
 
+#include "core/assert.h"
 #include "index/build_shares.h"
 #include "pages/meta.h"
 #include "snapshots/entry_spool.h"
@@ -31,7 +32,7 @@ typedef struct Part
 {
 	uint64 entries;
 	uint64 ranked;
-	double fill; /* in sets' worth, for a writer that has all the memory */
+	double fill; /* its share of what a writer with all the memory can hold */
 } Part;
 
 struct PfoBuildShared
@@ -44,7 +45,7 @@ struct PfoBuildShared
 
 	/* The plan. */
 	size_t memory; /* of each writer */
-	double fill;   /* for such a one */
+	double fill;   /* how many times the entries would fill that memory */
 	int cell_count;
 	pg_atomic_uint64 cell_bytes[PFO_CELLS_MAX];
 
@@ -64,7 +65,7 @@ typedef struct FileName
 	int cell;
 } FileName;
 
-/* One process's hold on the build. */
+/* One process's own state in the build. */
 typedef struct Participant
 {
 	PfoBuildShared *shares;
@@ -252,6 +253,7 @@ pfo_shares_sketch(PfoBuildShared *shares, Relation heap, const PfoIndex *index,
 	PfoMeta meta;
 	double rows;
 
+	PFO_ASSERT(number < shares->processes);
 	pfo_meta_read(index, &meta);
 	own.entries = create_file(shares, (FileName){ENTRIES, number});
 	own.measure =
@@ -426,6 +428,7 @@ pfo_shares_write(PfoBuildShared *shares, const PfoIndex *index)
 	PfoWriter *writer;
 	PfoMeta meta;
 
+	PFO_ASSERT(shares->cell_count >= 1 && shares->cell_count <= PFO_CELLS_MAX);
 	pfo_meta_read(index, &meta);
 	writer = pfo_writer_begin(index, &meta, shares->memory);
 	for (int cell = 0; cell < shares->cell_count; cell++)

@@ -17,7 +17,11 @@
 #include "upkeep/reclaim.h"
 #include "workers/pool.h"
 
-/* In flushes' worth of journal: where a writer tries to flush, and where it waits to. */
+/*
+ * In multiples of the size at which a flush is due. At the first, a writer flushes unless
+ * someone else is doing so. At the second it waits for its turn, as a write stall does in
+ * LevelDB.
+ */
 #define SOFT_LIMIT 2
 #define HARD_LIMIT 4
 

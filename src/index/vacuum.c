@@ -5,7 +5,7 @@
  * A table is frozen only if VACUUM finishes. So the marks, which need no new page and no
  * temporary file, are all that it insists on. The rest it only attempts.
  *
- * Each pass has a number, which it notes in the list for each snapshot that it has
+ * Each pass has a number, which it notes in the manifest for each snapshot that it has
  * marked. A merge's results inherit the lowest of its inputs', and a flush's has the
  * latest. So a pass is over once no snapshot has a lower number.
  */
@@ -16,6 +16,7 @@
 #include "storage/proc.h"
 #include "utils/memutils.h"
 
+#include "core/assert.h"
 #include "index/am.h"
 #include "index/vacuum_shrink.h"
 #include "index/vacuum_size.h"
@@ -38,7 +39,7 @@ typedef struct Vacuum
 	uint64 pass;
 	uint32 dead; /* in the snapshot in hand */
 
-	/* Snapshots that are marked, as the list would have them if there had been room. */
+	/* Snapshots that are marked, as the manifest would have them had there been room. */
 	PfoList unnoted;
 	MemoryContext context;
 } Vacuum;
@@ -50,6 +51,7 @@ mark_journal_page(Vacuum *vacuum, PfoJournalReader *reader)
 	bool dead[PFO_PAYLOAD / sizeof(PfoEntry)];
 	int marked = 0;
 
+	PFO_ASSERT(pfo_lock_is_mine(index, PFO_JOURNAL_OWNER));
 	if (!pfo_journal_read(index, reader) || reader->count > (int) lengthof(dead))
 		pfo_corrupt(index, reader->next.block, "The journal moved under the flush lock.");
 	for (int i = 0; i < reader->count; i++)
@@ -99,6 +101,8 @@ mark_page(Vacuum *vacuum, PfoStream *stream, uint64 offset, size_t size)
 	Buffer buffer;
 	Page page;
 
+	PFO_ASSERT(pfo_lock_is_mine(index, stream->id));
+	PFO_ASSERT(size <= sizeof(tids) && size % sizeof(ItemPointerData) == 0);
 	/* The callback may sort or spill to disk, so it gets a copy and no buffer lock. */
 	if (!pfo_stream_read(index, stream, offset, size, tids))
 		pfo_corrupt(index, PFO_META_BLOCK, "A locked snapshot is no longer listed.");
@@ -273,7 +277,7 @@ reclaim(const PfoIndex *index, void *strategy)
 	pfo_reclaim_pages(index, strategy);
 }
 
-/* Writers could keep this going for ever, so it stops at what today's list can need. */
+/* Writers could keep this going for ever, so it stops at what this manifest can need. */
 static void
 merge(const PfoIndex *index, void *argument)
 {

@@ -1,5 +1,5 @@
 /*
- * Decides whether the file is to shrink, packs it, and has it cut at the commit.
+ * Decides whether the file is to shrink, packs it, and has it truncated at the commit.
  */
 #include "postgres.h"
 
@@ -50,7 +50,7 @@ truncate_file(const PfoIndex *index, void *argument)
 		leave_to_worker(index);
 }
 
-/* Writers could keep this going for ever, so it stops at what today's list can need. */
+/* Writers could keep this going for ever, so it stops at what this manifest can need. */
 static void
 pack(const PfoIndex *index, void *done)
 {

@@ -12,7 +12,7 @@ extern bool pfo_vacuum_may_truncate(const PfoIndex *index);
 /* Decides whether the file is to shrink, and puts that in the bool. A PfoWork. */
 extern void pfo_vacuum_decide(const PfoIndex *index, void *shrinking);
 
-/* Packs the file, and cuts it as this transaction commits. Workers do what it cannot. */
+/* Packs the file, and truncates it at the commit. Workers do what it cannot. */
 extern void pfo_vacuum_shrink(const PfoIndex *index);
 
 #endif

@@ -7,6 +7,7 @@
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 
+#include "core/assert.h"
 #include "pages/cache.h"
 #include "pages/meta.h"
 
@@ -37,6 +38,7 @@ static bool has_grown;
 static void
 unpin(void *cached)
 {
+	PFO_ASSERT(((Cached *) cached)->pins > 0);
 	((Cached *) cached)->pins--;
 }
 
@@ -49,6 +51,7 @@ is_of(const Cached *cached, const PfoIdentity *identity)
 static void
 drop(Cached *cached)
 {
+	PFO_ASSERT(cached->pins == 0 && cached->bytes <= total_bytes);
 	total_bytes -= cached->bytes;
 	dlist_delete(&cached->recency);
 	MemoryContextDelete(cached->context);

@@ -17,9 +17,10 @@ extern void *pfo_cache_get(const PfoIndex *index, const PfoMeta *meta,
 						   const PfoListed *listed, PfoLoader loader);
 
 /*
- * For a scan that holds all that its cut lists. The rest of that index's objects go, and
- * these outlast its own later loads. Were they more than the cache's limit, one new
- * snapshot would else push each out just before the next scan came to it.
+ * Called by a scan once it holds all the objects of its cut. The index's other objects
+ * are dropped, and these are kept from being evicted by its own later loads. Otherwise,
+ * if they exceed the cache's limit, loading one new snapshot would evict each of them in
+ * turn just before the next scan needs it.
  */
 extern void pfo_cache_keep_cut(const PfoIndex *index, const PfoMeta *meta);
 

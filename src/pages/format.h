@@ -1,7 +1,7 @@
 /*
  * Everything that an index stores. docs/format.md describes it in words.
  * Sketches, batches of codes and the forest's shape are defined in the core, and
- * the manifest's entries in listed.h.
+ * what the manifest holds in listed.h.
  */
 #ifndef PFO_PAGES_FORMAT_H
 #define PFO_PAGES_FORMAT_H
@@ -43,7 +43,10 @@ typedef struct PfoStamp
 
 #define PFO_STAMP_OFFSET (BLCKSZ - sizeof(PfoStamp))
 
-/* Bytes of a stream in each page: a multiple of 24, so that no TID is cut in two. */
+/*
+ * Bytes of a stream in each page. It is a multiple of 24, the least common multiple of a
+ * TID's 6 bytes and an alignment of 8, so that no TID spans two pages.
+ */
 #define PFO_PAYLOAD ((PFO_STAMP_OFFSET - SizeOfPageHeaderData) / 24 * 24)
 
 /*
@@ -69,7 +72,7 @@ typedef struct PfoEntry
 #define PFO_ENTRY_MAX                                                                    \
 	MAXALIGN_DOWN(PFO_STAMP_OFFSET - SizeOfPageHeaderData - sizeof(ItemIdData))
 
-/* The start of a journal page. */
+/* A place in the journal: the start of one of its pages. */
 typedef struct PfoMark
 {
 	uint64 page; /* its place */
@@ -105,7 +108,7 @@ typedef struct PfoMeta
 	PfoMark tail; /* the page that takes new entries */
 	PfoListed centre;
 	PfoListed manifest; /* a stream whose header is PfoListeds, in order of id */
-	uint64 edition;		/* of the list of snapshots: each change to it takes an id */
+	uint64 edition;		/* of the manifest: each change to it takes an id */
 	uint64 vacuums;		/* passes of VACUUM begun */
 	uint64 unfinished[PFO_MAX_UNFINISHED]; /* hints: series begun and not published */
 	uint32 columns;						   /* filter columns */
@@ -115,7 +118,7 @@ typedef struct PfoMeta
 	uint32 reserved[4];
 
 	/*
-	 * Changes to the list since its stream was written, in order of id. One with no
+	 * Changes to the manifest since its stream was written, in order of id. One with no
 	 * entries removes that snapshot. Only recent_count are stored.
 	 */
 	PfoListed recent[PFO_MAX_RECENT];
@@ -205,7 +208,7 @@ typedef struct PfoSnapshotHeader
 	PfoSection sections[PFO_MAX_SECTIONS];
 } PfoSnapshotHeader;
 
-/* A bucket of a fitted snapshot. The sketch of its mean follows. */
+/* A bucket of a fitted snapshot. The sketch of its centroid follows. */
 typedef struct PfoNode
 {
 	uint64 codes; /* where its batch starts, in the section of the level below */
@@ -273,6 +276,7 @@ StaticAssertDecl(sizeof(PfoExtents) == 48 && sizeof(PfoSlot) == 16, "stored size
 StaticAssertDecl(PFO_SPARSE_SKETCH_BYTES <= PG_UINT16_MAX / PFO_EXTENTS_STEP,
 				 "an end must fit");
 
+/* Whether it has a sketch, and so a distance by which a search can rank it. */
 static inline bool
 pfo_entry_ranked(const PfoEntry *entry)
 {

@@ -6,9 +6,11 @@
 #include "access/xloginsert.h"
 #include "miscadmin.h"
 
+#include "core/assert.h"
 #include "core/memory.h"
 #include "pages/journal.h"
 #include "pages/list.h"
+#include "pages/locks.h"
 #include "pages/space.h"
 #include "pages/test_points.h"
 
@@ -126,6 +128,7 @@ pfo_journal_append(const PfoIndex *index, PfoMeta *meta, const PfoEntry *entry)
 	Page page = BufferGetPage(tail);
 	PfoAppended appended = {end_of(page) + 1, pfo_stamp(page)->place, false};
 
+	PFO_ASSERT(pfo_entry_size(entry) <= PFO_ENTRY_MAX && !pfo_entry_dead(entry));
 	if (pfo_page_has_room(page, entry))
 		add_to_tail(index, tail, entry);
 	else
@@ -204,6 +207,7 @@ pfo_journal_mark_dead(const PfoIndex *index, const PfoJournalReader *reader,
 	Buffer buffer = pfo_read_block(index, reader->mark.block, BUFFER_LOCK_EXCLUSIVE);
 	Page page;
 
+	PFO_ASSERT(pfo_lock_is_mine(index, PFO_JOURNAL_OWNER));
 	/* A new checksum must not cover up damage. */
 	pfo_verify_buffer(index, buffer);
 	page = GenericXLogRegisterBuffer(record, buffer, 0);

@@ -22,8 +22,8 @@ extern PfoAppended pfo_journal_append(const PfoIndex *index, PfoMeta *meta,
 									  const PfoEntry *entry);
 
 /*
- * Closes the tail page, and makes a change to the metapage in the same step.
- * With no change to make, an empty tail stays. Updates the caller's copy.
+ * Closes the tail page, and makes a change to the metapage in the same WAL record. With
+ * no change to make, an empty tail stays. Updates the caller's copy.
  */
 extern void pfo_journal_seal(const PfoIndex *index, PfoMeta *meta, PfoMetaEdit edit,
 							 const void *argument);

@@ -1,8 +1,9 @@
 /*
- * Reading the list of snapshots.
+ * Reading the manifest.
  *
- * A process that claims a page comes here with the journal's tail locked, and with no
- * other. The list's pages are then locked one at a time, and nothing calls pfo_poll().
+ * A process that allocates a page comes here with the journal's tail locked, and with no
+ * other. The manifest's pages are then locked one at a time, and nothing calls
+ * pfo_poll().
  */
 #include "postgres.h"
 
@@ -143,8 +144,7 @@ pfo_list_entries(const PfoList *manifest)
 	return entries;
 }
 
-/* Leaves no entries in "listed" if there is no such snapshot. False if the cut is stale.
- */
+/* Zeroes "listed" if there is no such snapshot. False if the cut is stale. */
 static bool
 look_up_in_cut(const PfoIndex *index, const PfoMeta *meta, uint64 id, PfoListed *listed)
 {

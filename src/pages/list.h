@@ -1,6 +1,6 @@
 /*
- * Reads the list of snapshots. A short list lies in the metapage. A long one is a
- * stream, and the metapage holds the changes made since that was written.
+ * Reads the manifest: the list of an index's snapshots. A short one lies in the metapage.
+ * A long one is a stream, and the metapage holds the changes made since that was written.
  */
 #ifndef PFO_PAGES_LIST_H
 #define PFO_PAGES_LIST_H
@@ -10,7 +10,7 @@
 #include "pages/meta.h"
 
 /*
- * Takes a cut: reads the metapage, and returns the list that goes with it. That is
+ * Takes a cut: reads the metapage, and returns the manifest that goes with it. That is
  * valid until "meta" is overwritten or the current memory context is reset.
  */
 extern PfoList pfo_list_read(const PfoIndex *index, PfoMeta *meta);
@@ -27,7 +27,7 @@ extern uint64 pfo_list_entries(const PfoList *manifest);
 
 extern uint64 pfo_list_pages(const PfoList *manifest);
 
-/* Of the whole file: all that a cut names. */
+/* All the pages that a cut names: the metapage, the journal and every stream. */
 extern uint64 pfo_pages_in_use(const PfoMeta *meta, const PfoList *manifest);
 
 /* Whether a snapshot is listed now. If so, fills "listed". It keeps no memory. */
@@ -43,7 +43,7 @@ extern bool pfo_page_is_listed(const PfoIndex *index, uint64 owner, uint64 place
 extern void pfo_expect_freed(const PfoIndex *index, BlockNumber block, uint64 owner,
 							 uint64 place);
 
-/* The part of the list that is in a stream. */
+/* The part of the manifest that is in a stream. */
 typedef struct PfoStoredManifest
 {
 	PfoList manifest;
@@ -58,8 +58,9 @@ extern const PfoStoredManifest *pfo_manifest_stored(const PfoIndex *index,
 													const PfoMeta *meta);
 
 /*
- * A new array: the list with the changes, which are in order of id too. A change
- * adds a snapshot, replaces the one with its id or, if it has no entries, removes that.
+ * Returns a new array: the manifest with the changes, which are in order of id too. A
+ * change adds a snapshot, replaces the one with its id or, if it has no entries, removes
+ * that.
  */
 extern PfoList pfo_manifest_apply(PfoList manifest, PfoList changes);
 

@@ -8,7 +8,10 @@
 
 #include <stdint.h>
 
-/* A listed stream: a snapshot, the centre, or the list of snapshots itself. */
+/*
+ * A stream that is in use, or "listed": a snapshot, the centre, or the manifest itself.
+ * It is what a FileMetaData is to LevelDB.
+ */
 typedef struct PfoListed
 {
 	uint64_t id;	   /* 0 for none */
@@ -16,7 +19,7 @@ typedef struct PfoListed
 	uint32_t entries;
 	uint32_t dead; /* as of the last VACUUM that finished with it */
 	uint32_t pages;
-	uint32_t block_map; /* a block number */
+	uint32_t block_map; /* its first block */
 	uint64_t region;
 	uint32_t tier;
 	float probes_10; /* as in its header; 0 if only the header has them */

@@ -12,6 +12,7 @@
 #include "pages/locks.h"
 #include "types/compat.h"
 
+/* A lock is tried for 0.4 seconds in all. */
 #define LOCK_TRIES 200
 #define LOCK_RETRY_MICROSECONDS 2000
 

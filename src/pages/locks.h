@@ -4,7 +4,7 @@
  * The lock on PFO_JOURNAL_OWNER is the flush lock. The lock on a snapshot is held by
  * whoever merges it or marks its dead entries, and that on a series by its writer. A
  * process waits for the flush lock only while it holds no other, then for snapshots in
- * order of id, and for the list's lock last. Nobody waits long for a series.
+ * order of id, and for the manifest's lock last. Nobody waits long for a series.
  */
 #ifndef PFO_PAGES_LOCKS_H
 #define PFO_PAGES_LOCKS_H

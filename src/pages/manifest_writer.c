@@ -1,12 +1,13 @@
 /*
- * Changing the list of snapshots, under the list's lock. Changes gather in the
- * metapage. When they are many, the whole list is written as a new stream, which the
- * same one change to the metapage puts in the old one's place.
+ * Changing the manifest, under its lock. Changes gather in the metapage. When they are
+ * many, the whole manifest is written as a new stream, and one change to the metapage
+ * puts that in the old one's place.
  */
 #include "postgres.h"
 
 #include "utils/memutils.h"
 
+#include "core/assert.h"
 #include "pages/locks.h"
 #include "pages/manifest_writer.h"
 #include "pages/test_points.h"
@@ -47,6 +48,7 @@ listed_before(const Revision *revision, uint64 id)
 	const PfoListed *listed =
 		pfo_listed_find(revision->meta.recent, revision->meta.recent_count, id);
 
+	PFO_ASSERT(pfo_lock_is_mine(revision->index, id));
 	if (!listed)
 		listed = pfo_list_find(&revision->stored->manifest, id);
 	if (!listed || listed->entries == 0)
@@ -97,10 +99,11 @@ finish(Revision *revision, const PfoManifestEdit *rest)
 	PfoList recent;
 	ListCell *cell;
 
+	PFO_ASSERT(pfo_lock_is_mine(index, PFO_MANIFEST_LOCK));
 	gather_changes(revision);
 	recent = (PfoList){revision->count, revision->changes};
 
-	/* A list that has become short moves back into the metapage. */
+	/* A manifest that has become short moves back into the metapage. */
 	if (recent.count > RECENT_USUAL || stream.id != 0)
 	{
 		PfoList whole = pfo_manifest_apply(revision->stored->manifest, recent);
@@ -118,6 +121,7 @@ finish(Revision *revision, const PfoManifestEdit *rest)
 		}
 	}
 
+	PFO_ASSERT(recent.count <= RECENT_USUAL);
 	change = pfo_meta_change(index);
 	change.meta->manifest = stream;
 	change.meta->recent_count = recent.count;
@@ -163,6 +167,8 @@ pfo_manifest_edit(const PfoIndex *index, const PfoManifestEdit *edit)
 	{
 		if (edit->added[i].entries == 0)
 			continue;
+		PFO_ASSERT(edit->added[i].id >= PFO_FIRST_STREAM &&
+				   edit->added[i].dead <= edit->added[i].entries);
 		revision.changes[revision.count] = edit->added[i];
 		revision.changes[revision.count++].vacuumed = vacuumed;
 	}
@@ -174,6 +180,7 @@ pfo_manifest_update(const PfoIndex *index, const PfoListed *listed)
 {
 	Revision revision;
 
+	PFO_ASSERT(listed->entries > 0);
 	begin(&revision, index, 1);
 	listed_before(&revision, listed->id);
 	revision.changes[revision.count++] = *listed;

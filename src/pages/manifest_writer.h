@@ -1,7 +1,7 @@
 /*
- * Changes the list of snapshots. Each call is atomic, and any number of processes may
- * call at once, but for those of one parallel group, whose locks do not conflict.
- * The caller holds the lock of each snapshot that it removes or updates, and no buffer.
+ * Changes the manifest. Each call is atomic, and any number of processes may call at
+ * once, but for those of one parallel group, whose locks do not conflict. The caller
+ * holds the lock of each snapshot that it removes or updates, and no buffer.
  */
 #ifndef PFO_PAGES_MANIFEST_WRITER_H
 #define PFO_PAGES_MANIFEST_WRITER_H
@@ -9,7 +9,7 @@
 #include "pages/list.h"
 #include "pages/stream_writer.h"
 
-/* Zero all that is not needed. */
+/* One atomic change, like LevelDB's VersionEdit. Zero all that is not needed. */
 typedef struct PfoManifestEdit
 {
 	const PfoListed *removed; /* only their ids matter */
@@ -23,15 +23,15 @@ typedef struct PfoManifestEdit
 	uint32 added_count;
 
 	PfoSeries *series; /* to end: none of its other streams will be listed */
-	PfoMetaEdit edit;  /* made in the same step */
+	PfoMetaEdit edit;  /* another change to the metapage, in the same WAL record */
 	const void *argument;
-	bool rewrite; /* the list's stream, however few the changes */
+	bool rewrite; /* the manifest's stream, however few the changes */
 } PfoManifestEdit;
 
 /* The caller then unlocks the removed snapshots, and offers their pages. */
 extern void pfo_manifest_edit(const PfoIndex *index, const PfoManifestEdit *edit);
 
-/* Replaces what the list says of a snapshot. Look that up after taking its lock. */
+/* Replaces what the manifest says of a snapshot. Look that up after taking its lock. */
 extern void pfo_manifest_update(const PfoIndex *index, const PfoListed *listed);
 
 #endif

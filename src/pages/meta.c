@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 
+#include "core/assert.h"
 #include "pages/meta.h"
 #include "types/compat.h"
 
@@ -175,6 +176,7 @@ pfo_meta_change(const PfoIndex *index)
 void
 pfo_meta_commit(PfoMetaChange *change)
 {
+	PFO_ASSERT(change->meta->recent_count <= PFO_MAX_RECENT);
 	pfo_page_seal(change->page, stored_size(change->meta));
 	GenericXLogFinish(change->record);
 	UnlockReleaseBuffer(change->buffer);
@@ -188,7 +190,7 @@ pfo_meta_may_list(const PfoMeta *meta, uint64 id)
 	if (recent)
 		return recent->entries > 0;
 
-	/* Ids only grow, so whatever came after the list's stream is not in it. */
+	/* Ids only grow, so whatever came after the manifest's stream is not in it. */
 	return id == meta->centre.id || id == meta->edition ||
 		   (meta->manifest.id != 0 && id <= meta->manifest.id);
 }

@@ -1,6 +1,6 @@
 /*
- * The metapage. One copy of it is a cut: a list of snapshots, and the stretch
- * of journal that holds every other entry.
+ * The metapage. One copy of it is a cut, which is a consistent view of the index: a
+ * manifest, and the stretch of journal that holds every other entry.
  */
 #ifndef PFO_PAGES_META_H
 #define PFO_PAGES_META_H

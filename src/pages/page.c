@@ -6,6 +6,7 @@
 #include "miscadmin.h"
 #include "storage/smgr.h"
 
+#include "core/assert.h"
 #include "pages/page.h"
 #include "types/compat.h"
 
@@ -46,6 +47,8 @@ payload_crc(Page page)
 void
 pfo_page_seal(Page page, size_t payload_size)
 {
+	PFO_ASSERT(payload_size <= PFO_PAYLOAD &&
+			   pfo_stamp(page)->owner != PFO_JOURNAL_OWNER);
 	/* WAL drops whatever lies between pd_lower and pd_upper. */
 	((PageHeader) page)->pd_lower = SizeOfPageHeaderData + payload_size;
 	pfo_stamp(page)->crc = payload_crc(page);
@@ -72,6 +75,7 @@ pfo_page_add_entry(Page page, const PfoEntry *entry)
 {
 	OffsetNumber number = OffsetNumberNext(PageGetMaxOffsetNumber(page));
 
+	PFO_ASSERT(pfo_stamp(page)->owner == PFO_JOURNAL_OWNER);
 	if (PageAddItem(page, (Item) entry, pfo_entry_size(entry), number, false, false) !=
 		number)
 		elog(ERROR, "no room for an entry in a journal page");

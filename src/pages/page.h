@@ -1,8 +1,20 @@
 /*
- * Stamped pages, and the handle through which all other code reaches an index.
+ * This folder keeps an index's bytes in the server's pages, with their WAL, whatever the
+ * bytes mean.
  *
- * Buffer locks are taken in this order: the journal's tail, a page being
- * claimed or one of the list of snapshots, the metapage.
+ *   format, meta   the stored structures, and the metapage
+ *   journal        the chain of pages that inserts append to, until a flush
+ *   stream         bytes that span pages and are written once, such as a snapshot
+ *   list           the manifest, which says what snapshots the index has
+ *   space, locks   free pages, and the heavyweight locks
+ *   cache, spool   what a process keeps between statements, and temporary files
+ *
+ * Every page ends in a stamp, which names its owner and its place in that owner. A reader
+ * locks no snapshot. It checks the stamp instead, and so finds out if a page has been
+ * reused.
+ *
+ * Buffer locks are taken in this order: the journal's tail, a page being allocated or one
+ * of the manifest, the metapage.
  */
 #ifndef PFO_PAGES_PAGE_H
 #define PFO_PAGES_PAGE_H
@@ -14,8 +26,9 @@
 #include "pages/format.h"
 
 /*
- * A worker closes and reopens its index inside pfo_poll(). So hold no buffer
- * across that call, and do not keep a copy of rel.
+ * The handle through which all other code reaches an index. A worker closes and reopens
+ * its index inside pfo_poll(). So hold no buffer across that call, and do not keep a copy
+ * of rel.
  */
 typedef struct PfoIndex
 {
@@ -64,7 +77,7 @@ extern PfoIdentity pfo_identity(const PfoIndex *index, const PfoMeta *meta);
 /* Runs inside pfo_poll(), if set, in place of VACUUM's cost delay. */
 extern void (*pfo_poll_hook)(void);
 
-/* In bytes, for a flush or a step of merging in this process. */
+/* The memory for a flush or a compaction in this process, in bytes. */
 extern size_t pfo_upkeep_memory(void);
 
 /* A setting of the test build, by which a small index comes to have many regions. */

@@ -1,5 +1,5 @@
 /*
- * Claiming and offering pages.
+ * Allocating pages, and offering freed ones to the free space map.
  */
 #include "postgres.h"
 
@@ -15,12 +15,18 @@
 #include "pages/test_points.h"
 #include "types/compat.h"
 
+/*
+ * Once the map has nothing to give, this many pages are added before it is asked again.
+ */
 #define EXTENSIONS_PER_LOOK 32
 
-/* A map from a base backup can be wrong throughout, and writers are waiting. */
+/*
+ * The wrong hints that one allocation puts up with before it extends the file. A map from
+ * a base backup can be wrong throughout, and writers are waiting.
+ */
 #define TRIES_MAX 8
 
-/* Once this is true of a stamp, it stays so. */
+/* Whether a page's owner is neither listed nor being written. Once true, it stays so. */
 static bool
 is_given_up(const PfoIndex *index, PfoPageAllocator *allocator, PfoStamp stamp)
 {
@@ -49,7 +55,7 @@ pfo_lock_if_free(const PfoIndex *index, PfoPageAllocator *allocator, Buffer buff
 	if (PageIsNew(page) || (allocator->gone != 0 && stamp.owner == allocator->gone))
 		return true;
 
-	/* Reading the list may lock its pages, and this may be one of them. */
+	/* Reading the manifest may lock its pages, and this may be one of them. */
 	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 	if (!is_given_up(index, allocator, stamp) || !ConditionalLockBuffer(buffer))
 		return false;

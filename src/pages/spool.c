@@ -1,11 +1,12 @@
 /*
- * Spools.
+ * A spool's memory grows by doubling up to its limit. Then all of it moves to the file.
  */
 #include "postgres.h"
 
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
+#include "core/assert.h"
 #include "pages/spool.h"
 
 PfoSpool *
@@ -61,6 +62,7 @@ pfo_spool_write(PfoSpool *spool, const void *data, size_t size)
 void
 pfo_spool_seek(PfoSpool *spool, uint64 offset)
 {
+	PFO_ASSERT(offset <= spool->size);
 	spool->read = offset;
 	if (spool->file && (BufFileSeekBlock(spool->file, (long) (offset / BLCKSZ)) != 0 ||
 						BufFileSeek(spool->file, 0, offset % BLCKSZ, SEEK_CUR) != 0))

@@ -25,8 +25,7 @@ pfo_series_begin(const PfoIndex *index)
 		hint++;
 	change.meta->unfinished[hint] = series.id;
 
-	/* The ids are logged before any page that bears one, so a crash cannot reissue them.
-	 */
+	/* The ids are logged before any page bears one, so a crash cannot reissue them. */
 	pfo_meta_commit(&change);
 	pfo_lock(index, series.id, true);
 	return series;
@@ -53,7 +52,7 @@ pfo_stream_begin(const PfoIndex *index, PfoSeries *series)
 {
 	PfoStreamWriter *writer = palloc0(sizeof(PfoStreamWriter));
 
-	PFO_ASSERT(series->id != 0);
+	PFO_ASSERT(series->id != 0 && pfo_lock_is_mine(index, series->id));
 	if (++series->streams >= PFO_SERIES_SIZE)
 		ereport(
 			ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
@@ -182,6 +181,7 @@ pfo_stream_finish(PfoStreamWriter *writer, const void *header, size_t header_siz
 	size_t pages = (size + PFO_PAYLOAD - 1) / PFO_PAYLOAD;
 	PfoListed listed = {.id = writer->id, .block_map = InvalidBlockNumber};
 
+	PFO_ASSERT(header_size % 4 == 0 && (writer->bytes > 0) == (writer->run_count > 0));
 	memcpy(bytes, &block_map, sizeof(block_map));
 	memcpy(bytes + sizeof(block_map), header, header_size);
 	memcpy(bytes + sizeof(block_map) + header_size, writer->runs,

@@ -18,7 +18,7 @@
  * pause is refused, and a cancel or a terminate takes effect a little later.
  *
  *   append-begin      an entry is made, and not yet in the journal
- *   append-new-page * the tail is full, and the next page is claimed but not linked
+ *   append-new-page * the tail is full, and the next page is allocated but not linked
  *   append-done       the entry is in the journal
  *   centre-written    the centre's pages are written and not yet listed
  *   page-reuse *      a free page is locked and not yet overwritten
@@ -26,7 +26,7 @@
  *   sort-pass         a sort of postings is about to make one more pass over memory
  *   stream-begun      a snapshot has its id and no page
  *   stream-page       one more page of a snapshot is written
- *   list-written      a long list of snapshots is written and not yet in use
+ *   list-written      a long manifest is written and not yet in use
  *   list-published    it is in use; the pages of the one before are not yet freed
  *   flush-sealed      a flush has its lock and has closed the tail page
  *   flush-written     its snapshot is written and not yet listed
@@ -46,7 +46,7 @@
  *   move-journal      the journal has a new tail there, and its other pages are yet to go
  *   cut-begun         the file is packed, and its lock is yet to be tried
  *   cut-locked        the index is locked against everyone, to be truncated
- *   cut-made          one more part of the file is cut off
+ *   cut-made          one more part of the file is truncated
  *   resize-begun      VACUUM has found no vector left, and its lock is yet to be tried
  *   worker-let-go     in the middle of a task, a worker has no lock on its index
  *   forest-allocate   a worker is about to take shared memory for a forest

@@ -1,7 +1,10 @@
 /*
- * How each SQL type lies in memory, and how to see a value of it as a
- * PfoVector. The layouts of pfovec and pfosparse are those of pgvector's vector
- * and sparsevec, so the same code reads those and casts between them are free.
+ * This folder has the SQL types for vectors: their text and binary forms, casts,
+ * arithmetic and distances. Nothing in it needs an index.
+ *
+ * This header says how each type lies in memory, and how to see a value of it as a
+ * PfoVector. The layouts of pfovec and pfosparse are those of pgvector's vector and
+ * sparsevec, so the same code reads those and casts between them are free.
  */
 #ifndef PFO_TYPES_VALUE_H
 #define PFO_TYPES_VALUE_H

@@ -254,7 +254,7 @@ compact(const PfoIndex *index, const PfoCompactionPlan *plan)
 }
 
 /*
- * Locks all inputs without waiting, and rereads their entries in the manifest. If one is
+ * Locks all inputs without waiting, and rereads what the manifest says of them. If one is
  * locked or gone, it returns that one and holds no lock. Otherwise it returns NULL.
  */
 static const PfoListed *

@@ -54,8 +54,8 @@ copy_stream(const PfoIndex *index, PfoStream *stream, PfoSeries *series, BlockNu
 }
 
 /*
- * Copies a snapshot to the free pages from a block up, and returns the copy's entry in
- * the manifest. The caller has locked the snapshot, and this unlocks it.
+ * Copies a snapshot to the free pages from a block up, and returns what the manifest now
+ * says of the copy. The caller has locked the snapshot, and this unlocks it.
  */
 static PfoListed
 replace_by_copy(const PfoIndex *index, const PfoListed *listed, BlockNumber from)

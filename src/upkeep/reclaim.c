@@ -127,7 +127,7 @@ pfo_reclaim_pages(const PfoIndex *index, BufferAccessStrategy strategy)
 
 		/*
 		 * Trust the map where it says free: that may be half of the file, and a page is
-		 * checked anyway when it is claimed.
+		 * checked anyway when it is allocated.
 		 */
 		if (GetRecordedFreeSpace(index->rel, block) > 0)
 		{
