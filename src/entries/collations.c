@@ -27,10 +27,11 @@ is_nondeterministic(Oid collation)
 static uint32
 fingerprint_of(Oid collation)
 {
-	char *version = TextDatumGetCString(
-		DirectFunctionCall1(pg_collation_actual_version, ObjectIdGetDatum(collation)));
+	/* This comes first, for its clear error on a server that was built without ICU. */
 	Datum probe =
 		DirectFunctionCall1Coll(hashtext, collation, CStringGetTextDatum(PROBE_TEXT));
+	char *version = TextDatumGetCString(
+		DirectFunctionCall1(pg_collation_actual_version, ObjectIdGetDatum(collation)));
 
 	return hash_bytes((const unsigned char *) version, (int) strlen(version)) ^
 		   DatumGetUInt32(probe);
