@@ -73,7 +73,7 @@ check_journal(Check *check, const PfoMeta *meta)
 	return true;
 }
 
-/* What VACUUM, merges and shrinking take on trust. */
+/* Checks the manifest, which VACUUM, merges and shrinking take on trust. */
 static void
 check_listing(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed)
 {

@@ -107,7 +107,7 @@ pfo_target_leaves(Oid index, PfoRight right)
 		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
 				errmsg("\"%s\" is not a pfo index", NameStr(class.relname)));
 
-	/* Before any lock, so that a stranger cannot queue for one. */
+	/* Rights are checked before any lock, so that a stranger cannot queue for one. */
 	require_right(index, NameStr(class.relname), right);
 	if (isOtherTempNamespace(class.relnamespace))
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),

@@ -88,7 +88,10 @@ float8_key(float8 value)
 	return (value < 0 ? MIDDLE - steps : MIDDLE + steps) + (isnan(value) ? 1 : 0);
 }
 
-/* Twice the power of ten and the leading digits, plus one if any digit was left out. */
+/*
+ * The power of ten and the leading digits form one number. This is twice that, plus one
+ * if any digit was left out.
+ */
 static uint64
 decimal_magnitude(const char *text)
 {
@@ -165,7 +168,10 @@ pfo_scalar_key(Oid type, Oid collation, Datum value)
 		case UUIDOID:
 			return pfo_short_key(hash_bytes(DatumGetUUIDP(value)->data, UUID_LEN));
 		case TEXTOID:
-			/* Hash indexes store this too, so it changes only with ICU. */
+			/*
+			 * The server's hash indexes store this hash too, so it changes only when ICU
+			 * does.
+			 */
 			return pfo_short_key(
 				DatumGetUInt32(DirectFunctionCall1Coll(hashtext, collation, value)));
 		default:

@@ -38,7 +38,7 @@ typedef struct Crew
 	bool concurrent;
 	Latch *leader;
 	PfoBuildPhase phase;
-	pg_atomic_uint32 working; /* workers that are at it */
+	pg_atomic_uint32 working; /* workers that have begun their part and not finished it */
 	slock_t mutex;			  /* for the rest */
 	double rows;
 	bool broken_hot_chain;
