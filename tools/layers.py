@@ -18,6 +18,7 @@ FOLDERS = (
     "upkeep",
     "forest",
     "workers",
+    "rank",
     "scan",
     "plan_node",
     "planner",

@@ -4,15 +4,14 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
-#include "access/relscan.h"
+#include "access/tableam.h"
 #include "common/pg_prng.h"
 #include "miscadmin.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
 #include "admin/trial.h"
-#include "scan/scan.h"
+#include "rank/ranker.h"
 #include "types/compat.h"
 #include "types/opclass.h"
 
@@ -184,54 +183,66 @@ pfo_trial_rows(const PfoTrial *trial)
 
 /* Any row as near as the k-th neighbour counts, so that ties do not matter. */
 static double
-recall_of(IndexScanDesc scan, const PfoTrial *trial, Sample *sample, double effort)
+recall_of(PfoRanker *ranker, const PfoTrial *trial, const Sample *sample, double effort)
 {
+	MemoryContext caller = MemoryContextSwitchTo(ranker->context);
+	PfoSearchRequest request = pfo_ranker_request(ranker);
+	PfoVector vector =
+		pfo_opclass(ranker->index.rel)->read(PointerGetDatum(sample->value));
 	size_t wanted = sample->nearest.count;
+	const PfoRow *row;
 	int found = 0;
-	ScanKeyData key;
 
-	ScanKeyEntryInitializeWithInfo(
-		&key, SK_ORDER_BY, 1, PFO_DISTANCE_STRATEGY, InvalidOid, InvalidOid,
-		unconstify(FmgrInfo *, &trial->distance), PointerGetDatum(sample->value));
-	index_rescan(scan, NULL, 0, &key, 1);
-	pfo_scan_trial(scan, &sample->tid, effort);
-	for (size_t i = 0; i < wanted && index_getnext_tid(scan, ForwardScanDirection); i++)
-		found += !scan->xs_orderbynulls[0] && DatumGetFloat8(scan->xs_orderbyvals[0]) <=
-												  -pfo_heap_least(&sample->nearest);
+	request.vector = &vector;
+	request.filter = trial->subset ? trial->subset->filter : NULL;
+	if (effort > 0)
+	{
+		request.effort = effort;
+		request.probes = 0;
+	}
+	ranker->reader.query = PointerGetDatum(sample->value);
+	pfo_ranker_start(ranker, request, (PfoPaging){(int64) wanted, 0, PFO_LATE_NOW});
+	if (ItemPointerIsValid(&sample->tid))
+		pfo_ranker_leave_out(ranker, sample->tid);
+	for (size_t i = 0; i < wanted && (row = pfo_ranker_next(ranker)); i++)
+		found += !row->null && row->distance <= -pfo_heap_least(&sample->nearest);
+	MemoryContextSwitchTo(caller);
+	pfo_ranker_reset(ranker);
 	return found / (double) wanted;
 }
 
-static PfoVerdict
-test_row(TupleTableSlot *row, void *subset)
+static bool
+is_in_subset(TupleTableSlot *row, void *subset)
 {
-	return row && pfo_subset_has(subset, row) ? PFO_ROW_KEEP : PFO_ROW_REJECT;
+	return pfo_subset_has(subset, row);
 }
 
 PfoRecall
 pfo_trial_run(const PfoTrial *trial, double effort)
 {
-	IndexScanDesc scan = pfo_index_beginscan(
-		trial->target->heap, trial->target->index.rel, trial->snapshot, 0, 1);
+	Relation heap = trial->target->heap;
+	PfoRanker *ranker = palloc0(sizeof(PfoRanker));
 	double sum = 0;
 	double squares = 0;
-	PfoScanHints hints = PFO_NO_HINTS;
 	PfoRecall result;
 
-	if (trial->subset)
-	{
-		hints.filter = trial->subset->filter;
-		hints.test = test_row;
-		hints.argument = unconstify(PfoSubset *, trial->subset);
-	}
-	pfo_scan_hint(scan, &hints);
+	ranker->reader = (PfoReader){heap,
+								 trial->target->index.rel,
+								 trial->snapshot,
+								 table_slot_create(heap, NULL),
+								 trial->subset ? is_in_subset : NULL,
+								 .owner = unconstify(PfoSubset *, trial->subset),
+								 .distance = unconstify(FmgrInfo *, &trial->distance)};
+	pfo_ranker_begin(ranker);
 	for (int i = 0; i < trial->count; i++)
 	{
-		double recall = recall_of(scan, trial, &trial->samples[i], effort);
+		double recall = recall_of(ranker, trial, &trial->samples[i], effort);
 
 		sum += recall;
 		squares += recall * recall;
 	}
-	index_endscan(scan);
+	pfo_ranker_end(ranker);
+	ExecDropSingleTupleTableSlot(ranker->reader.slot);
 	result.recall = sum / trial->count;
 	result.error = sqrt(Max(squares / trial->count - result.recall * result.recall, 0) /
 						trial->count);

@@ -18,7 +18,7 @@
 #include "forest/area.h"
 #include "pages/list.h"
 #include "pages/options.h"
-#include "search/snapshot_source.h"
+#include "search/stop.h"
 #include "upkeep/compaction.h"
 #include "upkeep/flush.h"
 #include "upkeep/shrink.h"
@@ -217,7 +217,10 @@ describe_snapshots(Output *output, const PfoIndex *index, const PfoMeta *meta,
 		put(output, listed->entries);
 		put(output, listed->dead);
 		put(output, snapshot->header->buckets);
-		put(output, (uint64) ceil(pfo_snapshot_probes(snapshot, listed).at_10));
+		put(output,
+			(uint64) ceil(pfo_viewed_probes(
+							  &(PfoViewed){*listed, unconstify(PfoSnapshot *, snapshot)})
+							  .at_10));
 		put(output, (uint64) listed->pages * BLCKSZ);
 		end_row(output);
 	}

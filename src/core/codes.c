@@ -122,26 +122,44 @@ bound_terms(const PfoQuery *query, const PfoQueryView *view, const PfoBatchView 
 }
 
 void
-pfo_batch_bounds(PfoQuery *query, const PfoBatchView *batch, double deviations,
-				 double *bounds)
+pfo_block_sums(PfoQuery *query, PfoFrame frame, const void *codes, uint32_t *sums)
 {
 	int padded = query->codec->padded;
-	PfoQueryView *view = pfo_query_view(query, batch->frame);
-	const float *factors = batch->bytes;
-	const float *offsets = factors + batch->room;
-	int used = pfo_batch_room(batch->count);
-	_Alignas(64) uint32_t sums[PFO_BATCH_MAX];
-	PfoBoundTerms terms;
+	PfoQueryView *view = &query->views[frame];
 
 	if (!view->tables)
 	{
+		const float *point = pfo_query_view(query, frame)->x;
+
 		view->tables = pfo_alloc_aligned((size_t) 4 * padded);
-		view->table_step = pfo_kernels->code_tables(view->x, padded, view->tables);
+		view->table_step = pfo_kernels->code_tables(point, padded, view->tables);
 	}
-	terms = bound_terms(query, view, batch, deviations);
-	pfo_kernels->code_scan((const uint8_t *) (offsets + batch->room), used / PFO_BLOCK,
-						   padded, view->tables, sums);
-	pfo_kernels->code_bounds(sums, factors, offsets, used, &terms, bounds);
+	pfo_kernels->code_scan(codes, 1, padded, view->tables, sums);
+}
+
+void
+pfo_bounds_from_sums(PfoQuery *query, const PfoBatchView *batch, const uint32_t *sums,
+					 double deviations, double *bounds)
+{
+	const float *factors = batch->bytes;
+	int used = pfo_batch_room(batch->count);
+	PfoBoundTerms terms =
+		bound_terms(query, &query->views[batch->frame], batch, deviations);
+
+	pfo_kernels->code_bounds(sums, factors, factors + batch->room, used, &terms, bounds);
 	for (int i = batch->count; i < used; i++)
 		bounds[i] = INFINITY;
+}
+
+void
+pfo_batch_bounds(PfoQuery *query, const PfoBatchView *batch, double deviations,
+				 double *bounds)
+{
+	const char *codes = (const char *) batch->bytes + pfo_batch_size(0, batch->room);
+	_Alignas(64) uint32_t sums[PFO_BATCH_MAX];
+
+	for (int first = 0; first < batch->count; first += PFO_BLOCK)
+		pfo_block_sums(query, batch->frame,
+					   codes + (size_t) first * (query->codec->padded / 8), sums + first);
+	pfo_bounds_from_sums(query, batch, sums, deviations, bounds);
 }

@@ -80,7 +80,16 @@ typedef struct PfoBatchView
 	PfoSpread spread;
 } PfoBatchView;
 
-/* Writes pfo_batch_room(count) bounds; those past the members are infinite. */
+/* The sums of the lookup tables for one block of codes, which need not lie in a batch. */
+extern void pfo_block_sums(PfoQuery *query, PfoFrame frame, const void *codes,
+						   uint32_t *sums);
+
+/*
+ * Both write pfo_batch_room(count) bounds; those past the members are infinite. The first
+ * reads only the batch's factors and offsets.
+ */
+extern void pfo_bounds_from_sums(PfoQuery *query, const PfoBatchView *batch,
+								 const uint32_t *sums, double deviations, double *bounds);
 extern void pfo_batch_bounds(PfoQuery *query, const PfoBatchView *batch,
 							 double deviations, double *bounds);
 

@@ -48,9 +48,9 @@ typedef struct BucketSearch
 } BucketSearch;
 
 static void
-rank_buckets(PfoSearch *search, BucketSearch *own, const PfoForest *forest)
+rank_buckets(PfoCursor *cursor, BucketSearch *own, const PfoForest *forest)
 {
-	const PfoEncoding *encoding = search->encoding;
+	const PfoEncoding *encoding = cursor->encoding;
 
 	own->keys = palloc(forest->bucket_count * sizeof(double));
 	for (uint32 bucket = 0; bucket < forest->bucket_count; bucket++)
@@ -61,7 +61,7 @@ rank_buckets(PfoSearch *search, BucketSearch *own, const PfoForest *forest)
 		if (!walk.leaf)
 			continue;
 		score = own->keys[bucket] =
-			pfo_query_key_of(&search->query.dense,
+			pfo_query_key_of(&cursor->query.dense,
 							 pfo_bucket_mean(forest, encoding, bucket), PFO_MEAN_BITS);
 		if (encoding->metric == PFO_IP)
 			score -=
@@ -72,11 +72,11 @@ rank_buckets(PfoSearch *search, BucketSearch *own, const PfoForest *forest)
 
 /* True if a batch may hold one of the best entries so far. */
 static bool
-add_leaders(BucketSearch *own, const PfoBatch *batch, double least)
+add_leaders(BucketSearch *own, const PfoBatch *batch)
 {
 	double *leaders = own->leaders;
 
-	if (least >= leaders[LEADERS - 1])
+	if (batch->least >= leaders[LEADERS - 1])
 		return false;
 	for (int i = 0; i < batch->room; i++)
 	{
@@ -120,11 +120,11 @@ wanted_members(const BucketSearch *own, const PfoBlockWalk *walk)
 }
 
 static void
-visit_bucket(PfoSearch *search, BucketSearch *own, const PfoForest *forest, uint32 bucket)
+visit_bucket(PfoCursor *cursor, BucketSearch *own, const PfoForest *forest, uint32 bucket)
 {
 	PfoBatchView view = {.room = PFO_FOREST_BLOCK,
 						 .frame =
-							 pfo_bucket_mean(forest, search->encoding, bucket)->frame,
+							 pfo_bucket_mean(forest, cursor->encoding, bucket)->frame,
 						 .mean_key = own->keys[bucket],
 						 .spread = pfo_forest_spreads(forest)[bucket]};
 	bool fruitful = false;
@@ -134,103 +134,106 @@ visit_bucket(PfoSearch *search, BucketSearch *own, const PfoForest *forest, uint
 		 pfo_block_next(&walk, own->entries);)
 	{
 		uint64 wanted = wanted_members(own, &walk);
-		PfoBatch *batch;
+		double *bounds;
 
 		if (wanted == 0)
 			continue;
 		view.bytes = walk.block->batch;
 		view.count = walk.count;
-		batch = pfo_batch_create(&own->source, add_rows(own, &walk), walk.count);
-		pfo_batch_bounds(&search->query.dense, &view, search->code_deviations,
-						 batch->bounds);
-		pfo_forest_mask(batch->bounds, walk.count, wanted);
-		fruitful |= add_leaders(own, batch, pfo_batch_queue(&search->coarse, batch, 0));
+		bounds = pfo_pool_next_bounds(&cursor->coarse, walk.count);
+		pfo_batch_bounds(&cursor->query.dense, &view, cursor->code_deviations, bounds);
+		pfo_mask_bounds(bounds, walk.count, wanted);
+		fruitful |= add_leaders(own, pfo_pool_add(&cursor->coarse, &own->source,
+												  add_rows(own, &walk), walk.count, 0));
 		found += pg_popcount64(wanted);
 	}
 	own->done.buckets += found > 0;
 	own->done.entries += found;
 	if (fruitful)
 		own->fruitful = own->done;
-	search->counters.buckets += found > 0;
-	search->counters.excluded_buckets += found == 0 && own->journal->passing;
-	search->counters.forest_entries += found;
+	cursor->counters->buckets += found > 0;
+	cursor->counters->excluded_buckets += found == 0 && own->journal->passing;
+	cursor->counters->forest_entries += found;
 }
 
 static bool
-wants_more(const PfoSearch *search, const BucketSearch *own)
+wants_more(const PfoCursor *cursor, const BucketSearch *own)
 {
-	double growth = Max(search->depth / PFO_FIRST_DEPTH, 1);
+	double growth = Max(cursor->depth / PFO_FIRST_DEPTH, 1);
 
 	if (own->waiting.count == 0)
 		return false;
-	if (search->probes > 0)
-		return own->done.buckets < search->probes * growth;
-	growth *= PATIENCE * search->effort;
+	if (cursor->probes > 0)
+		return own->done.buckets < cursor->probes * growth;
+	growth *= PATIENCE * cursor->request->effort;
 	return own->done.buckets < growth * own->fruitful.buckets + EXTRA_BUCKETS ||
 		   own->done.entries < growth * own->fruitful.entries;
 }
 
 static void
-visit_buckets(PfoSearch *search, BucketSearch *own, const PfoForest *forest, bool all)
+visit_buckets(PfoCursor *cursor, BucketSearch *own, const PfoForest *forest, bool all)
 {
-	while (all ? own->waiting.count > 0 : wants_more(search, own))
-		visit_bucket(search, own, forest, pfo_heap_pop(&own->waiting).number);
+	while (all ? own->waiting.count > 0 : wants_more(cursor, own))
+		visit_bucket(cursor, own, forest, pfo_heap_pop(&own->waiting).number);
 	own->source.floor = own->waiting.count > 0 ? PFO_KEY_FAR : INFINITY;
 }
 
 /* If the forest has gone meanwhile, the journal's pages have all that it had. */
 static void
-visit_later(PfoSearch *search, BucketSearch *own, bool all)
+visit_later(PfoCursor *cursor, BucketSearch *own, bool all)
 {
-	PfoForest *forest = pfo_forest_lock(own->station, false);
-	bool same = forest && forest->serial == own->serial;
+	PfoForest *forest;
+	bool same;
 
+	pfo_release_page(&cursor->held);
+	forest = pfo_forest_lock(own->station, false);
+	same = forest && forest->serial == own->serial;
 	if (same)
-		visit_buckets(search, own, forest, all);
+		visit_buckets(cursor, own, forest, all);
 	if (forest)
 		pfo_forest_unlock(own->station);
 	if (same)
 		return;
 	own->waiting.count = 0;
 	own->source.floor = INFINITY;
-	pfo_journal_source_read_probed(search, own->journal);
+	pfo_journal_source_read_probed(cursor, own->journal);
 }
 
 static void
-deepen(PfoSearch *search, PfoSource *source)
+deepen(PfoCursor *cursor, PfoSource *source)
 {
-	if (wants_more(search, (BucketSearch *) source))
-		visit_later(search, (BucketSearch *) source, false);
+	if (wants_more(cursor, (BucketSearch *) source))
+		visit_later(cursor, (BucketSearch *) source, false);
 }
 
 static void
-visit_the_rest(PfoSearch *search, PfoSource *source)
+visit_the_rest(PfoCursor *cursor, PfoSource *source)
 {
-	visit_later(search, (BucketSearch *) source, true);
+	visit_later(cursor, (BucketSearch *) source, true);
 }
 
-static bool
-estimate_row(PfoSearch *search, PfoSource *source, uint32 row, PfoEstimate *out)
+static double
+refine_row(PfoCursor *cursor, PfoSource *source, uint32 row)
 {
 	BucketSearch *own = (BucketSearch *) source;
 	PfoSource *journal = &own->journal->source;
 
-	return journal->ops->estimate(search, journal, own->numbers[row], out);
+	return journal->ops->refine(cursor, journal, own->numbers[row]);
 }
 
 static bool
-locate_row(PfoSearch *search, PfoSource *source, uint32 row, ItemPointer tid)
+locate_row(PfoCursor *cursor, PfoSource *source, uint32 row, ItemPointer tid)
 {
 	BucketSearch *own = (BucketSearch *) source;
 	PfoSource *journal = &own->journal->source;
 
-	return journal->ops->locate(search, journal, own->numbers[row], tid);
+	return journal->ops->locate(cursor, journal, own->numbers[row], tid);
 }
 
-static const PfoSourceOps bucket_ops = {deepen, visit_the_rest, estimate_row, locate_row};
+static const PfoSourceOps bucket_ops = {deepen, visit_the_rest, refine_row, locate_row};
 
 void
-pfo_bucket_search(PfoSearch *search, PfoJournalSource *journal, PfoStation *station,
+pfo_bucket_search(PfoCursor *cursor, PfoJournalSource *journal, PfoStation *station,
 				  const PfoForest *forest, bool all)
 {
 	BucketSearch *own = palloc0(sizeof(BucketSearch));
@@ -244,7 +247,7 @@ pfo_bucket_search(PfoSearch *search, PfoJournalSource *journal, PfoStation *stat
 	own->numbers = palloc(own->room * sizeof(uint32));
 	for (int i = 0; i < LEADERS; i++)
 		own->leaders[i] = INFINITY;
-	pfo_search_add(search, &own->source);
-	rank_buckets(search, own, forest);
-	visit_buckets(search, own, forest, all);
+	pfo_cursor_add(cursor, &own->source);
+	rank_buckets(cursor, own, forest);
+	visit_buckets(cursor, own, forest, all);
 }

@@ -10,7 +10,7 @@
  * Adds a source for the ranked entries on the pages that the journal knows, and visits
  * its first buckets, or all. The forest is locked, and need not stay so.
  */
-extern void pfo_bucket_search(PfoSearch *search, PfoJournalSource *journal,
+extern void pfo_bucket_search(PfoCursor *cursor, PfoJournalSource *journal,
 							  PfoStation *station, const PfoForest *forest, bool all);
 
 #endif

@@ -203,7 +203,8 @@ match_tids(const PfoDigests *digests, const PfoTidSet *set, uint32 word, uint64 
 }
 
 uint64 *
-pfo_digests_match(const PfoDigests *digests, uint32 entries, const PfoSearch *search)
+pfo_digests_match(const PfoDigests *digests, uint32 entries,
+				  const PfoSearchRequest *request)
 {
 	uint64 *passing = palloc0((entries / 64 + 1) * sizeof(uint64));
 
@@ -212,8 +213,8 @@ pfo_digests_match(const PfoDigests *digests, uint32 entries, const PfoSearch *se
 	{
 		uint64 present = PG_UINT64_MAX >> (64 - Min(entries - word * 64, 64));
 
-		passing[word] = match_tids(digests, search->tids, word,
-								   match_filter(digests, search->filter, word, present));
+		passing[word] = match_tids(digests, request->tids, word,
+								   match_filter(digests, request->filter, word, present));
 	}
 	return passing;
 }

@@ -8,7 +8,7 @@
 #ifndef PFO_FOREST_DIGESTS_H
 #define PFO_FOREST_DIGESTS_H
 
-#include "search/search.h"
+#include "search/request.h"
 
 typedef struct PfoDigests PfoDigests;
 
@@ -24,6 +24,6 @@ extern void pfo_digests_write(PfoDigests *digests, uint32 number, const PfoEntry
  * passes the filter and the TIDs has its bit, and so have a few whose sets do not.
  */
 extern uint64 *pfo_digests_match(const PfoDigests *digests, uint32 entries,
-								 const PfoSearch *search);
+								 const PfoSearchRequest *request);
 
 #endif

@@ -29,7 +29,7 @@
 #include "forest/centroids.h"
 #include "forest/digests.h"
 #include "forest/registry.h"
-#include "search/journal_source.h"
+#include "search/sources/journal.h"
 
 /*
  * In a keyed forest, a leaf's value is an entry's number above these bits. For a term,

@@ -39,19 +39,19 @@ wanted_from(const PfoJournalSource *journal, uint32 first)
 }
 
 static void
-sweep(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest, uint32 entries)
+sweep(PfoCursor *cursor, PfoJournalSource *journal, PfoForest *forest, uint32 entries)
 {
-	const PfoCodec *codec = &search->encoding->codec;
+	const PfoCodec *codec = &cursor->encoding->codec;
 	PfoFrame frame = pfo_usual_frame(codec);
 	PfoBatchView view = {.room = PFO_BATCH_MAX,
 						 .frame = frame,
 						 .mean_key =
-							 pfo_query_view(&search->query.dense, frame)->constant};
+							 pfo_query_view(&cursor->query.dense, frame)->constant};
 
 	for (uint32 first = 0; first < entries; first += PFO_BATCH_MAX)
 	{
 		uint64 any = 0;
-		PfoBatch *batch;
+		double *bounds;
 
 		view.count = (int) Min(entries - first, PFO_BATCH_MAX);
 		for (int i = 0; i < view.count; i += 64)
@@ -60,42 +60,54 @@ sweep(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest, uint32 en
 			continue;
 		view.bytes = pfo_forest_batch(forest, codec->padded, first / PFO_BATCH_MAX);
 		view.spread = pfo_forest_spreads(forest)[first / PFO_BATCH_MAX];
-		batch = pfo_batch_create(&journal->source, first, view.count);
-		pfo_batch_bounds(&search->query.dense, &view, search->code_deviations,
-						 batch->bounds);
+		bounds = pfo_pool_next_bounds(&cursor->coarse, view.count);
+		pfo_batch_bounds(&cursor->query.dense, &view, cursor->code_deviations, bounds);
 		for (int i = 0; forest->has_unranked && i < view.count; i++)
 			if (pfo_forest_unranked(forest)[first + i])
-				batch->bounds[i] = INFINITY;
+				bounds[i] = INFINITY;
 		for (int i = 0; i < view.count; i += 64)
-			pfo_forest_mask(batch->bounds + i, Min(view.count - i, 64),
+			pfo_mask_bounds(bounds + i, Min(view.count - i, 64),
 							wanted_from(journal, first + i));
-		pfo_batch_queue(&search->coarse, batch, 0);
+		pfo_pool_add(&cursor->coarse, &journal->source, first, view.count, 0);
 	}
 }
 
 /* NULLs and zero vectors have no code, and are in no bucket. */
+typedef struct Unranked
+{
+	PfoSource source;
+	PfoJournalSource *journal;
+	bool *entries; /* a copy of the forest's flags */
+	uint32 count;
+} Unranked;
+
 static void
-add_unranked(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest,
+offer_unranked(PfoCursor *cursor, PfoSource *source)
+{
+	const Unranked *unranked = (Unranked *) source;
+
+	for (uint32 row = 0; row < unranked->count; row++)
+		if (unranked->entries[row] && pfo_journal_may_pass(unranked->journal, row))
+			pfo_journal_source_offer(cursor, unranked->journal, row);
+	source->floor = INFINITY;
+}
+
+static void
+add_unranked(PfoCursor *cursor, PfoJournalSource *journal, PfoForest *forest,
 			 uint32 entries)
 {
-	const bool *unranked = pfo_forest_unranked(forest);
+	static const PfoSourceOps ops = {.more = offer_unranked};
+	Unranked *unranked;
 
-	for (uint32 first = 0; forest->has_unranked && first < entries;
-		 first += PFO_BATCH_MAX)
-	{
-		int count = (int) Min(entries - first, PFO_BATCH_MAX);
-		PfoBatch *batch;
-
-		if (!memchr(unranked + first, true, count))
-			continue;
-		batch = pfo_batch_create(&journal->source, first, count);
-		for (int i = 0; i < count; i++)
-			batch->bounds[i] =
-				unranked[first + i] && pfo_journal_may_pass(journal, first + i)
-					? PFO_KEY_ZERO
-					: INFINITY;
-		pfo_batch_queue(&search->coarse, batch, 0);
-	}
+	if (!forest->has_unranked)
+		return;
+	unranked = palloc(sizeof(Unranked));
+	*unranked = (Unranked){{&ops, PFO_JOURNAL_OWNER,
+							Min(cursor->request->nan_key, cursor->request->null_key)},
+						   journal,
+						   memcpy(palloc(entries), pfo_forest_unranked(forest), entries),
+						   entries};
+	pfo_cursor_add(cursor, &unranked->source);
 }
 
 static void
@@ -105,13 +117,13 @@ shortlist(PfoJournalSource *journal, uint32 number, double key)
 }
 
 static void
-probe_dense(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest,
+probe_dense(PfoCursor *cursor, PfoJournalSource *journal, PfoForest *forest,
 			uint32 entries, double probes)
 {
-	const PfoEncoding *encoding = search->encoding;
+	const PfoEncoding *encoding = cursor->encoding;
 	const PfoTrees *trees = pfo_forest_trees(forest);
 	PfoMultiProbe *multiprobe = pfo_multiprobe_begin(
-		&encoding->shape, encoding->hasher, pfo_query_hashed(&search->query.dense));
+		&encoding->shape, encoding->hasher, pfo_query_hashed(&cursor->query.dense));
 	bool *met = palloc0(entries);
 	int64 buckets = (int64) Min(ceil(probes), PG_INT32_MAX) * encoding->shape.tables;
 	int64 lookups = Min(buckets * LOOKUPS_PER_BUCKET, 1 << 18);
@@ -142,21 +154,22 @@ probe_dense(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest,
 				shortlist(journal, number, probe.cost);
 			any = met[number] = true;
 		}
-		buckets -= any || (search->first_probes_only && kind != PFO_SLOT_DIRECTORY);
-		search->counters.buckets += any;
+		buckets -= any || (cursor->request->stop_rule == PFO_STOP_AT_FIRST_PROBES &&
+						   kind != PFO_SLOT_DIRECTORY);
+		cursor->counters->buckets += any;
 	}
 	pfo_multiprobe_end(multiprobe);
 	journal->per_row = INFINITY;
 	journal->source.floor = PFO_KEY_FAR;
-	search->counters.forest_entries += (int64) journal->shortlist.count;
+	cursor->counters->forest_entries += (int64) journal->shortlist.count;
 }
 
 static void
-probe_sparse(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest,
+probe_sparse(PfoCursor *cursor, PfoJournalSource *journal, PfoForest *forest,
 			 uint32 entries)
 {
-	const PfoEncoding *encoding = search->encoding;
-	const PfoSparseQuery *query = &search->query.sparse;
+	const PfoEncoding *encoding = cursor->encoding;
+	const PfoSparseQuery *query = &cursor->query.sparse;
 	const PfoTrees *trees = pfo_forest_trees(forest);
 	const float *scales = pfo_forest_scales(forest);
 	float *sums = palloc0(entries * sizeof(float));
@@ -177,9 +190,9 @@ probe_sparse(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest,
 			{
 				sums[leaf->value >> PFO_LEAF_WEIGHT_BITS] +=
 					weight * (float) (leaf->value & PFO_LEAF_WEIGHT_MAX);
-				search->counters.forest_entries++;
+				cursor->counters->forest_entries++;
 			}
-		search->counters.buckets++;
+		cursor->counters->buckets++;
 	}
 	for (uint32 number = 0; number < entries; number++)
 	{
@@ -189,49 +202,56 @@ probe_sparse(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest,
 	for (uint32 number = 0; number < entries; number++)
 		if (sums[number] > best * WORTHWHILE_SUM)
 			shortlist(journal, number, -sums[number]);
-	journal->per_row = ESTIMATES_PER_ROW * Max(search->effort, 1);
+	journal->per_row = ESTIMATES_PER_ROW * Max(cursor->request->effort, 1);
 
 	/* The rows that were left out may come in anywhere past about here. */
 	journal->source.floor = -Max(best * WORTHWHILE_SUM, DBL_MIN);
 }
 
 static bool
-should_probe(const PfoSearch *search, const PfoForest *forest, uint32 entries,
+should_probe(const PfoCursor *cursor, const PfoForest *forest, uint32 entries,
 			 double probes)
 {
-	const PfoEncoding *encoding = search->encoding;
+	const PfoEncoding *encoding = cursor->encoding;
 
 	if (pfo_forest_search != PFO_FOREST_AUTO)
 		return pfo_forest_search == PFO_FOREST_PROBE;
-	if (search->exhaustive)
+	if (cursor->exhaustive)
 		return false;
 	return encoding->sparse || forest->bucket_count > 0 ||
-		   (probes > 0 && (search->first_probes_only ||
+		   (probes > 0 && (cursor->request->stop_rule == PFO_STOP_AT_FIRST_PROBES ||
 						   probes * encoding->shape.tables * BUCKET_WORK < entries));
 }
 
 /* Notes which entries pass the search's filter and TIDs, and returns how many. */
 static uint32
-apply_filter(PfoSearch *search, PfoJournalSource *journal, PfoForest *forest,
+apply_filter(PfoCursor *cursor, PfoJournalSource *journal, PfoForest *forest,
 			 uint32 entries)
 {
 	uint32 matches;
 
-	if (!pfo_search_is_filtered(search))
+	if (!pfo_request_is_filtered(cursor->request))
 		return entries;
-	journal->passing = pfo_digests_match(pfo_forest_digests(forest), entries, search);
+	journal->passing =
+		pfo_digests_match(pfo_forest_digests(forest), entries, cursor->request);
 	matches = pg_popcount((const char *) journal->passing,
 						  (int) ((entries + 63) / 64 * sizeof(uint64)));
-	search->counters.excluded += entries - matches;
+	cursor->counters->excluded += entries - matches;
 	return matches;
 }
 
 /* Whether estimating that many entries costs less than finding the best of them. */
 static bool
-are_few(const PfoSearch *search, uint32 matches, uint32 entries)
+are_few(const PfoCursor *cursor, uint32 matches, uint32 entries)
 {
 	return matches <= ESTIMATES_PER_ROW * PFO_FIRST_DEPTH ||
-		   (!search->encoding->sparse && matches <= entries / ESTIMATE_WORK);
+		   (!cursor->encoding->sparse && matches <= entries / ESTIMATE_WORK);
+}
+
+static bool
+wants_only_unranked(const PfoCursor *cursor)
+{
+	return !cursor->ranks && (!cursor->blind || cursor->blind_key == INFINITY);
 }
 
 /*
@@ -239,60 +259,57 @@ are_few(const PfoSearch *search, uint32 matches, uint32 entries)
  * entries on them that pass are all to be estimated.
  */
 static bool
-read_forest(PfoSearch *search, PfoJournalSource *journal, PfoStation *station,
+read_forest(PfoCursor *cursor, PfoJournalSource *journal, PfoStation *station,
 			PfoForest *forest, uint32 pages, double probes)
 {
 	uint32 entries = pfo_forest_pages(forest)[pages].first;
-	uint32 matches = apply_filter(search, journal, forest, entries);
-	bool probe = should_probe(search, forest, matches, probes);
+	uint32 matches = apply_filter(cursor, journal, forest, entries);
+	bool probe = should_probe(cursor, forest, matches, probes);
 
 	memcpy(journal->pages, pfo_forest_pages(forest),
 		   (pages + 1) * sizeof(PfoJournalPage));
 	journal->known = journal->probed = pages;
 
-	if (search->only_unranked && !search->encoding->sparse)
+	if (wants_only_unranked(cursor))
 	{
-		add_unranked(search, journal, forest, entries);
+		add_unranked(cursor, journal, forest, entries);
 		return true;
 	}
 
 	/* Sparse entries have no codes, so their sweep is one of the journal. */
-	if (search->blind || (search->encoding->sparse && !probe) ||
-		(journal->passing && are_few(search, matches, entries)))
+	if (cursor->blind || (cursor->encoding->sparse && !probe) ||
+		(journal->passing && are_few(cursor, matches, entries)))
 		return false;
-	if (search->encoding->sparse)
-		probe_sparse(search, journal, forest, entries);
+	if (cursor->encoding->sparse)
+		probe_sparse(cursor, journal, forest, entries);
 	else if (forest->bucket_count > 0)
-	{
-		pfo_bucket_search(search, journal, station, forest, !probe);
-		add_unranked(search, journal, forest, entries);
-	}
+		pfo_bucket_search(cursor, journal, station, forest, !probe);
 	else if (probe)
-		probe_dense(search, journal, forest, entries,
+		probe_dense(cursor, journal, forest, entries,
 					probes > 0 ? probes : PROBES_IF_UNKNOWN);
 	else
 	{
-		sweep(search, journal, forest, entries);
-		add_unranked(search, journal, forest, entries);
-		search->counters.forest_entries += matches;
+		sweep(cursor, journal, forest, entries);
+		cursor->counters->forest_entries += matches;
 	}
+	add_unranked(cursor, journal, forest, entries);
 	return true;
 }
 
 void
-pfo_search_journal(PfoSearch *search, const PfoMeta *meta, double probes)
+pfo_search_journal(PfoCursor *cursor, const PfoMeta *meta, double probes)
 {
-	PfoJournalSource *journal = pfo_journal_source(search, meta);
+	PfoJournalSource *journal = pfo_journal_source(cursor, meta);
 	uint32 pages = 0;
 	PfoStation *station;
 	PfoForest *forest = NULL;
-	bool helps =
-		(!search->blind || search->only_unranked || pfo_search_is_filtered(search)) &&
-		!pfo_goes_without_codes(search->encoding);
+	bool helps = (cursor->ranks || wants_only_unranked(cursor) ||
+				  pfo_request_is_filtered(cursor->request)) &&
+				 !pfo_goes_without_codes(cursor->encoding);
 	bool searched = true;
 
 	if (helps && journal->page_count > 1)
-		forest = pfo_forest_lock_for(search->index, meta, &station);
+		forest = pfo_forest_lock_for(cursor->index, meta, &station);
 	if (forest)
 	{
 		uint64 now = GetCurrentStatementStartTimestamp();
@@ -303,14 +320,15 @@ pfo_search_journal(PfoSearch *search, const PfoMeta *meta, double probes)
 		pages = pfo_forest_applied(forest);
 		pages = Min(pages, journal->page_count);
 		if (pages > 0)
-			searched = read_forest(search, journal, station, forest, pages, probes);
+			searched = read_forest(cursor, journal, station, forest, pages,
+								   meta->kind == PFO_KEYED ? probes : 0);
 		pfo_forest_unlock(station);
 	}
 
 	/* After a restart or an eviction, no insert may come to ask for a forest. */
 	if (helps && journal->page_count - pages > 2 * PFO_PAGES_PER_WAKE)
-		pfo_pool_request_forest(search->index, meta);
+		pfo_pool_request_forest(cursor->index, meta);
 	if (!searched)
-		pfo_journal_source_read_probed(search, journal);
-	pfo_journal_source_read(search, journal);
+		pfo_journal_source_read_probed(cursor, journal);
+	pfo_journal_source_read(cursor, journal);
 }

@@ -4,7 +4,7 @@
 #ifndef PFO_FOREST_READER_H
 #define PFO_FOREST_READER_H
 
-#include "search/search.h"
+#include "search/cursor.h"
 
 typedef enum PfoForestSearch
 {
@@ -16,10 +16,7 @@ typedef enum PfoForestSearch
 /* A setting. */
 extern int pfo_forest_search;
 
-/*
- * Adds the cut's journal to a search. "probes" is how many buckets a table of
- * hash trees needs for this data, or 0 if that is not known.
- */
-extern void pfo_search_journal(PfoSearch *search, const PfoMeta *meta, double probes);
+/* A PfoJournalSearch. */
+extern void pfo_search_journal(PfoCursor *cursor, const PfoMeta *meta, double probes);
 
 #endif

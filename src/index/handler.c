@@ -8,11 +8,10 @@
 
 #include "forest/buckets.h"
 #include "index/am.h"
-#include "plan_node/node.h"
+#include "plan_node/limits.h"
 #include "planner/cost.h"
 #include "planner/hooks.h"
 #include "planner/indexes.h"
-#include "scan/hints.h"
 #include "scan/scan.h"
 
 PG_MODULE_MAGIC;
@@ -27,8 +26,7 @@ _PG_init(void)
 	pfo_assignment_hook = pfo_forest_assignment;
 	pfo_indexes_install();
 	pfo_planner_install();
-	pfo_node_install();
-	pfo_hints_install(pfo_get_tuple);
+	pfo_limits_install();
 }
 
 PG_FUNCTION_INFO_V1(pfo_handler);

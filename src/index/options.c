@@ -11,7 +11,7 @@
 #include "entries/encoding.h"
 #include "index/am.h"
 #include "pages/options.h"
-#include "scan/settings.h"
+#include "rank/settings.h"
 
 #define DENSE_TABLES 10
 #define SPARSE_TABLES 64

@@ -10,7 +10,7 @@
 #include "forest/registry.h"
 #include "index/am.h"
 #include "pages/test_points.h"
-#include "scan/settings.h"
+#include "rank/settings.h"
 #include "workers/throttle.h"
 
 #define SIMD_AUTO (-1)

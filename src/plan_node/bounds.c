@@ -40,7 +40,7 @@ parse_threshold(const PfoIndexed *indexed, const PfoScore *order, const OpExpr *
 	int strategy;
 
 	bound->limit = list_nth(call->args, 1 - side);
-	if (!pfo_score_parse(indexed, score, &bound->score) ||
+	if (!order->distance || !pfo_score_parse(indexed, score, &bound->score) ||
 		get_opcode(bound->score.operator) != get_opcode(order->operator) ||
 		!pfo_is_constant(indexed, bound->limit))
 		return false;
@@ -67,12 +67,11 @@ pfo_bound_parse(const PfoIndexed *indexed, const PfoScore *order, Expr *clause)
 }
 
 bool
-pfo_ball_is_around(const PfoIndexed *indexed, Datum ball, Datum query)
+pfo_ball_is_around(Datum ball, const PfoVector *vector)
 {
 	PfoVector centre = pfo_ball_read(ball).query;
-	PfoVector vector = pfo_opclass(indexed->index)->read(query);
 
-	return pfo_same_vector(&centre, &vector);
+	return pfo_same_vector(&centre, vector);
 }
 
 static void
@@ -86,7 +85,14 @@ apply_ball(const PfoIndexed *indexed, const PfoBound *bound, Datum query, PfoRea
 		reach->radius = -INFINITY;
 		return;
 	}
-	if (!query || !pfo_ball_is_around(indexed, ball, query))
+	if (!reach->vector && !reach->ordered)
+	{
+		PfoVector centre =
+			pfo_ball_read(PointerGetDatum(PG_DETOAST_DATUM_COPY(ball))).query;
+
+		reach->vector = memcpy(palloc(sizeof(PfoVector)), &centre, sizeof(PfoVector));
+	}
+	if (!reach->vector || !pfo_ball_is_around(ball, reach->vector))
 		return;
 	radius = pfo_ball_read(ball).radius;
 	if (!isfinite(radius))
@@ -120,16 +126,24 @@ apply_threshold(const PfoIndexed *indexed, const PfoBound *bound, Datum query,
 }
 
 PfoReach
-pfo_bounds_reach(const PfoIndexed *indexed, List *bounds, Datum query)
+pfo_bounds_reach(const PfoIndexed *indexed, List *bounds, bool ordered, Datum query)
 {
-	PfoReach reach = {INFINITY, true, bounds == NIL};
+	PfoReach reach = {NULL, ordered, INFINITY, true, bounds == NIL || !query};
 	ListCell *cell;
 
+	if (query)
+	{
+		PfoVector vector = pfo_opclass(indexed->index)->read(query);
+
+		reach.vector = memcpy(palloc(sizeof(PfoVector)), &vector, sizeof(PfoVector));
+	}
 	foreach (cell, bounds)
 	{
 		const PfoBound *bound = lfirst(cell);
 
 		(bound->ball ? apply_ball : apply_threshold)(indexed, bound, query, &reach);
 	}
+	reach.nulls &= (ordered || bounds == NIL) && reach.radius > -INFINITY;
+	reach.nans &= reach.radius > -INFINITY;
 	return reach;
 }

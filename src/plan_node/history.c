@@ -1,77 +1,83 @@
 /*
- * Keeps each row's TID and distance in the server's tuplestore.
+ * Keeps the rows in the server's tuplestore.
  */
 #include "postgres.h"
 
-#include "catalog/index.h"
-#include "catalog/pg_type.h"
+#include "executor/executor.h"
 #include "miscadmin.h"
 #include "utils/tuplestore.h"
 
 #include "plan_node/history.h"
-#include "plan_node/page.h"
 
-typedef struct PfoHistory
+struct PfoHistory
 {
 	Tuplestorestate *rows;
 	TupleTableSlot *slot;
 	int64 count;
 	int64 position; /* of the current row, from 1 */
 	bool whole;
-} PfoHistory;
+	PfoDemand demand;
+	PfoPaging paging; /* which the rows were put in order for */
+};
 
-void
-pfo_history_begin(PfoPlanNode *node)
+bool
+pfo_needs_history(int flags)
 {
-	PfoHistory *history = node->history = palloc0(sizeof(PfoHistory));
-	TupleDesc shape = CreateTemplateTupleDesc(2);
-
-	TupleDescInitEntry(shape, 1, NULL, INT8OID, -1, 0);
-	TupleDescInitEntry(shape, 2, NULL, FLOAT8OID, -1, 0);
-	history->slot = MakeSingleTupleTableSlot(shape, &TTSOpsMinimalTuple);
-	history->rows = tuplestore_begin_heap(true, false, work_mem);
+	return (flags & (EXEC_FLAG_REWIND | EXEC_FLAG_BACKWARD)) != 0;
 }
 
-static void
-add_row(PfoPlanNode *node)
+PfoHistory *
+pfo_history_begin(TupleDesc shape, const LimitState *limit)
 {
-	PfoHistory *history = node->history;
-	PfoItem item;
+	PfoHistory *history = palloc0(sizeof(PfoHistory));
 
-	history->whole = !pfo_page_next(node, &item);
-	if (history->whole)
-		return;
-	tuplestore_putvalues(history->rows, history->slot->tts_tupleDescriptor,
-						 (Datum[]){Int64GetDatum(itemptr_encode(&item.tid)),
-								   Float8GetDatum(item.distance)},
-						 (bool[]){false, item.null});
-	history->count++;
+	history->slot = MakeSingleTupleTableSlot(shape, &TTSOpsMinimalTuple);
+	history->rows = tuplestore_begin_heap(true, false, work_mem);
+	history->demand.limit = limit;
+	history->paging = pfo_paging(&history->demand, false);
+	return history;
 }
 
 /* A row is added before it is asked for, so the store meets its end only at the real one.
  */
-bool
-pfo_history_next(PfoPlanNode *node, PfoItem *item, bool forward)
+TupleTableSlot *
+pfo_history_next(PfoHistory *history, PlanState *node, PfoNextRow next_row)
 {
-	PfoHistory *history = node->history;
-	TupleTableSlot *slot = history->slot;
+	bool forward = ScanDirectionIsForward(node->state->es_direction);
 
 	if (forward && history->position == history->count && !history->whole)
-		add_row(node);
+	{
+		TupleTableSlot *row = next_row(node);
+
+		history->whole = !row;
+		if (row)
+			tuplestore_puttupleslot(history->rows, row);
+		history->count += !history->whole;
+	}
 	history->position = forward ? Min(history->position, history->count) + 1
 								: Max(history->position - 1, 0);
-	if (!tuplestore_gettupleslot(history->rows, forward, false, slot))
+	return tuplestore_gettupleslot(history->rows, forward, false, history->slot)
+			   ? history->slot
+			   : NULL;
+}
+
+bool
+pfo_history_rewind(PfoHistory *history, const PlanState *node)
+{
+	PfoPaging paging = pfo_paging(&history->demand, false);
+
+	if (node->chgParam || paging.size != history->paging.size ||
+		paging.first != history->paging.first)
 		return false;
-	slot_getallattrs(slot);
-	*item = (PfoItem){DatumGetFloat8(slot->tts_values[1]), .null = slot->tts_isnull[1]};
-	itemptr_decode(&item->tid, DatumGetInt64(slot->tts_values[0]));
+	tuplestore_rescan(history->rows);
+	history->position = 0;
 	return true;
 }
 
 void
-pfo_history_end(PfoPlanNode *node)
+pfo_history_end(PfoHistory *history)
 {
-	ExecClearTuple(node->history->slot);
-	tuplestore_end(node->history->rows);
-	node->history = NULL;
+	ExecDropSingleTupleTableSlot(history->slot);
+	tuplestore_end(history->rows);
+	pfree(history);
 }

@@ -1,17 +1,32 @@
 /*
- * The rows that the plan node has returned, for a cursor that may move backward. One
- * with no SCROLL may do so wherever its plan can, as a sort can.
+ * The rows that a node has returned, for a second pass. A search that ran again could
+ * find other rows, once a flush or a merge had changed the index. A cursor with no SCROLL
+ * may move backward too, wherever its plan can.
  */
 #ifndef PFO_PLAN_NODE_HISTORY_H
 #define PFO_PLAN_NODE_HISTORY_H
 
-#include "plan_node/state.h"
+#include "rank/paging.h"
 
-extern void pfo_history_begin(PfoPlanNode *node);
+typedef struct PfoHistory PfoHistory;
 
-/* The row after the current one, or before it. */
-extern bool pfo_history_next(PfoPlanNode *node, PfoItem *item, bool forward);
+/* Gives the node's next new row, or NULL at the end. */
+typedef TupleTableSlot *(*PfoNextRow)(PlanState *node);
 
-extern void pfo_history_end(PfoPlanNode *node);
+/* Whether a node that is started with these flags needs one. */
+extern bool pfo_needs_history(int flags);
+
+extern PfoHistory *pfo_history_begin(TupleDesc shape, const LimitState *limit);
+
+/* The row after the current one or before it, as the executor's direction says, or NULL.
+ */
+extern TupleTableSlot *pfo_history_next(PfoHistory *history, PlanState *node,
+										PfoNextRow next_row);
+
+/* For a rescan. False if the node's parameters or its LIMIT have changed, so it cannot.
+ */
+extern bool pfo_history_rewind(PfoHistory *history, const PlanState *node);
+
+extern void pfo_history_end(PfoHistory *history);
 
 #endif

@@ -4,38 +4,32 @@
 #include "postgres.h"
 
 #include "access/tableam.h"
+#include "catalog/index.h"
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
 #include "pgstat.h"
 #include "utils/lsyscache.h"
-#include "utils/memutils.h"
 
 #include "plan_node/explain.h"
 #include "plan_node/history.h"
 #include "plan_node/node.h"
-#include "plan_node/page.h"
-#include "plan_node/ranking.h"
-#include "plan_node/source.h"
-#include "scan/scan.h"
-#include "types/opclass.h"
-
-static ExecutorStart_hook_type next_hook;
-static uint64 nodes_begun;
+#include "plan_node/strategy.h"
 
 static ExprState *
-state_of_constant(PfoPlanNode *node, Expr *constant)
+state_of(PfoPlanNode *node, Expr *expression)
 {
 	PlanState *state = &node->custom.ss.ps;
 	MemoryContext caller;
 	ListCell *cell;
 
-	foreach (cell, node->constants)
-		if (lfirst_node(ExprState, cell)->expr == constant)
+	foreach (cell, node->computed)
+		if (lfirst_node(ExprState, cell)->expr == expression)
 			return lfirst(cell);
 	caller = MemoryContextSwitchTo(state->state->es_query_cxt);
-	node->constants = lappend(node->constants, ExecInitExpr(constant, state));
+	node->computed = lappend(node->computed, ExecInitExpr(expression, state));
 	MemoryContextSwitchTo(caller);
-	return llast(node->constants);
+	return llast(node->computed);
 }
 
 static bool
@@ -49,34 +43,101 @@ evaluate(Expr *constant, Datum *value, void *argument)
 		*value = castNode(Const, constant)->constvalue;
 		return !castNode(Const, constant)->constisnull;
 	}
-	*value = ExecEvalExpr(state_of_constant(node, constant),
-						  node->custom.ss.ps.ps_ExprContext, &null);
+	*value =
+		ExecEvalExpr(state_of(node, constant), node->custom.ss.ps.ps_ExprContext, &null);
 	return !null;
+}
+
+/* The executor reads a CoerceToDomainValue outside a domain's check from the context. */
+static Node *
+substitute(Node *expression, void *distance)
+{
+	CoerceToDomainValue *known;
+
+	if (!expression || !distance || IsA(expression, SubPlan) || IsA(expression, Const) ||
+		IsA(expression, Var))
+		return expression;
+	if (!equal(expression, distance))
+		return expression_tree_mutator(expression, substitute, distance);
+	known = makeNode(CoerceToDomainValue);
+	known->typeId = FLOAT8OID;
+	known->typeMod = -1;
+	known->location = -1;
+	return (Node *) known;
+}
+
+/* A copy of some expressions, which takes the distance that the node already has. */
+static List *
+with_known_distance(const PfoPlanNode *node, List *expressions)
+{
+	return (List *) substitute((Node *) expressions, node->score.distance);
+}
+
+static void
+set_distance(PfoPlanNode *node, double distance, bool null)
+{
+	ExprContext *context = node->custom.ss.ps.ps_ExprContext;
+
+	context->domainValue_datum = Float8GetDatum(distance);
+	context->domainValue_isNull = null;
+}
+
+/* Tests a row, and counts it for EXPLAIN if it fails. */
+static bool
+passes(PfoPlanNode *node, PfoStage stage, TupleTableSlot *row)
+{
+	ExprContext *context = node->custom.ss.ps.ps_ExprContext;
+
+	context->ecxt_scantuple = row;
+	if (!node->clauses[stage] || ExecQualAndReset(node->clauses[stage], context))
+		return true;
+	InstrCountFiltered1(node, 1);
+	return false;
+}
+
+static bool
+passes_early(TupleTableSlot *row, void *node)
+{
+	return passes(node, PFO_STAGE_EARLY, row);
+}
+
+static bool
+passes_measured(TupleTableSlot *slot, const PfoRow *row, Datum value, void *owner)
+{
+	PfoPlanNode *node = owner;
+	bool kept;
+
+	set_distance(node, row->distance, row->null);
+	kept = passes(node, PFO_STAGE_MEASURED, slot);
+	pfo_strategy_count(node->progress, kept);
+	return kept;
 }
 
 static void
 take_clauses(PfoPlanNode *node)
 {
-	PlanState *state = &node->custom.ss.ps;
-	List *late = pfo_plan_clauses(&node->plan, PFO_CLAUSE_LATE, PFO_CLAUSE_LATE);
+	const PfoPlan *plan = &node->plan;
 	ListCell *cell;
 
-	node->served = pfo_plan_clauses(&node->plan, PFO_CLAUSE_SERVED, PFO_CLAUSE_SERVED);
-	node->early = ExecInitQual(pfo_plan_clauses(&node->plan, PFO_CLAUSE_LATE, 0), state);
-	node->late = ExecInitQual((List *) pfo_node_substitute(node, late), state);
-	foreach (cell, late)
+	node->served = pfo_plan_clauses(plan, plan->served, true);
+	for (int stage = 0; stage < PFO_STAGES; stage++)
 	{
+		List *clauses = pfo_plan_clauses(plan, plan->stages, stage);
+
+		node->clauses[stage] = ExecInitQual(
+			stage == PFO_STAGE_EARLY ? clauses : with_known_distance(node, clauses),
+			&node->custom.ss.ps);
+	}
+	foreach (cell, plan->clauses)
+	{
+		const NullTest *test = lfirst(cell);
 		PfoBound *bound = pfo_bound_parse(&node->indexed, &node->score, lfirst(cell));
 
 		if (bound)
 			node->bounds = lappend(node->bounds, bound);
-	}
-	foreach (cell, node->plan.clauses)
-	{
-		const NullTest *test = lfirst(cell);
-
-		node->rejects_nulls |= IsA(test, NullTest) && test->nulltesttype == IS_NOT_NULL &&
-							   pfo_is_column(&node->indexed, 0, test->arg);
+		if (IsA(test, NullTest) && pfo_is_column(&node->indexed, 0, test->arg))
+			*(test->nulltesttype == IS_NULL ? &node->only_nulls : &node->rejects_nulls) =
+				true;
 	}
 }
 
@@ -85,7 +146,7 @@ take_clauses(PfoPlanNode *node)
  * that. System columns and row locks need one of the table's kind.
  */
 static void
-project_table_rows(PfoPlanNode *node, EState *estate)
+project_table_rows(PfoPlanNode *node, EState *estate, List *columns)
 {
 	ScanState *state = &node->custom.ss;
 	TupleDesc shape = RelationGetDescr(state->ss_currentRelation);
@@ -97,9 +158,40 @@ project_table_rows(PfoPlanNode *node, EState *estate)
 	/* The new one can use its memory, which adds up over hundreds of partitions. */
 	if (state->ps.ps_ProjInfo)
 		pfree(state->ps.ps_ProjInfo->pi_state.steps);
-	state->ps.ps_ProjInfo = ExecBuildProjectionInfo(
-		(List *) pfo_node_substitute(node, state->ps.plan->targetlist),
-		state->ps.ps_ExprContext, state->ps.ps_ResultTupleSlot, &state->ps, shape);
+	state->ps.ps_ProjInfo =
+		ExecBuildProjectionInfo(columns, state->ps.ps_ExprContext,
+								state->ps.ps_ResultTupleSlot, &state->ps, shape);
+}
+
+/* The ranker keeps of each row what its output and its last clauses will need. */
+static void
+set_up_ranker(PfoPlanNode *node, List *output)
+{
+	ScanState *state = &node->custom.ss;
+	PfoReader *reader = &node->ranker.reader;
+	int vector = node->indexed.index->rd_index->indkey.values[0];
+
+	*reader = (PfoReader){state->ss_currentRelation,
+						  node->indexed.index,
+						  state->ps.state->es_snapshot,
+						  state->ss_ScanTupleSlot,
+						  node->clauses[PFO_STAGE_EARLY] ? passes_early : NULL,
+						  passes_measured,
+						  node,
+						  .keeps_tuples = true};
+	pull_varattnos((Node *) output, node->indexed.table, &reader->columns);
+	pull_varattnos(
+		(Node *) pfo_plan_clauses(&node->plan, node->plan.stages, PFO_STAGE_DUE),
+		node->indexed.table, &reader->columns);
+	reader->keeps_values =
+		bms_is_member(vector - FirstLowInvalidHeapAttributeNumber, reader->columns);
+	if (node->plan.key)
+	{
+		fmgr_info(get_opcode(node->score.operator), &node->distance);
+		reader->distance = &node->distance;
+		reader->collation = node->score.distance->inputcollid;
+	}
+	node->ranker.review = pfo_strategy_review;
 }
 
 static void
@@ -108,118 +200,186 @@ begin_node(CustomScanState *state, EState *estate, int flags)
 	PfoPlanNode *node = (PfoPlanNode *) state;
 	const CustomScan *scan = (const CustomScan *) state->ss.ps.plan;
 	Index table = scan->scan.scanrelid;
+	List *output;
 	ListCell *cell;
 
-	nodes_begun++;
 	node->plan = pfo_plan_load(scan);
+	node->demand.may_stream = node->plan.want == PFO_WANTS_STREAM;
 	node->indexed = pfo_indexed(
 		index_open(node->plan.index, exec_rt_fetch(table, estate)->rellockmode), table);
 	node->indexed.evaluate = evaluate;
 	node->indexed.argument = node;
-	if (!pfo_score_parse(&node->indexed, linitial(node->plan.keys), &node->score))
+	if (node->plan.key && !pfo_score_parse(&node->indexed, node->plan.key, &node->score))
 		elog(ERROR, "the sort key does not match the pfo index");
-	project_table_rows(node, estate);
+	output = with_known_distance(node, scan->scan.plan.targetlist);
+	project_table_rows(node, estate, output);
 	take_clauses(node);
-	node->scrolls = (flags & EXEC_FLAG_BACKWARD) != 0;
-	flags &= ~EXEC_FLAG_BACKWARD;
+	set_up_ranker(node, output);
+	node->replays = pfo_needs_history(flags);
 	foreach (cell, scan->custom_plans)
-		state->custom_ps =
-			lappend(state->custom_ps, ExecInitNode(lfirst(cell), estate, flags));
-	ScanKeyEntryInitialize(&node->query, SK_ORDER_BY, 1, PFO_DISTANCE_STRATEGY,
-						   exprType((Node *) node->score.query),
-						   node->score.distance->inputcollid,
-						   get_opcode(node->score.operator), 0);
-	node->fetch = table_index_fetch_begin(state->ss.ss_currentRelation);
-	node->toast.context = CurrentMemoryContext;
-	node->context =
-		AllocSetContextCreate(CurrentMemoryContext, "pfo node", ALLOCSET_SMALL_SIZES);
-}
-
-static void
-take_query(PfoPlanNode *node)
-{
-	Datum query;
-	bool given = evaluate(node->score.query, &query, node);
-
-	node->query.sk_argument = given ? PointerGetDatum(PG_DETOAST_DATUM(query)) : 0;
-	node->query.sk_flags = SK_ORDER_BY | (given ? 0 : SK_ISNULL);
+		node->bitmaps = lappend(node->bitmaps, ExecInitNode(lfirst(cell), estate,
+															flags & ~EXEC_FLAG_BACKWARD));
+	state->custom_ps = node->bitmaps;
 }
 
 static void
 begin_run(PfoPlanNode *node)
 {
-	take_query(node);
-	node->late_rows = 0;
-	node->ordered = pfo_score_direction(&node->indexed, &node->score) ==
-					(node->plan.descending ? -1 : 1);
-	node->reach = pfo_bounds_reach(&node->indexed, node->bounds, node->query.sk_argument);
-	pfo_source_begin(node);
-	pfo_ranking_begin(node);
-	pfo_page_begin(node);
-	if (node->scrolls)
-		pfo_history_begin(node);
+	const PfoPlan *plan = &node->plan;
+	MemoryContext caller = MemoryContextSwitchTo(node->custom.ss.ps.state->es_query_cxt);
+	PfoSearchRequest request;
+	PfoReach reach;
+	Datum query;
+
+	if (!node->ranker.context)
+		pfo_ranker_begin(&node->ranker);
+	MemoryContextSwitchTo(node->ranker.context);
+	request = pfo_ranker_request(&node->ranker);
+	if (plan->key && evaluate(node->score.query, &query, node))
+		node->ranker.reader.query = PointerGetDatum(PG_DETOAST_DATUM(query));
+	else
+		node->ranker.reader.query = 0;
+	node->ordered = !plan->key || pfo_score_direction(&node->indexed, &node->score) ==
+									  (plan->descending ? -1 : 1);
+	reach = pfo_bounds_reach(&node->indexed, node->bounds, plan->key != NULL,
+							 node->ranker.reader.query);
+	if (node->only_nulls && reach.vector)
+	{
+		reach.radius = -INFINITY;
+		reach.nans = false;
+	}
+	request.vector = reach.vector;
+	request.radius = reach.radius;
+
+	/* In SQL, NaN is above every number. */
+	request.nan_key = !reach.nans		 ? INFINITY
+					  : plan->descending ? -PFO_KEY_NAN
+										 : PFO_KEY_NAN;
+	request.null_key = !reach.nulls || (node->rejects_nulls && reach.vector) ? INFINITY
+					   : plan->nulls_first ? -PFO_KEY_NULL
+										   : PFO_KEY_NULL;
+	pfo_strategy_begin(node, request,
+					   plan->key ? pfo_paging(&node->demand, reach.radius < INFINITY)
+								 : PFO_UNORDERED);
+	MemoryContextSwitchTo(caller);
 }
 
 static void
 end_run(PfoPlanNode *node)
 {
 	if (node->history)
-		pfo_history_end(node);
-	if (node->page)
+		pfo_history_end(node->history);
+	node->history = NULL;
+	if (node->progress)
+		pfo_strategy_end(node);
+	if (node->ranker.context)
+		pfo_ranker_reset(&node->ranker);
+}
+
+/* Leaves the row in the scan slot. */
+static const PfoRow *
+next_passing(PfoPlanNode *node)
+{
+	const PfoRow *row;
+
+	while ((row = pfo_ranker_next(&node->ranker)))
 	{
-		pfo_page_end(node);
-		pfo_ranking_end(node);
-		pfo_source_end(node);
+		if (!node->ranker.run.feed)
+		{
+			pgstat_count_index_tuples(node->indexed.index, 1);
+			pgstat_count_heap_fetch(node->indexed.index);
+		}
+		set_distance(node, row->distance, row->null);
+		if (pfo_reader_restore(&node->ranker.reader, row) &&
+			passes(node, PFO_STAGE_DUE, node->custom.ss.ss_ScanTupleSlot))
+			break;
 	}
-	node->page = NULL;
-	MemoryContextReset(node->context);
+	return row;
+}
+
+/* A history holds each row's TID and distance. The table has the rest. */
+static TupleTableSlot *
+next_for_history(PlanState *state)
+{
+	PfoPlanNode *node = (PfoPlanNode *) state;
+	const PfoRow *row = next_passing(node);
+	TupleTableSlot *slot = ExecClearTuple(node->remembered);
+	ItemPointerData tid;
+
+	if (!row)
+		return NULL;
+	tid = row->tid;
+	slot->tts_values[0] = Int64GetDatum(itemptr_encode(&tid));
+	slot->tts_values[1] = Float8GetDatum(row->distance);
+	slot->tts_isnull[0] = false;
+	slot->tts_isnull[1] = row->null;
+	return ExecStoreVirtualTuple(slot);
+}
+
+static void
+begin_history(PfoPlanNode *node)
+{
+	if (!node->remembered)
+	{
+		TupleDesc shape = CreateTemplateTupleDesc(2);
+
+		TupleDescInitEntry(shape, 1, NULL, INT8OID, -1, 0);
+		TupleDescInitEntry(shape, 2, NULL, FLOAT8OID, -1, 0);
+		node->remembered = MakeSingleTupleTableSlot(shape, &TTSOpsVirtual);
+	}
+	node->history =
+		pfo_history_begin(node->remembered->tts_tupleDescriptor, node->demand.limit);
+}
+
+static bool
+next_in_history(PfoPlanNode *node)
+{
+	TupleTableSlot *slot;
+	ItemPointerData tid;
+
+	if (!node->history)
+		begin_history(node);
+	do
+	{
+		slot = pfo_history_next(node->history, &node->custom.ss.ps, next_for_history);
+		if (!slot)
+			return false;
+		slot_getallattrs(slot);
+		itemptr_decode(&tid, DatumGetInt64(slot->tts_values[0]));
+	} while (!pfo_reader_fetch(&node->ranker.reader, tid));
+	set_distance(node, DatumGetFloat8(slot->tts_values[1]), slot->tts_isnull[1]);
+	return true;
 }
 
 static TupleTableSlot *
 next_row(ScanState *state)
 {
 	PfoPlanNode *node = (PfoPlanNode *) state;
-	MemoryContext caller = MemoryContextSwitchTo(node->context);
-	PfoItem item;
-	bool found;
 
-	if (!node->page)
+	if (!node->progress)
 		begin_run(node);
-	do
-		found =
-			node->history
-				? pfo_history_next(node, &item,
-								   ScanDirectionIsForward(state->ps.state->es_direction))
-				: pfo_page_next(node, &item);
-	while (found && !pfo_node_fetch(node, &item));
-	MemoryContextSwitchTo(caller);
-
-	/* The search knows of late rows that it still holds, but of none from before it. */
-	pfo_latest_counters.late_rows = Max(pfo_latest_counters.late_rows, node->late_rows);
-	if (!found)
-		return ExecClearTuple(state->ss_ScanTupleSlot);
-	pgstat_count_heap_fetch(node->indexed.index);
-	return state->ss_ScanTupleSlot;
+	if (node->replays ? next_in_history(node) : next_passing(node) != NULL)
+		return state->ss_ScanTupleSlot;
+	return ExecClearTuple(state->ss_ScanTupleSlot);
 }
 
-/* For a row that FOR UPDATE has found changed. */
+/* For a row that FOR UPDATE has found changed. Its distance is computed as it was
+ * written. */
 static bool
 recheck_row(ScanState *state, TupleTableSlot *row)
 {
 	PfoPlanNode *node = (PfoPlanNode *) state;
-	MemoryContext caller;
-	PfoItem item;
+	bool null = true;
+	Datum distance = 0;
 
-	if (!pfo_node_passes(node, node->early, row))
+	if (!passes(node, PFO_STAGE_EARLY, row))
 		return false;
-	end_run(node);
-	caller = MemoryContextSwitchTo(node->context);
-	take_query(node);
-	MemoryContextSwitchTo(caller);
-	pfo_node_measure(node, &item);
-	pfo_toast_end(&node->toast);
-	pfo_node_focus(node, &item);
-	return pfo_node_passes(node, node->late, row);
+	if (node->plan.key)
+		distance =
+			ExecEvalExprSwitchContext(state_of(node, (Expr *) node->score.distance),
+									  state->ps.ps_ExprContext, &null);
+	set_distance(node, null ? 0 : DatumGetFloat8(distance), null);
+	return passes(node, PFO_STAGE_MEASURED, row) && passes(node, PFO_STAGE_DUE, row);
 }
 
 static TupleTableSlot *
@@ -231,10 +391,12 @@ run_node(CustomScanState *state)
 static void
 rescan_node(CustomScanState *state)
 {
+	PfoPlanNode *node = (PfoPlanNode *) state;
 	ListCell *cell;
 
-	end_run((PfoPlanNode *) state);
-	foreach (cell, state->ss.ps.chgParam ? state->custom_ps : NIL)
+	if (!node->history || !pfo_history_rewind(node->history, &state->ss.ps))
+		end_run(node);
+	foreach (cell, state->ss.ps.chgParam ? node->bitmaps : NIL)
 		UpdateChangedParamSet(lfirst(cell), state->ss.ps.chgParam);
 	ExecScanReScan(&state->ss);
 }
@@ -245,12 +407,11 @@ end_node(CustomScanState *state)
 	PfoPlanNode *node = (PfoPlanNode *) state;
 	ListCell *cell;
 
-	if (node->scan)
-		index_endscan(node->scan);
 	end_run(node);
-	foreach (cell, state->custom_ps)
+	if (node->ranker.context)
+		pfo_ranker_end(&node->ranker);
+	foreach (cell, node->bitmaps)
 		ExecEndNode(lfirst(cell));
-	table_index_fetch_end(node->fetch);
 	index_close(node->indexed.index, NoLock);
 }
 
@@ -273,50 +434,11 @@ create_state(CustomScan *scan)
 
 const CustomScanMethods pfo_node_methods = {PFO_NODE_NAME, create_state};
 
-/* The node's input, if it passes that on row for row. */
-static PlanState *
-input_of(PlanState *state)
+PfoPlanNode *
+pfo_as_node(PlanState *state)
 {
-	if (state->qual)
-		return NULL;
-	if (IsA(state, SubqueryScanState))
-		return ((SubqueryScanState *) state)->subplan;
-	if (IsA(state, ResultState) || IsA(state, LockRowsState) ||
-		IsA(state, WindowAggState))
-		return outerPlanState(state);
-	return NULL;
-}
-
-/* The server tells only its own nodes how many rows a LIMIT wants. */
-static bool
-find_limits(PlanState *state, void *unused)
-{
-	PlanState *input = IsA(state, LimitState) ? outerPlanState(state) : NULL;
-
-	for (; input; input = input_of(input))
-		if (IsA(input, CustomScanState) &&
-			((CustomScanState *) input)->methods == &executor_methods)
-			((PfoPlanNode *) input)->limit = (LimitState *) state;
-	return planstate_tree_walker(state, find_limits, NULL);
-}
-
-static void
-start_executor(QueryDesc *query, int flags)
-{
-	uint64 before = nodes_begun;
-
-	if (next_hook)
-		next_hook(query, flags);
-	else
-		standard_ExecutorStart(query, flags);
-	if (nodes_begun != before)
-		find_limits(query->planstate, NULL);
-}
-
-void
-pfo_node_install(void)
-{
-	RegisterCustomScanMethods(&pfo_node_methods);
-	next_hook = ExecutorStart_hook;
-	ExecutorStart_hook = start_executor;
+	return IsA(state, CustomScanState) &&
+				   ((CustomScanState *) state)->methods == &executor_methods
+			   ? (PfoPlanNode *) state
+			   : NULL;
 }

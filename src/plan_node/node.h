@@ -1,14 +1,20 @@
 /*
- * The plan node: a scan of a table in the order of a score, which chooses while it runs
- * between a pfo index, other indexes and an exact sort.
+ * src/plan_node has pfo's two nodes for the executor.
+ *
+ * This one, "Custom Scan (pfo)", scans a table in the order of a score. It chooses while
+ * it runs between a pfo index, other indexes and an exact sort. For the other, see
+ * page_node.h.
  */
 #ifndef PFO_PLAN_NODE_NODE_H
 #define PFO_PLAN_NODE_NODE_H
 
 #include "nodes/extensible.h"
 
+#include "plan_node/state.h"
+
 extern const CustomScanMethods pfo_node_methods;
 
-extern void pfo_node_install(void);
+/* NULL for any other kind of node. */
+extern PfoPlanNode *pfo_as_node(PlanState *state);
 
 #endif

@@ -10,50 +10,43 @@
 #include "plan_node/plan.h"
 #include "types/compat.h"
 
+#define SCALARS offsetof(PfoPlan, index)
+
 void
 pfo_plan_store(const PfoPlan *plan, CustomScan *scan)
 {
-	bytea *outlook = palloc(VARHDRSZ + sizeof(PfoOutlook));
+	bytea *scalars = palloc(VARHDRSZ + sizeof(PfoPlan) - SCALARS);
 
-	SET_VARSIZE(outlook, VARHDRSZ + sizeof(PfoOutlook));
-	memcpy(VARDATA(outlook), &plan->outlook, sizeof(PfoOutlook));
-	scan->custom_exprs = list_make2(plan->keys, plan->clauses);
-	scan->custom_private =
-		list_make5(list_make3(list_make1_oid(plan->index), makeBoolean(plan->descending),
-							  makeConst(BYTEAOID, -1, InvalidOid, -1,
-										PointerGetDatum(outlook), false, false)),
-				   plan->operators, plan->collations, plan->nulls_first, plan->flags);
+	SET_VARSIZE(scalars, VARHDRSZ + sizeof(PfoPlan) - SCALARS);
+	memcpy(VARDATA(scalars), (const char *) plan + SCALARS, sizeof(PfoPlan) - SCALARS);
+	scan->custom_exprs = list_make2(plan->key, plan->clauses);
+	scan->custom_private = list_make3(
+		makeConst(BYTEAOID, -1, InvalidOid, -1, PointerGetDatum(scalars), false, false),
+		plan->stages, plan->served);
 }
 
 PfoPlan
 pfo_plan_load(const CustomScan *scan)
 {
 	List *stored = scan->custom_private;
-	List *scalars = linitial(stored);
-	PfoPlan plan = {.index = linitial_oid(linitial(scalars)),
-					.keys = linitial(scan->custom_exprs),
-					.operators = lsecond(stored),
-					.collations = lthird(stored),
-					.nulls_first = lfourth(stored),
-					.descending = boolVal(lsecond(scalars)),
-					.clauses = lsecond(scan->custom_exprs),
-					.flags = llast(stored)};
+	PfoPlan plan = {linitial(scan->custom_exprs), lsecond(scan->custom_exprs),
+					lsecond(stored), lthird(stored)};
 
-	memcpy(&plan.outlook,
-		   VARDATA(DatumGetPointer(lthird_node(Const, scalars)->constvalue)),
-		   sizeof(PfoOutlook));
+	memcpy((char *) &plan + SCALARS,
+		   VARDATA(DatumGetPointer(linitial_node(Const, stored)->constvalue)),
+		   sizeof(PfoPlan) - SCALARS);
 	return plan;
 }
 
 List *
-pfo_plan_clauses(const PfoPlan *plan, int mask, int flags)
+pfo_plan_clauses(const PfoPlan *plan, List *marks, int mark)
 {
 	List *chosen = NIL;
 	ListCell *clause;
 	ListCell *own;
 
-	forboth (clause, plan->clauses, own, plan->flags)
-		if ((lfirst_int(own) & mask) == flags)
+	forboth (clause, plan->clauses, own, marks)
+		if (lfirst_int(own) == mark)
 			chosen = lappend(chosen, lfirst(clause));
 	return chosen;
 }

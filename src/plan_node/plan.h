@@ -8,12 +8,27 @@
 
 #define PFO_NODE_NAME "pfo"
 
-/* Flags of a clause. One that is not late is tested before the row's vector is read. */
-#define PFO_CLAUSE_SERVED 1 /* by the filter columns, at least in part */
-#define PFO_CLAUSE_LATE 2	/* tested once, when the row's turn has come */
+/* When a clause is tested. In the first two stages that may be for a row that is not due.
+ */
+typedef enum PfoStage
+{
+	PFO_STAGE_EARLY,	/* before the row's vector is read */
+	PFO_STAGE_MEASURED, /* once its distance is known */
+	PFO_STAGE_DUE,		/* once only, when its turn has come */
+	PFO_STAGES
+} PfoStage;
+
+/* Which of its rows a query wants, and so whether a search may stand in for its sort. */
+typedef enum PfoWant
+{
+	PFO_WANTS_EXACT,  /* something in the plan relies on the order */
+	PFO_WANTS_ALL,	  /* in order; only a threshold can spare it the far rows */
+	PFO_WANTS_STREAM, /* the user has asked for the first rows at once */
+	PFO_WANTS_NEAREST /* as many as a LIMIT takes */
+} PfoWant;
 
 /* Estimates, and what the planner's settings allow. */
-typedef struct PfoOutlook
+typedef struct PfoPlanEstimates
 {
 	double rows; /* of the table */
 	double pages;
@@ -23,28 +38,31 @@ typedef struct PfoOutlook
 	bool is_partition;
 	bool may_sort;
 	bool may_scan_table;
-	bool sorts_all; /* all rows are wanted, and only a threshold brought the query here */
-} PfoOutlook;
+} PfoPlanEstimates;
 
 /* Its children, if it has any, make bitmaps from other indexes. A row is in all of them.
  */
 typedef struct PfoPlan
 {
+	Expr *key; /* the score to sort by, or NULL to give the rows of a ball in no order */
+	List *clauses; /* all of them, in the order that row security needs */
+	List *stages;
+	List *served; /* for each clause, whether the filter columns serve at least a part */
+
+	/* The rest is copied as bytes. */
 	Oid index;
-	List *keys; /* to sort by. The first is a score */
-	List *operators;
-	List *collations;
-	List *nulls_first;
-	bool descending; /* of the first key */
-	List *clauses;	 /* all of them, in the order that row security needs */
-	List *flags;
-	PfoOutlook outlook;
+	bool descending;
+	bool nulls_first;
+	PfoWant want;
+	bool
+		makes_pages; /* its rows go to the LIMIT one for one, with no page node between */
+	PfoPlanEstimates estimates;
 } PfoPlan;
 
 extern void pfo_plan_store(const PfoPlan *plan, CustomScan *scan);
 extern PfoPlan pfo_plan_load(const CustomScan *scan);
 
-/* The clauses whose flags, of those in the mask, are the given ones. */
-extern List *pfo_plan_clauses(const PfoPlan *plan, int mask, int flags);
+/* The clauses for which the plan's "stages" or "served" has that value. */
+extern List *pfo_plan_clauses(const PfoPlan *plan, List *marks, int mark);
 
 #endif

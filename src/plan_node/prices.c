@@ -15,7 +15,8 @@
 #include "plan_node/prices.h"
 
 #define OPERATOR 20
-#define INDEX_TID 30	/* from another index */
+#define INDEX_TID 30 /* from another index */
+#define INDEX_DESCENT 1000
 #define TABLE_PAGE 1000 /* in a sequential scan */
 #define TABLE_ROW 40
 #define LISTED_ROW 400 /* fetched by its TID */
@@ -25,7 +26,7 @@
 #define TOASTED_VALUE 2500
 #define TOASTED_BYTE 0.5
 
-/* A search's first probes, for each root of an entry; and passing over one entry. */
+/* The probes for ten rows, for each root of an entry; and passing over one entry. */
 #define FIRST_PROBES 400
 #define EXCLUDED_ENTRY 3
 
@@ -45,15 +46,19 @@
 /* Of the pages of a test, those that a search touches before it gives way to one. */
 #define PAGE_SHARE 0.6
 
+/* The pages that any search may touch, and those that reading one TOASTed value does. */
+#define FREE_PAGES 50
+#define TOASTED_PAGES 3
+
 PfoPrices
-pfo_prices(const PfoOutlook *outlook, Relation heap, double bytes)
+pfo_prices(const PfoPlanEstimates *estimates, Relation heap, double bytes)
 {
-	double page_rows = Max(outlook->rows / Max(outlook->pages, 1), 1);
+	double page_rows = Max(estimates->rows / Max(estimates->pages, 1), 1);
 	PfoPrices prices = {RelationGetNumberOfBlocks(heap)};
 
 	prices.rows = Max(prices.pages * page_rows, 1);
-	prices.clauses = outlook->clause_cost * OPERATOR;
-	prices.vector = outlook->value_cost * OPERATOR + bytes * VECTOR_BYTE;
+	prices.clauses = estimates->clause_cost * OPERATOR;
+	prices.vector = estimates->value_cost * OPERATOR + bytes * VECTOR_BYTE;
 	prices.toasted = OidIsValid(heap->rd_rel->reltoastrelid) &&
 					 (bytes > BLCKSZ / page_rows || bytes > TOAST_TUPLE_THRESHOLD);
 	if (prices.toasted)
@@ -62,33 +67,35 @@ pfo_prices(const PfoOutlook *outlook, Relation heap, double bytes)
 }
 
 bool
-pfo_is_small(const PfoPrices *prices, const PfoOutlook *outlook)
+pfo_is_small(const PfoPrices *prices, const PfoPlanEstimates *estimates)
 {
-	return outlook->is_partition && outlook->may_sort && outlook->may_scan_table &&
+	return estimates->is_partition && estimates->may_sort && estimates->may_scan_table &&
 		   !prices->toasted && prices->rows <= SMALL_PARTITION;
 }
 
 bool
-pfo_are_few(const PfoPrices *prices, double rows, double pages)
+pfo_are_few(const PfoPrices *prices, double wanted, double rows, double pages)
 {
+	double root = sqrt(prices->rows * wanted / PFO_FIRST_DEPTH);
 	double search =
-		FIRST_PROBES * sqrt(prices->rows) +
+		FIRST_PROBES * root +
 		EXCLUDED_ENTRY * prices->rows * Min(PROBED_MATCHES / Max(rows, 1), 1) +
-		PFO_FIRST_DEPTH * (SEARCHED_ROW + prices->vector);
+		wanted * (SEARCHED_ROW + prices->vector);
 
-	if (!prices->toasted && rows >= PACKED_PAGE * pages &&
-		pages <= PACKED_PAGES * sqrt(prices->rows) &&
-		rows <= PACKED_ROWS * sqrt(prices->rows))
+	if (!prices->toasted && rows >= PACKED_PAGE * pages && pages <= PACKED_PAGES * root &&
+		rows <= PACKED_ROWS * root)
 		return true;
 	return rows * (LISTED_ROW + prices->clauses + prices->vector + SORTED_ROW) <= search;
 }
 
 double
-pfo_first_allowance(const PfoPrices *prices, double expected, bool can_pause)
+pfo_first_allowance(const PfoPrices *prices, double wanted, double expected,
+					double descents, bool can_pause)
 {
-	double rejects = PFO_FIRST_DEPTH * prices->rows / Max(expected, 1);
+	double rejects = wanted * prices->rows / Max(expected, 1);
 
-	if (can_pause && expected * INDEX_TID <= rejects * SEARCHED_ROW)
+	if (can_pause &&
+		expected * (INDEX_TID + descents * INDEX_DESCENT) <= rejects * SEARCHED_ROW)
 		return 2 * expected + PFO_HANDFUL;
 	return PFO_HANDFUL;
 }
@@ -97,14 +104,14 @@ pfo_first_allowance(const PfoPrices *prices, double expected, bool can_pause)
 static double
 waste(const PfoPrices *prices, PfoSpending spent)
 {
-	return (spent.reads - spent.kept) * (SEARCHED_ROW + prices->clauses) *
-		   Max(PFO_FIRST_DEPTH / (spent.kept + 1), 1);
+	return (spent.reads - spent.passed) * (SEARCHED_ROW + prices->clauses) *
+		   Max(spent.wanted / (spent.passed + 1), 1);
 }
 
 double
-pfo_allowance(const PfoPrices *prices, PfoSpending spent)
+pfo_allowance(const PfoPrices *prices, PfoSpending spent, double descents)
 {
-	return waste(prices, spent) / INDEX_TID;
+	return waste(prices, spent) / (INDEX_TID + descents * INDEX_DESCENT);
 }
 
 static double
@@ -115,22 +122,54 @@ test_price(const PfoPrices *prices, const PfoShortlist *list)
 	return prices->pages * TABLE_PAGE + prices->rows * (TABLE_ROW + prices->clauses);
 }
 
-bool
-pfo_should_test(const PfoPrices *prices, PfoSpending spent, double touched,
-				const PfoShortlist *list)
+static double
+test_pages(const PfoPrices *prices, const PfoShortlist *list)
 {
-	double pages = list && list->tids ? Min(list->rows, prices->pages) : prices->pages;
-
-	return waste(prices, spent) >= test_price(prices, list) &&
-		   touched >= PAGE_SHARE * pages;
+	return list && list->tids ? Min(list->runs, prices->pages) : prices->pages;
 }
 
+/*
+ * On a narrow table a search may touch many times the table's pages before it has cost
+ * the time of a scan. That is no bargain once they are not cached, if most of its reads
+ * are in vain. It is judged by what it will have touched when "good" has grown to what is
+ * wanted.
+ */
+static bool
+wastes_pages(PfoSpending spent, double good, double pages)
+{
+	return spent.reads > 2 * good && spent.touched >= PAGE_SHARE * pages + FREE_PAGES &&
+		   (good >= spent.wanted ||
+			spent.touched * spent.wanted / (good + 1) >= pages + FREE_PAGES);
+}
+
+bool
+pfo_should_test(const PfoPrices *prices, PfoSpending spent, const PfoShortlist *list)
+{
+	double pages = test_pages(prices, list);
+
+	/* Fetching a listed row is most of the cost of sorting it, so once will do. */
+	if (list && list->tids && prices->vector + SORTED_ROW <= LISTED_ROW)
+		return false;
+	return (waste(prices, spent) >= test_price(prices, list) &&
+			spent.touched >= PAGE_SHARE * pages) ||
+		   wastes_pages(spent, spent.passed, pages);
+}
+
+/* A search is judged by what it will have cost once it has all the rows that are wanted.
+ */
 bool
 pfo_should_sort(const PfoPrices *prices, PfoSpending spent, const PfoShortlist *list)
 {
 	double passing =
-		(list ? list->rows : prices->rows) * (spent.kept + 1) / (spent.reads + 1);
+		(list ? list->rows : prices->rows) * (spent.passed + 1) / (spent.reads + 1);
+	double pages =
+		test_pages(prices, list) + (prices->toasted ? TOASTED_PAGES * passing : 0);
+	double sort = test_price(prices, list) + passing * (prices->vector + SORTED_ROW);
+	double search =
+		spent.reads * (SEARCHED_ROW + prices->clauses) + spent.passed * prices->vector;
 
-	return spent.reads * (SEARCHED_ROW + prices->clauses) + spent.kept * prices->vector >=
-		   test_price(prices, list) + passing * (prices->vector + SORTED_ROW);
+	if (spent.touched >= PAGE_SHARE * pages)
+		search *= Max(spent.wanted / (spent.kept + 1), 1);
+	return Max(search, spent.wanted * (SEARCHED_ROW + prices->vector)) >= sort ||
+		   wastes_pages(spent, spent.useful, pages);
 }

@@ -5,6 +5,7 @@
 #ifndef PFO_PLAN_NODE_PRICES_H
 #define PFO_PLAN_NODE_PRICES_H
 
+#include "plan_node/plan.h"
 #include "plan_node/shortlist.h"
 
 /* A look-up of so few rows beats any search, even one that filter columns serve. */
@@ -23,31 +24,40 @@ typedef struct PfoPrices
 typedef struct PfoSpending
 {
 	double reads;
-	double kept;
+	double passed;	/* the early clauses */
+	double kept;	/* passed the others too */
+	double useful;	/* of those, the ones that are not known to be thrown away later */
+	double wanted;	/* rows, at the least */
+	double touched; /* pages, about */
 } PfoSpending;
 
 /* For vectors of that many bytes. */
-extern PfoPrices pfo_prices(const PfoOutlook *outlook, Relation heap, double bytes);
+extern PfoPrices pfo_prices(const PfoPlanEstimates *estimates, Relation heap,
+							double bytes);
 
 /*
  * Whether to sort a whole partition. That takes about as long as a search of it, and none
  * of the memory that each of hundreds of searches would hold.
  */
-extern bool pfo_is_small(const PfoPrices *prices, const PfoOutlook *outlook);
+extern bool pfo_is_small(const PfoPrices *prices, const PfoPlanEstimates *estimates);
 
 /* Whether to sort that many rows, on that many pages, and not search among them. */
-extern bool pfo_are_few(const PfoPrices *prices, double rows, double pages);
-
-/* How many rows other indexes may be asked for: before the search, and during it. */
-extern double pfo_first_allowance(const PfoPrices *prices, double expected,
-								  bool can_pause);
-extern double pfo_allowance(const PfoPrices *prices, PfoSpending spent);
+extern bool pfo_are_few(const PfoPrices *prices, double wanted, double rows,
+						double pages);
 
 /*
- * Whether to test all the listed rows first, or to sort them, given that the search has
- * touched that many pages. With no list, the rows are the whole table's.
+ * How many rows another index may be asked for: before the search, and during it. Each of
+ * its TIDs costs "descents" descents of its tree.
  */
-extern bool pfo_should_test(const PfoPrices *prices, PfoSpending spent, double touched,
+extern double pfo_first_allowance(const PfoPrices *prices, double wanted, double expected,
+								  double descents, bool can_pause);
+extern double pfo_allowance(const PfoPrices *prices, PfoSpending spent, double descents);
+
+/*
+ * Whether to test all the listed rows first, or to sort them. With no list, the rows are
+ * the whole table's.
+ */
+extern bool pfo_should_test(const PfoPrices *prices, PfoSpending spent,
 							const PfoShortlist *list);
 extern bool pfo_should_sort(const PfoPrices *prices, PfoSpending spent,
 							const PfoShortlist *list);

@@ -17,8 +17,9 @@
 #include "plan_node/score.h"
 #include "types/opclass.h"
 
-/* Covers a step's rounding, in float4 too. */
-#define SLACK 1e-6
+/* Covers a step's rounding. The coarsest is from real to numeric, which keeps 6 digits.
+ */
+#define SLACK 1e-5
 
 /* sinh() of this is about the largest double. */
 #define FARTHEST 700.0
@@ -356,9 +357,8 @@ pfo_score_direction(const PfoIndexed *indexed, const PfoScore *score)
 }
 
 bool
-pfo_score_may_run(const PfoIndexed *indexed, const PfoScore *score, int direction)
+pfo_score_is_fixed(const PfoScore *score)
 {
-	PfoIndexed literals = for_literals(indexed);
 	ListCell *cell;
 
 	foreach (cell, score->steps)
@@ -366,9 +366,18 @@ pfo_score_may_run(const PfoIndexed *indexed, const PfoScore *score, int directio
 		const Step *step = lfirst(cell);
 
 		if (step->constant && !IsA(step->constant, Const))
-			return true;
+			return false;
 	}
-	return pfo_score_direction(&literals, score) == direction;
+	return true;
+}
+
+bool
+pfo_score_may_run(const PfoIndexed *indexed, const PfoScore *score, int direction)
+{
+	PfoIndexed literals = for_literals(indexed);
+
+	return !pfo_score_is_fixed(score) ||
+		   pfo_score_direction(&literals, score) == direction;
 }
 
 static bool

@@ -26,6 +26,9 @@ extern bool pfo_score_parse(const PfoIndexed *indexed, void *expression, PfoScor
  */
 extern int pfo_score_direction(const PfoIndexed *indexed, const PfoScore *score);
 
+/* Whether its constants are literals, so that the planner can tell which way it runs. */
+extern bool pfo_score_is_fixed(const PfoScore *score);
+
 /* For the planner: false if its constants are known, and give it another direction. */
 extern bool pfo_score_may_run(const PfoIndexed *indexed, const PfoScore *score,
 							  int direction);

@@ -124,36 +124,24 @@ last_offset(Relation heap, BlockNumber block)
 	return last;
 }
 
-static bool
-passes(PfoPlanNode *node)
-{
-	bool kept = pfo_node_passes(node, node->early, node->custom.ss.ss_ScanTupleSlot);
-
-	CHECK_FOR_INTERRUPTS();
-	node->hints.earlier.heap_reads++;
-	node->hints.earlier.filtered += !kept;
-	return kept;
-}
-
 static void
-visit_listed(PfoPlanNode *node, PfoShortlist *list, PfoRowVisitor visitor, void *argument)
+visit_listed(PfoShortlist *list, PfoReader *reader, PfoRowVisitor visitor, void *argument)
 {
 	sort_tids(list->tids, list->count);
 	for (const ItemPointerData *tid = list->tids; tid < list->tids + list->count; tid++)
 	{
-		PfoItem item = {.tid = *tid};
+		ItemPointerData root = *tid;
 		OffsetNumber last = tid->ip_posid;
 
 		CHECK_FOR_INTERRUPTS();
 		if (last == InvalidOffsetNumber)
 		{
-			item.tid.ip_posid = FirstOffsetNumber;
-			last = last_offset(node->custom.ss.ss_currentRelation,
-							   ItemPointerGetBlockNumberNoCheck(tid));
+			root.ip_posid = FirstOffsetNumber;
+			last = last_offset(reader->heap, ItemPointerGetBlockNumberNoCheck(tid));
 		}
-		for (; item.tid.ip_posid <= last; item.tid.ip_posid++)
-			if (pfo_node_fetch(node, &item) && passes(node))
-				visitor(node, item.tid, argument);
+		for (; root.ip_posid <= last; root.ip_posid++)
+			if (pfo_reader_fetch(reader, root) && pfo_reader_test(reader))
+				visitor(argument, root);
 	}
 }
 
@@ -188,27 +176,27 @@ root_of(TupleTableSlot *slot, Roots *roots)
 	return tid;
 }
 
+/* It joins no other scan halfway, so that rows at one distance come in the same order. */
 static void
-visit_table(PfoPlanNode *node, PfoRowVisitor visitor, void *argument)
+visit_table(PfoReader *reader, PfoRowVisitor visitor, void *argument)
 {
-	ScanState *state = &node->custom.ss;
 	TableScanDesc scan =
-		table_beginscan(state->ss_currentRelation, state->ps.state->es_snapshot, 0, NULL);
+		table_beginscan_strat(reader->heap, reader->mvcc, 0, NULL, true, false);
 	Roots roots = {InvalidBlockNumber};
 
-	while (table_scan_getnextslot(scan, ForwardScanDirection, state->ss_ScanTupleSlot))
-		if (passes(node))
-			visitor(node, root_of(state->ss_ScanTupleSlot, &roots), argument);
-	ExecClearTuple(state->ss_ScanTupleSlot);
+	while (table_scan_getnextslot(scan, ForwardScanDirection, reader->slot))
+		if (pfo_reader_test(reader))
+			visitor(argument, root_of(reader->slot, &roots));
+	ExecClearTuple(reader->slot);
 	table_endscan(scan);
 }
 
 void
-pfo_shortlist_visit(PfoPlanNode *node, PfoShortlist *list, PfoRowVisitor visitor,
+pfo_shortlist_visit(PfoShortlist *list, PfoReader *reader, PfoRowVisitor visitor,
 					void *argument)
 {
 	if (list && list->tids)
-		visit_listed(node, list, visitor, argument);
+		visit_listed(list, reader, visitor, argument);
 	else
-		visit_table(node, visitor, argument);
+		visit_table(reader, visitor, argument);
 }

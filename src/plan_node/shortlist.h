@@ -4,7 +4,7 @@
 #ifndef PFO_PLAN_NODE_SHORTLIST_H
 #define PFO_PLAN_NODE_SHORTLIST_H
 
-#include "plan_node/state.h"
+#include "rank/reader.h"
 
 typedef struct PfoShortlist
 {
@@ -28,14 +28,14 @@ extern void pfo_shortlist_add(PfoShortlist *list, BlockNumber block, OffsetNumbe
 
 extern const PfoTidSet *pfo_shortlist_set(PfoShortlist *list);
 
-/* It gets the root of a row's HOT chain. The row is in the node's scan slot. */
-typedef void (*PfoRowVisitor)(PfoPlanNode *node, ItemPointerData root, void *argument);
+/* It gets the root of a row's HOT chain. The row is in the reader's slot. */
+typedef void (*PfoRowVisitor)(void *argument, ItemPointerData root);
 
 /*
- * Calls back for the listed rows that pass the node's early clauses. It reads the whole
+ * Calls back for the listed rows that pass the reader's first test. It reads the whole
  * table if there is no list, or the list has outgrown its memory.
  */
-extern void pfo_shortlist_visit(PfoPlanNode *node, PfoShortlist *list,
+extern void pfo_shortlist_visit(PfoShortlist *list, PfoReader *reader,
 								PfoRowVisitor visitor, void *argument);
 
 #endif

@@ -16,4 +16,7 @@ extern Cost pfo_row_cost(double entries);
 
 extern bool pfo_has_index(const RelOptInfo *rel);
 
+/* Whether it is the server's scan of a pfo index, in the order of a distance. */
+extern bool pfo_is_plain_search(const Path *path);
+
 #endif

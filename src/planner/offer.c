@@ -10,6 +10,7 @@
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
+#include "optimizer/restrictinfo.h"
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
@@ -18,62 +19,29 @@
 #include "planner/cost.h"
 #include "planner/offer.h"
 #include "types/compat.h"
+#include "types/opclass.h"
 
-/* The sort keys that can be computed from these columns, up to the first that cannot. */
-static PfoOffer
-find_keys(PlannerInfo *root, Relids relids, List *columns, bool all)
+/* The query's first sort key, if it can be computed from these columns. */
+static Expr *
+find_key(PlannerInfo *root, Relids relids, List *columns)
 {
-	PfoOffer offer = {0};
-	PfoPlan *plan = &offer.plan;
-	ListCell *cell;
-
-	foreach (cell, root->query_pathkeys)
-	{
-		PathKey *key = lfirst(cell);
-		EquivalenceMember *member =
-			key->pk_eclass->ec_has_volatile
-				? NULL
-				: find_computable_ec_member(root, key->pk_eclass, columns, relids, false);
-		Oid operator;
-
-		if (!member || contain_subplans((Node *) member->em_expr) ||
-			expression_returns_set((Node *) member->em_expr) ||
-			contain_agg_clause((Node *) member->em_expr) ||
-			contain_window_function((Node *) member->em_expr))
-			break;
-		operator= get_opfamily_member(key->pk_opfamily, member->em_datatype,
-									  member->em_datatype, PFO_PATHKEY_STRATEGY(key));
-		if (!OidIsValid(operator))
-			break;
-		if (plan->keys == NIL)
-			plan->descending = PFO_PATHKEY_STRATEGY(key) == BTGreaterStrategyNumber;
-		plan->keys = lappend(plan->keys, member->em_expr);
-		plan->operators = lappend_oid(plan->operators, operator);
-		plan->collations = lappend_oid(plan->collations, key->pk_eclass->ec_collation);
-		plan->nulls_first = lappend_int(plan->nulls_first, key->pk_nulls_first);
-		offer.pathkeys = lappend(offer.pathkeys, key);
-		if (!all)
-			break;
-	}
-	return offer;
-}
-
-static bool
-ranks_by_index(const PfoIndexed *indexed, const PfoPlan *plan, PfoScore *score)
-{
+	const PathKey *key = linitial(root->query_pathkeys);
+	const EquivalenceMember *member =
+		key->pk_eclass->ec_has_volatile
+			? NULL
+			: find_computable_ec_member(root, key->pk_eclass, columns, relids, false);
 	const TypeCacheEntry *type;
 
-	if (!pfo_score_parse(indexed, linitial(plan->keys), score))
-		return false;
-	type = lookup_type_cache(exprType(linitial(plan->keys)),
-							 TYPECACHE_LT_OPR | TYPECACHE_GT_OPR);
-	return linitial_oid(plan->operators) ==
-			   (plan->descending ? type->gt_opr : type->lt_opr) &&
-		   pfo_score_may_run(indexed, score, plan->descending ? -1 : 1);
+	if (!member)
+		return NULL;
+	type =
+		lookup_type_cache(exprType((Node *) member->em_expr), TYPECACHE_BTREE_OPFAMILY);
+	return key->pk_opfamily == type->btree_opf ? member->em_expr : NULL;
 }
 
+/* Whether a subquery in it is volatile, or locks rows. */
 static bool
-has_volatile_subplan(Node *node, void *root)
+has_subplan_with_effects(Node *node, void *root)
 {
 	if (!node)
 		return false;
@@ -83,12 +51,14 @@ has_volatile_subplan(Node *node, void *root)
 										  castNode(SubPlan, node)->plan_id - 1);
 
 		if (!own || contain_volatile_functions((Node *) own->parse) ||
-			has_volatile_subplan((Node *) own->parse, root))
+			has_subplan_with_effects((Node *) own->parse, root) ||
+			has_subplan_with_effects((Node *) own->init_plans, root))
 			return true;
 	}
 	if (IsA(node, Query))
-		return query_tree_walker((Query *) node, has_volatile_subplan, root, 0);
-	return expression_tree_walker(node, has_volatile_subplan, root);
+		return castNode(Query, node)->rowMarks != NIL ||
+			   query_tree_walker((Query *) node, has_subplan_with_effects, root, 0);
+	return expression_tree_walker(node, has_subplan_with_effects, root);
 }
 
 static bool
@@ -97,15 +67,18 @@ contains(Node *node, void *part)
 	return node && (equal(node, part) || expression_tree_walker(node, contains, part));
 }
 
-/* An early clause may run twice for a row, and runs before the distance is known. */
-static bool
-must_wait(PlannerInfo *root, const PfoIndexed *indexed, const PfoScore *score,
-		  Expr *clause)
+/* The earliest stage at which a clause can be tested, row security aside. */
+static PfoStage
+stage_of(PlannerInfo *root, const PfoIndexed *indexed, const PfoScore *score,
+		 Expr *clause)
 {
-	return contains((Node *) clause, score->distance) ||
-		   pfo_bound_parse(indexed, score, clause) ||
-		   contain_volatile_functions((Node *) clause) ||
-		   has_volatile_subplan((Node *) clause, root);
+	if (contain_volatile_functions((Node *) clause) ||
+		has_subplan_with_effects((Node *) clause, root))
+		return PFO_STAGE_DUE;
+	if ((score->distance && contains((Node *) clause, score->distance)) ||
+		pfo_bound_parse(indexed, score, clause))
+		return PFO_STAGE_MEASURED;
+	return PFO_STAGE_EARLY;
 }
 
 static bool
@@ -114,10 +87,22 @@ is_given(const Expr *expression)
 	return IsA(expression, Const) && !((const Const *) expression)->constisnull;
 }
 
+/* Whether a ball is known to lie around another vector than the query. */
+static bool
+is_elsewhere(const PfoIndexed *indexed, const PfoScore *score, const Expr *ball)
+{
+	PfoVector query;
+
+	if (!score->query || !is_given(ball) || !is_given(score->query))
+		return false;
+	query = pfo_opclass(indexed->index)->read(((const Const *) score->query)->constvalue);
+	return !pfo_ball_is_around(((const Const *) ball)->constvalue, &query);
+}
+
 /*
  * False if a ball lies around another vector, since a plain scan of that ball is better.
- * Also if a policy would hold back the clause that proves a partial index's predicate: a
- * sort would compute the index's expression for rows on which it may fail.
+ * Also if a partial index's predicate, which is tested early, could tell of a row that a
+ * policy is yet to hide.
  */
 static bool
 match_clauses(PlannerInfo *root, const PfoIndexed *indexed, const PfoScore *score,
@@ -129,22 +114,23 @@ match_clauses(PlannerInfo *root, const PfoIndexed *indexed, const PfoScore *scor
 	{
 		RestrictInfo *info = lfirst(cell);
 		const PfoBound *bound;
+		PfoStage stage;
 
 		if (info->pseudoconstant)
 			continue;
-		if (offer->index->indpred != NIL &&
-			offer->index->indexkeys[0] == InvalidAttrNumber &&
-			info->security_level < root->qual_security_level &&
-			must_wait(root, indexed, score, info->clause))
+		stage = stage_of(root, indexed, score, info->clause);
+		if (stage > PFO_STAGE_EARLY && info->security_level < root->qual_security_level &&
+			contain_leaked_vars((Node *) offer->index->indpred))
 			return false;
 		bound = pfo_bound_parse(indexed, score, info->clause);
-		if (bound && bound->ball && is_given(bound->ball) && is_given(score->query) &&
-			!pfo_ball_is_around(indexed, ((Const *) bound->ball)->constvalue,
-								((Const *) score->query)->constvalue))
+		if (bound && bound->ball && is_elsewhere(indexed, score, bound->ball))
 			return false;
 
 		/* A plain scan serves a ball, but not where row security must come first. */
-		offer->has_threshold |= bound && (!bound->ball || root->qual_security_level > 0);
+		offer->has_threshold |=
+			bound && (!bound->ball ||
+					  !restriction_is_securely_promotable(info, offer->index->rel));
+		offer->has_due_clause |= stage == PFO_STAGE_DUE;
 		if (pfo_clause_filter(indexed, info->clause))
 			offer->served = lappend(offer->served, info);
 	}
@@ -156,13 +142,18 @@ match_index(PlannerInfo *root, IndexOptInfo *index, List *clauses, PfoOffer *off
 {
 	PfoIndexed indexed =
 		pfo_indexed(index_open(index->indexoid, NoLock), index->rel->relid);
-	PfoScore score;
+	const PfoPlan *plan = &offer->plan;
+	PfoScore score = {0};
 	bool matches;
 
 	offer->index = index;
 	offer->plan.index = index->indexoid;
-	matches = ranks_by_index(&indexed, &offer->plan, &score) &&
-			  match_clauses(root, &indexed, &score, clauses, offer);
+	matches = (!plan->key ||
+			   (pfo_score_parse(&indexed, plan->key, &score) &&
+				pfo_score_may_run(&indexed, &score, plan->descending ? -1 : 1))) &&
+			  match_clauses(root, &indexed, &score, clauses, offer) &&
+			  (plan->key || offer->has_threshold);
+	offer->is_fixed = pfo_score_is_fixed(&score);
 	index_close(indexed.index, NoLock);
 	return matches;
 }
@@ -176,23 +167,16 @@ entries_left(PlannerInfo *root, const PfoOffer *offer)
 														 JOIN_INNER, NULL);
 }
 
-PfoOffer *
-pfo_make_offer(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, bool whole,
-			   List *clauses)
+static PfoOffer *
+best_offer(PlannerInfo *root, RelOptInfo *rel, PfoOffer wanted, List *clauses)
 {
-	List *columns = outer
-						? list_concat_copy(rel->reltarget->exprs, outer->reltarget->exprs)
-						: rel->reltarget->exprs;
-	PfoOffer keys =
-		find_keys(root, outer ? bms_union(rel->relids, outer->relids) : rel->relids,
-				  columns, whole);
 	PfoOffer *best = NULL;
 	ListCell *cell;
 
-	foreach (cell, keys.pathkeys != NIL ? rel->indexlist : NIL)
+	foreach (cell, rel->indexlist)
 	{
 		IndexOptInfo *index = lfirst(cell);
-		PfoOffer offer = keys;
+		PfoOffer offer = wanted;
 
 		if (index->amcostestimate != pfo_cost_estimate || index->hypothetical ||
 			(index->indpred != NIL && !index->predOK) ||
@@ -202,6 +186,27 @@ pfo_make_offer(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, bool whole
 			best = memcpy(palloc(sizeof(PfoOffer)), &offer, sizeof(PfoOffer));
 	}
 	return best;
+}
+
+PfoOffer *
+pfo_make_offer(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, List *clauses)
+{
+	PathKey *key = linitial(root->query_pathkeys);
+	PfoOffer wanted = {.pathkeys = list_make1(key)};
+
+	wanted.plan.key =
+		outer ? find_key(root, bms_union(rel->relids, outer->relids),
+						 list_concat_copy(rel->reltarget->exprs, outer->reltarget->exprs))
+			  : find_key(root, rel->relids, rel->reltarget->exprs);
+	wanted.plan.descending = PFO_PATHKEY_STRATEGY(key) == BTGreaterStrategyNumber;
+	wanted.plan.nulls_first = key->pk_nulls_first;
+	return wanted.plan.key ? best_offer(root, rel, wanted, clauses) : NULL;
+}
+
+PfoOffer *
+pfo_make_ball_offer(PlannerInfo *root, RelOptInfo *rel, List *clauses)
+{
+	return best_offer(root, rel, (PfoOffer){0}, clauses);
 }
 
 static double
@@ -214,39 +219,62 @@ operator_calls(PlannerInfo *root, void *expression)
 		   (cpu_operator_cost > 0 ? cpu_operator_cost : DEFAULT_CPU_OPERATOR_COST);
 }
 
+static void
+add_clause(PfoPlan *plan, Expr *clause, PfoStage stage, bool served)
+{
+	plan->clauses = lappend(plan->clauses, clause);
+	plan->stages = lappend_int(plan->stages, stage);
+	plan->served = lappend_int(plan->served, served);
+}
+
+/*
+ * A sort reads rows that are not in a partial index, on which its expression or the
+ * distance may fail. The clause that proves the predicate may be tested too late, or in a
+ * join.
+ */
+static void
+add_predicate(PfoPlan *plan, List *predicate)
+{
+	List *early = pfo_plan_clauses(plan, plan->stages, PFO_STAGE_EARLY);
+	ListCell *cell;
+
+	foreach (cell, predicate)
+		if (!predicate_implied_by(list_make1(lfirst(cell)), early, false))
+			add_clause(plan, lfirst(cell), PFO_STAGE_EARLY, false);
+}
+
 PfoPlan
 pfo_offer_plan(PlannerInfo *root, const PfoOffer *offer, List *clauses)
 {
 	PfoPlan plan = offer->plan;
 	PfoIndexed indexed =
 		pfo_indexed(index_open(plan.index, NoLock), offer->index->rel->relid);
-	Index waiting_level = UINT_MAX;
-	PfoScore score;
+	Index waiting[PFO_STAGES] = {UINT_MAX, UINT_MAX,
+								 UINT_MAX}; /* the lowest level in each */
+	PfoScore score = {0};
 	ListCell *cell;
 
-	pfo_score_parse(&indexed, linitial(plan.keys), &score);
-	plan.outlook.value_cost = operator_calls(root, score.value);
+	if (plan.key)
+		pfo_score_parse(&indexed, plan.key, &score);
+	plan.estimates.value_cost = operator_calls(root, score.value);
 	foreach (cell, clauses)
 	{
 		RestrictInfo *info = lfirst(cell);
-		bool late;
+		PfoStage stage;
 
 		if (info->pseudoconstant)
 			continue;
 
 		/* Only a leakproof clause may see a row that a policy has yet to judge. */
-		late = must_wait(root, &indexed, &score, info->clause) ||
-			   (info->security_level > waiting_level && !info->leakproof);
-		if (late)
-			waiting_level = Min(waiting_level, info->security_level);
-		else
-			plan.outlook.clause_cost += operator_calls(root, info);
-		plan.clauses = lappend(plan.clauses, info->clause);
-		plan.flags = lappend_int(
-			plan.flags,
-			(late ? PFO_CLAUSE_LATE : 0) |
-				(list_member_ptr(offer->served, info) ? PFO_CLAUSE_SERVED : 0));
+		stage = stage_of(root, &indexed, &score, info->clause);
+		for (PfoStage later = stage; later < PFO_STAGES && !info->leakproof; later++)
+			stage = info->security_level > waiting[later] ? later : stage;
+		waiting[stage] = Min(waiting[stage], info->security_level);
+		if (stage == PFO_STAGE_EARLY)
+			plan.estimates.clause_cost += operator_calls(root, info);
+		add_clause(&plan, info->clause, stage, list_member_ptr(offer->served, info));
 	}
+	add_predicate(&plan, offer->index->indpred);
 	index_close(indexed.index, NoLock);
 	return plan;
 }

@@ -11,19 +11,26 @@
 typedef struct PfoOffer
 {
 	IndexOptInfo *index;
-	PfoPlan plan;	/* with its index and its keys */
-	List *pathkeys; /* the query's, or the first of them */
+	PfoPlan plan;	/* with its index and its key */
+	List *pathkeys; /* the first of the query's, or none */
 	List *served;	/* RestrictInfos */
 	bool has_threshold;
+	bool has_due_clause;
+	bool is_fixed; /* no parameter can turn the key against the distance */
 } PfoOffer;
 
 /*
- * The best of the table's pfo indexes for these clauses, or NULL. The sort keys may use
- * the columns of an outer relation, if one is given. Unless these are the whole query, it
- * takes only the first key: another might fail on a row that a join would remove.
+ * The best of the table's pfo indexes for these clauses and the query's first sort key,
+ * or NULL. That key may use the columns of an outer relation, if one is given.
  */
 extern PfoOffer *pfo_make_offer(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer,
-								bool whole, List *clauses);
+								List *clauses);
+
+/*
+ * The same with no order, for a ball among the clauses that row security keeps from being
+ * the condition of a plain scan.
+ */
+extern PfoOffer *pfo_make_ball_offer(PlannerInfo *root, RelOptInfo *rel, List *clauses);
 
 /* Completes its plan with the RestrictInfos, which are in the order of their testing. */
 extern PfoPlan pfo_offer_plan(PlannerInfo *root, const PfoOffer *offer, List *clauses);

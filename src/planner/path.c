@@ -16,9 +16,8 @@
 #include "plan_node/node.h"
 #include "planner/bitmap.h"
 #include "planner/cost.h"
-#include "planner/offer.h"
 #include "planner/path.h"
-#include "scan/settings.h"
+#include "planner/want.h"
 #include "types/compat.h"
 
 /* Keeps a Merge Append over small partitions clearly cheaper than a sort of them all. */
@@ -35,30 +34,6 @@ typedef struct PfoPath
 	CustomPath custom;
 	PfoOffer *offer;
 } PfoPath;
-
-/* The planner finds min() and max() by a query with LIMIT 1, but they must be exact. */
-static bool
-is_for_aggregate(const PlannerInfo *root)
-{
-	const TargetEntry *only =
-		list_length(root->processed_tlist) == 1 ? linitial(root->processed_tlist) : NULL;
-
-	return only && only->resname && strcmp(only->resname, "agg_target") == 0;
-}
-
-bool
-pfo_query_may_use_node(const PlannerInfo *root)
-{
-	const Query *query = root->parse;
-
-	return root->query_pathkeys != NIL && pfo_planner && enable_indexscan &&
-		   !query->hasAggs && query->groupClause == NIL && query->groupingSets == NIL &&
-		   query->distinctClause == NIL && !root->hasHavingQual &&
-		   !is_for_aggregate(root) &&
-		   (query->hasWindowFuncs
-				? pathkeys_contained_in(root->sort_pathkeys, root->query_pathkeys)
-				: query->sortClause != NIL);
-}
 
 /* A partition goes by the table that the query names. */
 static Relids
@@ -85,20 +60,39 @@ is_nullable(const PlannerInfo *root, const RelOptInfo *rel)
 	return false;
 }
 
+/*
+ * Another extension may have given the table paths that alone are right, as for rows that
+ * it keeps outside the heap. And a scan by TID cannot be beaten.
+ */
 static bool
-suits_table(PlannerInfo *root, RelOptInfo *rel)
+has_only_usual_paths(const RelOptInfo *rel)
+{
+	ListCell *cell;
+
+	foreach (cell, rel->pathlist)
+	{
+		const Path *path = lfirst(cell);
+
+		if (path->pathtype != T_SeqScan && path->pathtype != T_IndexScan &&
+			path->pathtype != T_IndexOnlyScan && path->pathtype != T_BitmapHeapScan &&
+			path->pathtype != T_TidRangeScan && !pfo_offer_of_path(path) &&
+			!(path->pathtype == T_TidScan && path->param_info))
+			return false;
+	}
+	return true;
+}
+
+bool
+pfo_suits_table(PlannerInfo *root, RelOptInfo *rel)
 {
 	const RangeTblEntry *entry = planner_rt_fetch(rel->relid, root);
 	bool suits;
 	Relation table;
-	ListCell *cell;
 
 	if (!pfo_has_index(rel) || entry->inh || entry->tablesample ||
-		!bms_is_empty(rel->lateral_relids) || IS_DUMMY_REL(rel) || is_nullable(root, rel))
+		!bms_is_empty(rel->lateral_relids) || IS_DUMMY_REL(rel) ||
+		!has_only_usual_paths(rel))
 		return false;
-	foreach (cell, rel->pathlist)
-		if (IsA(lfirst(cell), TidPath) && !lfirst_node(TidPath, cell)->path.param_info)
-			return false;
 	table = table_open(entry->relid, NoLock);
 	suits = table->rd_tableam == GetHeapamTableAmRoutine();
 	table_close(table, NoLock);
@@ -124,10 +118,12 @@ create_node(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *columns,
 
 static const CustomPathMethods path_methods = {PFO_NODE_NAME, create_node};
 
-bool
-pfo_is_node_path(const Path *path)
+PfoOffer *
+pfo_offer_of_path(const Path *path)
 {
-	return IsA(path, CustomPath) && ((const CustomPath *) path)->methods == &path_methods;
+	return IsA(path, CustomPath) && ((const CustomPath *) path)->methods == &path_methods
+			   ? ((const PfoPath *) path)->offer
+			   : NULL;
 }
 
 static Cost
@@ -147,7 +143,7 @@ cheapest_scan(const RelOptInfo *rel)
 															 : least;
 }
 
-/* A LIMIT above a join or a cursor picks the node, and a query for all rows does not. */
+/* A LIMIT above a join or a stream picks the node, and a query for all rows does not. */
 static void
 cost_path(Path *path, const PfoOffer *offer, bool sole)
 {
@@ -165,18 +161,11 @@ cost_path(Path *path, const PfoOffer *offer, bool sole)
 	path->startup_cost = Min(startup, scan / 2);
 	if (sole)
 		path->total_cost = path->startup_cost + Min(rows, scan / 4);
-	else if (offer->plan.outlook.sorts_all)
+	else if (offer->plan.want == PFO_WANTS_ALL ||
+			 (offer->has_threshold && offer->plan.want == PFO_WANTS_STREAM))
 		path->total_cost = THRESHOLD_OVER_SCAN * scan;
 	else
 		path->total_cost = COST_OVER_SCAN * scan + rows;
-}
-
-static bool
-has_limit(const PlannerInfo *root)
-{
-	const Const *count = (const Const *) root->parse->limitCount;
-
-	return count && !(IsA(count, Const) && count->constisnull);
 }
 
 static bool
@@ -187,53 +176,81 @@ is_all_of_query(const PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer)
 	return bms_is_subset(root->all_baserels, outer ? bms_union(own, outer->relids) : own);
 }
 
-Path *
-pfo_create_path(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, bool *sole)
+static List *
+clauses_with(PlannerInfo *root, RelOptInfo *rel, Relids required)
 {
-	Relids required = outer ? outer->relids : NULL;
-	ParamPathInfo *parameters;
-	PfoOutlook *outlook;
-	PfoOffer *offer;
-	PfoPath *node;
+	const ParamPathInfo *parameters = get_baserel_parampathinfo(root, rel, required);
+
+	return parameters ? list_concat_copy(rel->baserestrictinfo, parameters->ppi_clauses)
+					  : rel->baserestrictinfo;
+}
+
+static Path *
+path_of_offer(PlannerInfo *root, RelOptInfo *rel, Relids required, PfoOffer *offer)
+{
+	PfoPlanEstimates *estimates = &offer->plan.estimates;
+	PfoPath *node = palloc0(sizeof(PfoPath));
+	Path *path = &node->custom.path;
 	Path *bitmap;
-	Path *path;
-	bool whole;
 
-	if (!suits_table(root, rel))
-		return NULL;
-	whole = is_all_of_query(root, rel, outer);
-	parameters = get_baserel_parampathinfo(root, rel, required);
-	offer = pfo_make_offer(
-		root, rel, outer, whole,
-		parameters ? list_concat_copy(rel->baserestrictinfo, parameters->ppi_clauses)
-				   : rel->baserestrictinfo);
-	if (!offer || (root->tuple_fraction <= 0 && !offer->has_threshold))
-		return NULL;
-	outlook = &offer->plan.outlook;
-	*outlook = (PfoOutlook){rel->tuples,
-							rel->pages,
-							.is_partition = rel->reloptkind == RELOPT_OTHER_MEMBER_REL,
-							.may_sort = enable_sort,
-							.may_scan_table = enable_seqscan,
-							.sorts_all = root->tuple_fraction <= 0};
-	*sole = (has_limit(root) || offer->has_threshold) && whole &&
-			!root->parse->hasWindowFuncs &&
-			list_length(offer->pathkeys) == list_length(root->query_pathkeys);
-	bitmap = pfo_bitmap_path(root, rel, required, offer->served, &outlook->other_rows);
-
-	node = palloc0(sizeof(PfoPath));
+	*estimates =
+		(PfoPlanEstimates){rel->tuples, rel->pages,
+						   .is_partition = rel->reloptkind == RELOPT_OTHER_MEMBER_REL,
+						   .may_sort = enable_sort, .may_scan_table = enable_seqscan};
+	bitmap = pfo_bitmap_path(root, rel, required, offer->served, &estimates->other_rows);
 	node->offer = offer;
 	node->custom.flags = CUSTOMPATH_SUPPORT_PROJECTION | CUSTOMPATH_SUPPORT_BACKWARD_SCAN;
 	node->custom.custom_paths = bitmap ? list_make1(bitmap) : NIL;
 	node->custom.methods = &path_methods;
-	path = &node->custom.path;
 	NodeSetTag(path, T_CustomPath);
 	path->pathtype = T_CustomScan;
 	path->parent = rel;
 	path->pathtarget = rel->reltarget;
-	path->param_info = parameters;
-	path->rows = parameters ? parameters->ppi_rows : rel->rows;
+	path->param_info = get_baserel_parampathinfo(root, rel, required);
+	path->rows = path->param_info ? path->param_info->ppi_rows : rel->rows;
 	path->pathkeys = offer->pathkeys;
+	return path;
+}
+
+Path *
+pfo_create_path(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, bool *sole)
+{
+	Relids required = outer ? outer->relids : NULL;
+	PfoWant want = pfo_table_want(root, rel);
+	PfoOffer *offer;
+	Path *path;
+
+	if (want == PFO_WANTS_EXACT || is_nullable(root, rel))
+		return NULL;
+	offer = pfo_make_offer(root, rel, outer, clauses_with(root, rel, required));
+	if (!offer ||
+		(!offer->has_threshold && (want == PFO_WANTS_ALL || root->tuple_fraction <= 0)))
+		return NULL;
+
+	/* No page node can stand below a set-returning function in a sort key. */
+	if (!offer->is_fixed && root->parse->hasTargetSRFs)
+		return NULL;
+	offer->plan.want = want;
+	*sole = (want == PFO_WANTS_NEAREST || offer->has_threshold) &&
+			is_all_of_query(root, rel, outer);
+	path = path_of_offer(root, rel, required, offer);
 	cost_path(path, offer, *sole);
+	return path;
+}
+
+Path *
+pfo_create_ball_path(PlannerInfo *root, RelOptInfo *rel, Relids required)
+{
+	PfoOffer *offer = pfo_make_ball_offer(root, rel, clauses_with(root, rel, required));
+	double entries;
+	Path *path;
+
+	if (!offer)
+		return NULL;
+	entries = Max(offer->index->tuples, 1);
+	path = path_of_offer(root, rel, required, offer);
+	path->startup_cost = pfo_startup_cost(entries);
+	path->total_cost =
+		path->startup_cost + path->rows * (random_page_cost + pfo_row_cost(entries));
 	return path;
 }

@@ -4,21 +4,27 @@
 #ifndef PFO_PLANNER_PATH_H
 #define PFO_PLANNER_PATH_H
 
-#include "nodes/pathnodes.h"
+#include "planner/offer.h"
 
-/* Whether any table of this query may get the node. It is quick. */
-extern bool pfo_query_may_use_node(const PlannerInfo *root);
+/* Whether pfo's node can read the table at all. */
+extern bool pfo_suits_table(PlannerInfo *root, RelOptInfo *rel);
 
 /*
- * NULL if the node does not suit the table. The outer relation, if there is one, has at
- * most one row, and its columns become parameters.
+ * A path in the query's order, or NULL. The outer relation, if there is one, has at most
+ * one row, and its columns become parameters.
  *
  * If the node is all that the query needs, no other path could do better than one of its
- * own ways, whatever the estimates say. Then this sets *sole, and makes the path cheap.
+ * own strategies, whatever the estimates say. Then this sets *sole, and makes the path
+ * cheap.
  */
 extern Path *pfo_create_path(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer,
 							 bool *sole);
 
-extern bool pfo_is_node_path(const Path *path);
+/* A path in no order for a ball under row security, with those outer relations; or NULL.
+ */
+extern Path *pfo_create_ball_path(PlannerInfo *root, RelOptInfo *rel, Relids required);
+
+/* NULL for any other kind of path. */
+extern PfoOffer *pfo_offer_of_path(const Path *path);
 
 #endif

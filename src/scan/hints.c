@@ -14,30 +14,28 @@
 #include "optimizer/optimizer.h"
 #include "utils/rel.h"
 
+#include "rank/last_scan.h"
 #include "scan/hints.h"
 #include "types/opclass.h"
 
 /* Lives and dies with the plan's memory. */
-typedef struct Hinted
+struct PfoScanHints
 {
-	PfoScanHints hints;
+	PfoDemand demand;
 	IndexScanState *node;
 	ExprState *conditions; /* of the index, other than balls */
 	ExprState *filter;
+	bool counts; /* the rows that it rejects, for EXPLAIN */
 	dlist_node link;
 	MemoryContextCallback forget;
-} Hinted;
+};
 
-const PfoCounters pfo_no_counters = {0};
-
-static ExecutorStart_hook_type next_hook;
-static amgettuple_function own_get_tuple;
-static dlist_head hinted_nodes = DLIST_STATIC_INIT(hinted_nodes);
+static dlist_head all_hints = DLIST_STATIC_INIT(all_hints);
 
 static void
-forget(void *hinted)
+forget(void *hints)
 {
-	dlist_delete(&((Hinted *) hinted)->link);
+	dlist_delete(&((PfoScanHints *) hints)->link);
 }
 
 bool
@@ -59,9 +57,9 @@ can_run_twice(Node *condition)
  * may stand for row security. The node has one scan key for each condition, in order.
  */
 static void
-choose_tests(Hinted *hinted)
+choose_tests(PfoScanHints *hints)
 {
-	IndexScanState *node = hinted->node;
+	IndexScanState *node = hints->node;
 	IndexScan *plan = (IndexScan *) node->ss.ps.plan;
 	List *conditions = NIL;
 	ListCell *cell;
@@ -70,10 +68,10 @@ choose_tests(Hinted *hinted)
 		if (!pfo_key_is_ball(&node->iss_ScanKeys[foreach_current_index(cell)]) &&
 			can_run_twice(lfirst(cell)))
 			conditions = lappend(conditions, lfirst(cell));
-	hinted->conditions = ExecInitQual(conditions, &node->ss.ps);
+	hints->conditions = ExecInitQual(conditions, &node->ss.ps);
 	if (list_length(conditions) == list_length(plan->indexqualorig) &&
 		can_run_twice((Node *) plan->scan.plan.qual))
-		hinted->filter = node->ss.ps.qual;
+		hints->filter = node->ss.ps.qual;
 }
 
 PfoScanHints *
@@ -81,92 +79,63 @@ pfo_hints_find(ScanKey orderbys)
 {
 	dlist_iter iter;
 
-	dlist_foreach (iter, &hinted_nodes)
+	dlist_foreach (iter, &all_hints)
 	{
-		Hinted *hinted = dlist_container(Hinted, link, iter.cur);
+		PfoScanHints *hints = dlist_container(PfoScanHints, link, iter.cur);
 
-		if (orderbys && hinted->node->iss_OrderByKeys == orderbys)
-			return &hinted->hints;
+		if (orderbys && hints->node->iss_OrderByKeys == orderbys)
+			return hints;
 	}
 	return NULL;
 }
 
-static PfoVerdict
-test_row(TupleTableSlot *row, void *argument)
+const PfoDemand *
+pfo_hinted_demand(const PfoScanHints *hints)
 {
-	const Hinted *hinted = argument;
-	IndexScanState *node = hinted->node;
+	return &hints->demand;
+}
+
+bool
+pfo_hints_pass(PfoScanHints *hints, TupleTableSlot *row)
+{
+	IndexScanState *node = hints->node;
 	ExprContext *context = node->ss.ps.ps_ExprContext;
 	TupleTableSlot *own = context->ecxt_scantuple;
-	PfoVerdict verdict = PFO_ROW_REJECT;
+	bool passes = false;
 
-	if (!row)
-		return verdict;
 	context->ecxt_scantuple = row;
-	if (!ExecQual(hinted->conditions, context))
-		InstrCountFiltered2(node, 1);
-	else if (!ExecQual(hinted->filter, context))
-		InstrCountFiltered1(node, 1);
+	if (!ExecQual(hints->conditions, context))
+		InstrCountFiltered2(node, hints->counts);
+	else if (!ExecQual(hints->filter, context))
+		InstrCountFiltered1(node, hints->counts);
 	else
-		verdict = PFO_ROW_KEEP;
+		passes = true;
 	ResetExprContext(context);
 	context->ecxt_scantuple = own;
-	return verdict;
+	return passes;
 }
 
-static void
-give_hints(IndexScanState *node)
+PfoDemand *
+pfo_hints_demand(IndexScanState *node)
 {
+	PfoScanHints *hints = pfo_hints_find(node->iss_OrderByKeys);
 	MemoryContext context = node->ss.ps.state->es_query_cxt;
-	MemoryContext caller = MemoryContextSwitchTo(context);
-	Hinted *hinted = palloc0(sizeof(Hinted));
+	MemoryContext caller;
 
-	hinted->hints = PFO_NO_HINTS;
-	hinted->hints.test = test_row;
-	hinted->hints.argument = hinted;
-	hinted->node = node;
-	choose_tests(hinted);
-	hinted->forget = (MemoryContextCallback){forget, hinted};
-	MemoryContextRegisterResetCallback(context, &hinted->forget);
-	dlist_push_head(&hinted_nodes, &hinted->link);
+	if (hints)
+		return &hints->demand;
+	caller = MemoryContextSwitchTo(context);
+	hints = palloc0(sizeof(PfoScanHints));
+	hints->node = node;
+
+	/* The planner lets a plain scan give an order only where no plan relies on it. */
+	hints->demand.may_stream = true;
+	hints->counts = node->ss.ps.instrument &&
+					pfo_may_see_counters(RelationGetRelid(node->ss.ss_currentRelation));
+	choose_tests(hints);
+	hints->forget = (MemoryContextCallback){forget, hints};
+	MemoryContextRegisterResetCallback(context, &hints->forget);
+	dlist_push_head(&all_hints, &hints->link);
 	MemoryContextSwitchTo(caller);
-}
-
-/* An early test pays only where the scan would otherwise read the row's vector. */
-static bool
-gains_by_test(const IndexScanState *node)
-{
-	return node->iss_RelationDesc &&
-		   node->iss_RelationDesc->rd_indam->amgettuple == own_get_tuple &&
-		   (node->iss_NumOrderByKeys > 0
-				? node->ss.ps.qual || node->iss_NumScanKeys > 0
-				: node->iss_NumScanKeys > 1 && node->iss_ScanKeys[0].sk_attno == 1);
-}
-
-static bool
-walk(PlanState *state, void *context)
-{
-	if (!state)
-		return false;
-	if (IsA(state, IndexScanState) && gains_by_test((IndexScanState *) state))
-		give_hints((IndexScanState *) state);
-	return planstate_tree_walker(state, walk, context);
-}
-
-static void
-start_executor(QueryDesc *query, int flags)
-{
-	if (next_hook)
-		next_hook(query, flags);
-	else
-		standard_ExecutorStart(query, flags);
-	walk(query->planstate, NULL);
-}
-
-void
-pfo_hints_install(amgettuple_function get_tuple)
-{
-	own_get_tuple = get_tuple;
-	next_hook = ExecutorStart_hook;
-	ExecutorStart_hook = start_executor;
+	return &hints->demand;
 }

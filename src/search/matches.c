@@ -12,7 +12,8 @@
 
 typedef struct Matcher
 {
-	const PfoSearch *search;
+	const PfoIndex *index;
+	const PfoEncoding *encoding;
 	PfoSnapshot *snapshot;
 	uint32 rows;
 	size_t words;
@@ -36,12 +37,11 @@ mark_key(const PfoColumn *column, uint64 key, uint64 *bits)
 static bool
 mark_column(const Matcher *matcher, const PfoFilter *filter, uint64 *bits)
 {
-	const PfoSearch *search = matcher->search;
 	PfoColumn column;
 	uint64 *nulls;
 	bool whole;
 
-	if (!pfo_column_open(search->index, search->encoding, matcher->snapshot,
+	if (!pfo_column_open(matcher->index, matcher->encoding, matcher->snapshot,
 						 filter->column, &column))
 		return false;
 	if (filter->kind == PFO_FILTER_RANGES)
@@ -96,51 +96,64 @@ mark(const Matcher *matcher, const PfoFilter *filter, uint64 *bits)
 	return true;
 }
 
-static bool
-keep_tids(const Matcher *matcher, uint64 *bits)
+static Matcher
+begin_matching(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *snapshot)
 {
-	const PfoSearch *search = matcher->search;
-	ItemPointerData tids[TIDS_AT_A_TIME];
+	uint32 rows = pfo_header_rows(snapshot->header);
 
-	for (uint32 first = 0, count; first < matcher->rows; first += count)
-	{
-		CHECK_FOR_INTERRUPTS();
-		count = Min(matcher->rows - first, TIDS_AT_A_TIME);
-		if (!pfo_snapshot_view(search->index, matcher->snapshot, PFO_ROWS_SECTION,
-							   first * sizeof(ItemPointerData),
-							   count * sizeof(ItemPointerData), tids))
-			return false;
-		for (uint32 start = 0; start < count; start += 64)
-		{
-			uint64 word = 0;
+	return (Matcher){index, encoding, snapshot, rows, pfo_bitmap_words(rows)};
+}
 
-			for (uint32 i = Min(count, start + 64); i-- > start;)
-				word = word << 1 | pfo_tid_set_has(search->tids, &tids[i]);
-			bits[(first + start) / 64] &= word;
-		}
-	}
+static PfoMatches
+count_ranked(const Matcher *matcher, uint64 *bits)
+{
+	uint32 ranked = matcher->snapshot->header->ranked;
+
+	return (PfoMatches){
+		bits,
+		pg_popcount((const char *) bits, (int) (ranked / 64 * sizeof(uint64))) +
+			pg_popcount64(bits[ranked / 64] & ((UINT64CONST(1) << ranked % 64) - 1))};
+}
+
+bool
+pfo_match_filter(const PfoIndex *index, const PfoEncoding *encoding,
+				 PfoSnapshot *snapshot, const PfoFilter *filter, PfoMatches *matches)
+{
+	Matcher matcher = begin_matching(index, encoding, snapshot);
+	uint64 *bits = palloc0((matcher.words + 1) * sizeof(uint64));
+
+	if (!mark(&matcher, filter, bits))
+		return false;
+	*matches = count_ranked(&matcher, bits);
 	return true;
 }
 
 bool
-pfo_find_matches(const PfoSearch *search, PfoSnapshot *snapshot, PfoMatches *matches)
+pfo_match_tids(const PfoIndex *index, PfoSnapshot *snapshot, const PfoTidSet *tids,
+			   PfoMatches *matches)
 {
-	uint32 rows = pfo_header_rows(snapshot->header);
-	uint32 ranked = snapshot->header->ranked;
-	Matcher matcher = {search, snapshot, rows, pfo_bitmap_words(rows)};
-	uint64 *bits;
+	Matcher matcher = begin_matching(index, NULL, snapshot);
+	uint64 *bits = palloc0((matcher.words + 1) * sizeof(uint64));
+	ItemPointerData scratch[TIDS_AT_A_TIME];
 
-	*matches = (PfoMatches){NULL, ranked};
-	if (!pfo_search_is_filtered(search))
-		return true;
-	bits = matches->bits = palloc0((matcher.words + 1) * sizeof(uint64));
-	if (!search->filter)
-		set_all(&matcher, bits);
-	if ((search->filter && !mark(&matcher, search->filter, bits)) ||
-		(search->tids && !keep_tids(&matcher, bits)))
-		return false;
-	matches->ranked =
-		pg_popcount((const char *) bits, (int) (ranked / 64 * sizeof(uint64))) +
-		pg_popcount64(bits[ranked / 64] & ((UINT64CONST(1) << ranked % 64) - 1));
+	for (uint32 first = 0, count; first < matcher.rows; first += count)
+	{
+		CHECK_FOR_INTERRUPTS();
+		count = Min(matcher.rows - first, TIDS_AT_A_TIME);
+		if (!pfo_snapshot_view(index, snapshot, PFO_ROWS_SECTION,
+							   first * sizeof(ItemPointerData),
+							   count * sizeof(ItemPointerData), scratch))
+			return false;
+		for (uint32 start = 0; start < count; start += 64)
+		{
+			size_t at = (first + start) / 64;
+			uint64 word = 0;
+
+			for (uint32 i = Min(count, start + 64); i-- > start;)
+				word = word << 1 | pfo_tid_set_has(tids, &scratch[i]);
+			bits[at] = matches->bits ? word & matches->bits[at] : word;
+		}
+	}
+	*matches = count_ranked(&matcher, bits);
 	return true;
 }

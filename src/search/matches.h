@@ -5,7 +5,7 @@
 #ifndef PFO_SEARCH_MATCHES_H
 #define PFO_SEARCH_MATCHES_H
 
-#include "search/search.h"
+#include "search/tid_set.h"
 #include "snapshots/columns.h"
 
 typedef struct PfoMatches
@@ -14,9 +14,14 @@ typedef struct PfoMatches
 	uint32 ranked; /* how many of the ranked rows match */
 } PfoMatches;
 
-/* False if the pages have been reused. */
-extern bool pfo_find_matches(const PfoSearch *search, PfoSnapshot *snapshot,
+/* Both make a new bitmap, and return false if the pages have been reused. */
+extern bool pfo_match_filter(const PfoIndex *index, const PfoEncoding *encoding,
+							 PfoSnapshot *snapshot, const PfoFilter *filter,
 							 PfoMatches *matches);
+
+/* This one leaves those of the matches that are among the TIDs. */
+extern bool pfo_match_tids(const PfoIndex *index, PfoSnapshot *snapshot,
+						   const PfoTidSet *tids, PfoMatches *matches);
 
 static inline bool
 pfo_matches_row(const PfoMatches *matches, uint32 row)

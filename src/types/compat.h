@@ -72,10 +72,12 @@
 #if PG_VERSION_NUM >= 170000
 #define pfo_restrict_search_path() RestrictSearchPath()
 #define pfo_holds_lock(tag, mode) LockHeldByMe(tag, mode, false)
+#define pfo_estimate_array_length(array) estimate_array_length(NULL, array)
 #else
 /* Before 17 an index expression may rely on the search path. */
 #define pfo_restrict_search_path() ((void) 0)
 #define pfo_holds_lock(tag, mode) LockHeldByMe(tag, mode)
+#define pfo_estimate_array_length(array) estimate_array_length(array)
 #endif
 
 /* Before 17, old_snapshot_threshold lets rows be removed that an old snapshot sees. */
@@ -121,6 +123,9 @@
 #define pfo_enable_path_like(path, other) ((void) 0)
 #define pfo_count_search(scan) ((void) 0)
 #endif
+
+/* Before 17 there are no read streams. */
+#define PFO_HAS_READ_STREAMS (PG_VERSION_NUM >= 170000)
 
 /* pfo_bitmap_next() sets its last three arguments. A lossy page has a count below 0. */
 #if PG_VERSION_NUM >= 180000

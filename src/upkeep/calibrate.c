@@ -9,8 +9,8 @@
 
 #include "utils/memutils.h"
 
-#include "search/difficulty.h"
-#include "search/snapshot_search.h"
+#include "search/sources/snapshot.h"
+#include "search/stop.h"
 #include "upkeep/calibrate.h"
 
 /* The share of neighbours to reach. Bounds and sampling each cost a little of it. */
@@ -63,8 +63,7 @@
 
 typedef struct Member
 {
-	PfoListed listed;
-	PfoSnapshot *snapshot;
+	PfoViewed viewed;
 	bool peer;
 } Member;
 
@@ -90,18 +89,19 @@ typedef struct Trial
 
 /* Visits in small steps, so that each entry is tagged with the probes that found it. */
 static void
-visit_in_steps(PfoSearch *search, double probes, double most)
+visit_in_steps(PfoCursor *cursor, double probes, double most)
 {
-	while (search->probes < probes)
+	while (cursor->probes < probes)
 	{
 		pfo_poll();
-		search->probes = Max(search->probes * 1.12, 1);
-		search->tag = (uint32) Min(ceil(search->probes * TAGS_PER_PROBE), PG_UINT32_MAX);
-		pfo_search_deepen(search, PFO_FIRST_DEPTH);
+		cursor->probes = Max(cursor->probes * 1.12, 1);
+		cursor->tag = (uint32) Min(ceil(cursor->probes * TAGS_PER_PROBE), PG_UINT32_MAX);
+		pfo_cursor_deepen(cursor, PFO_FIRST_DEPTH);
 
 		/* Buckets that tie with the best come at once. Look as far beyond them too. */
-		if (search->probes == 1 && search->bucket_queue)
-			probes = Max(probes, Min(HEADROOM * (double) search->counters.buckets, most));
+		if (cursor->probes == 1 && cursor->ivf)
+			probes =
+				Max(probes, Min(HEADROOM * (double) cursor->counters->buckets, most));
 	}
 }
 
@@ -117,7 +117,8 @@ drop_lost_peers(Trial *trial)
 		Member *member = lfirst(cell);
 		PfoListed now;
 
-		if (member->peer && !pfo_list_look_up(trial->index, member->listed.id, &now))
+		if (member->peer &&
+			!pfo_list_look_up(trial->index, member->viewed.listed.id, &now))
 			trial->members = foreach_delete_current(trial->members, cell);
 	}
 	if (list_length(trial->members) == before)
@@ -125,51 +126,56 @@ drop_lost_peers(Trial *trial)
 }
 
 static void
-begin_query(const Trial *trial, const PfoEntry *sample, PfoSearch *search)
+begin_query(const Trial *trial, const PfoEntry *sample, PfoCursor *cursor)
 {
+	static const PfoSearchRequest request = {.radius = INFINITY,
+											 .nan_key = INFINITY,
+											 .null_key = INFINITY,
+											 .stop_rule = PFO_STOP_AT_PROBES};
 	ListCell *cell;
 
-	*search = (PfoSearch){.index = trial->index,
+	*cursor = (PfoCursor){.request = &request,
+						  .index = trial->index,
+						  .counters = palloc0(sizeof(PfoCounters)),
 						  .encoding = trial->encoding,
-						  .calibrating = true,
+						  .cutoff = INFINITY,
+						  .ranks = true,
 						  .code_deviations = 2.5};
-	trial->encoding->family->query_like(trial->encoding, sample, &search->query);
+	trial->encoding->family->query_like(trial->encoding, sample, &cursor->query);
 	foreach (cell, trial->members)
-	{
-		Member *member = lfirst(cell);
-
-		pfo_search_snapshot(search, member->snapshot, &member->listed);
-	}
+		pfo_add_snapshot(cursor, &((Member *) lfirst(cell))->viewed);
+	pfo_release_page(&cursor->held);
 }
 
 static void
 try_query(Trial *trial, const PfoEntry *sample, double probes)
 {
 	MemoryContext caller = MemoryContextSwitchTo(trial->context);
-	PfoSearch search;
+	PfoCursor cursor;
 	uint32 before = trial->count;
 	bool easy = true;
-	PfoCandidate candidate;
+	PfoCandidate *nearest = palloc((trial->to + 1) * sizeof(PfoCandidate));
+	int count;
 
-	begin_query(trial, sample, &search);
-	visit_in_steps(&search, probes, trial->most_probes);
-	for (int rank = 0;
-		 rank < trial->to && pfo_search_next(&search, INFINITY, &candidate);)
+	begin_query(trial, sample, &cursor);
+	visit_in_steps(&cursor, probes, trial->most_probes);
+	count = pfo_cursor_take(&cursor, INFINITY, trial->to + 1, nearest);
+	for (int i = 0, rank = 0; i < count && rank < trial->to; i++)
 	{
-		if (memcmp(&candidate.tid, &sample->tid, sizeof(ItemPointerData)) == 0)
+		if (memcmp(&nearest[i].tid, &sample->tid, sizeof(ItemPointerData)) == 0)
 			continue;
 		if (rank++ >= trial->from)
-			trial->found[trial->count++] = candidate.tag;
-		easy &= candidate.tag == 0;
+			trial->found[trial->count++] = nearest[i].tag;
+		easy &= nearest[i].tag == 0;
 	}
-	if (search.stale)
+	if (cursor.stale)
 		drop_lost_peers(trial);
 
 	/* A query that needs no probes, as among duplicates, says nothing about the rest. */
-	if (easy || search.stale)
+	if (easy || cursor.stale)
 		trial->count = before;
-	trial->work += search.counters.sketches + search.counters.bloom_skips +
-				   search.counters.entries / 32;
+	trial->work += cursor.counters->sketches + cursor.counters->bloom_skips +
+				   cursor.counters->entries / 32;
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(trial->context);
 }
@@ -242,14 +248,14 @@ measure_clearance(const Trial *trial, uint32 queries, double probes)
 	for (uint32 i = 0; i < Min(queries, CLEARANCE_QUERIES); i++)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(trial->context);
-		PfoSearch search;
+		PfoCursor cursor;
 		double clearance;
 
 		pfo_poll();
-		begin_query(trial, trial->samples[i], &search);
-		search.probes = probes;
-		pfo_search_deepen(&search, PFO_FIRST_DEPTH);
-		clearance = search.stale ? INFINITY : pfo_fitted_clearance(&search);
+		begin_query(trial, trial->samples[i], &cursor);
+		cursor.probes = probes;
+		pfo_cursor_deepen(&cursor, PFO_FIRST_DEPTH);
+		clearance = cursor.stale ? INFINITY : pfo_ivf_clearance(&cursor);
 		MemoryContextSwitchTo(caller);
 		MemoryContextReset(trial->context);
 		if (clearance < FLT_MAX)
@@ -311,18 +317,20 @@ add_members(Trial *trial, PfoList list, bool peers, double bytes_per_page)
 		Member *member = palloc(sizeof(Member));
 
 		pfo_poll();
-		*member = (Member){list.snapshots[i],
-						   pfo_snapshot_open(trial->index, &list.snapshots[i]), peers};
-		if (!member->snapshot)
+		*member = (Member){
+			{list.snapshots[i], pfo_snapshot_open(trial->index, &list.snapshots[i])},
+			peers};
+		if (!member->viewed.snapshot)
 			continue;
 		if (!peers)
-			memset(member->snapshot->stream->verified, 0xff,
-				   member->snapshot->stream->pages / 8 + 1);
-		pfo_snapshot_keep_directory(member->snapshot,
-									(size_t) (bytes_per_page * member->listed.pages));
+			memset(member->viewed.snapshot->stream->verified, 0xff,
+				   member->viewed.snapshot->stream->pages / 8 + 1);
+		pfo_snapshot_keep_directory(
+			member->viewed.snapshot,
+			(size_t) (bytes_per_page * member->viewed.listed.pages));
 		trial->members = lappend(trial->members, member);
-		trial->buckets += member->snapshot->header->buckets;
-		entries += member->snapshot->header->ranked;
+		trial->buckets += member->viewed.snapshot->header->buckets;
+		entries += member->viewed.snapshot->header->ranked;
 	}
 	return entries;
 }

@@ -137,11 +137,12 @@ def growth(cluster, query, setup="SELECT"):
     with cluster.connect() as conn:
         conn.execute(f"LOAD 'pfo'; {setup}")
         if query.count("<~>") > 1:
-            # Nothing less makes the planner give the index two distances.
+            # Nothing less makes the planner take the index for two distances.
             conn.execute("SET seq_page_cost = 1e40; SET enable_incremental_sort = off")
+            conn.execute("SET max_parallel_workers_per_gather = 0")
         before = kilobytes(conn.info.backend_pid, "VmSize")
         result = value(conn, query)
-        assert last_scan(conn).heap_reads >= result
+        assert last_scan(conn).heap_reads >= result, plan(conn, query)
         return result, (kilobytes(conn.info.backend_pid, "VmPeak") - before) / 1024
 
 

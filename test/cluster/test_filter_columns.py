@@ -59,7 +59,9 @@ def test_parameters_outer_rows_and_policies(db):
 
     def served(query):
         found = column(db, query)
-        assert last_scan(db).filtered == 0 < last_scan(db).skipped_entries
+        with db.transaction(force_rollback=True):
+            db.execute("RESET ROLE")
+            assert last_scan(db).filtered == 0 < last_scan(db).skipped_entries
         return found
 
     db.execute(f"""SET plan_cache_mode = force_generic_plan;

@@ -180,9 +180,10 @@ def test_a_short_answer_is_sorted_and_its_pages_add_up(db, table, where):
         query = f"SELECT {d}, id FROM {table} WHERE {where.format(d=d)} ORDER BY 1"
         assert "Custom Scan" in plan(db, f"{query} LIMIT 100")
         whole = db.execute(f"{query} LIMIT 160").fetchall()
-        late += value(db, "SELECT late_rows FROM pfo_last_scan()")
         assert ascending(whole) and 0 < len(whole) < 160
-        parts = [db.execute(f"{query} LIMIT 16 OFFSET {n}").fetchall() for n in range(0, 160, 16)]
+        parts = [db.execute(f"{query} LIMIT 8 OFFSET {n}").fetchall() for n in range(0, 160, 8)]
         assert all(map(ascending, parts))
-        assert sorted(row for part in parts for row in part) == whole
+        joined = [row for part in parts for row in part]
+        assert sorted(joined) == whole
+        late += joined != whole
     assert late > 0

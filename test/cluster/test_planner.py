@@ -55,12 +55,15 @@ def test_prepared_statement_keeps_the_index(db, items):
     assert USED in plan(db, run)
 
 
-def test_generic_limit_and_cursor_keep_the_index(db, items):
+def test_generic_limit_and_streaming_cursor_keep_the_index(db, items):
     """Both are planned for a tenth of the rows."""
     db.execute("SET plan_cache_mode = force_generic_plan")
     db.execute(f"PREPARE near(int) AS SELECT id FROM items ORDER BY {NEAR} LIMIT $1")
     assert USED in plan(db, "EXECUTE near(10)")
-    assert USED in plan(db, f"DECLARE pages CURSOR FOR SELECT id FROM items ORDER BY {NEAR}")
+    cursor = f"DECLARE pages CURSOR FOR SELECT id FROM items ORDER BY {NEAR}"
+    assert USED not in plan(db, cursor)
+    db.execute("SET pfo.late_rows = now")
+    assert USED in plan(db, cursor)
 
 
 def test_query_from_a_subquery(db, items):

@@ -480,7 +480,7 @@ TEST_EACH_LEVEL(code_bounds)
 	}
 }
 
-TEST_EACH_LEVEL(least_finds_the_first)
+TEST_EACH_LEVEL(least_value)
 {
 	for (int n = PFO_BLOCK; n <= 10 * PFO_BLOCK; n += PFO_BLOCK)
 	{
@@ -488,14 +488,40 @@ TEST_EACH_LEVEL(least_finds_the_first)
 
 		for (int i = 0; i < n; i++)
 			values[i] = INFINITY;
-		CHECK_EQUAL(pfo_kernels->least(values, n), 0);
+		CHECK(pfo_kernels->least(values, n) == INFINITY);
 		for (int place = 0; place < n; place++)
 		{
 			for (int i = 0; i < n; i++)
 				values[i] = i % 5 ? random_normal() : INFINITY;
 			values[place] = values[random_between(place, n - 1)] =
 				place % 2 ? -9 : -INFINITY;
-			CHECK_EQUAL(pfo_kernels->least(values, n), place);
+			CHECK(pfo_kernels->least(values, n) == values[place]);
+		}
+	}
+}
+
+TEST_EACH_LEVEL(places_below_a_limit)
+{
+	for (int n = PFO_BLOCK; n <= 256; n += PFO_BLOCK)
+	{
+		double *values = ARRAY(double, n);
+		uint8_t *places = ARRAY(uint8_t, n);
+
+		for (int i = 0; i < n; i++)
+			values[i] = i % 5 ? random_normal() : INFINITY;
+		for (int at = 0; at < n; at++)
+		{
+			int count = pfo_kernels->below(values, n, values[at], places);
+			int seen = 0;
+
+			for (int i = 0; i < n; i++)
+				if (values[i] < values[at])
+				{
+					CHECK(seen < count);
+					CHECK_EQUAL(places[seen], i);
+					seen++;
+				}
+			CHECK_EQUAL(count, seen);
 		}
 	}
 }

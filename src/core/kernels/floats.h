@@ -26,9 +26,6 @@
 #define DOUBLES (FLOATS / 2)
 #define EXACT_VECTORS (PFO_EXACT_LANES / DOUBLES)
 
-/* What comparing two Doubles gives: all bits set where it holds. */
-typedef int64_t Marks __attribute__((vector_size(sizeof(Doubles))));
-
 /* Row i has +1 where bit i of the column's number is set. */
 static const float bit_signs[4][16] = {
 	{-1, 1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1, -1, 1},
@@ -311,34 +308,38 @@ code_bounds(const uint32_t *sums, const float *factor, const float *offset, int 
 	}
 }
 
-/* With no branch on the values: where the least lies cannot be predicted. */
-KERNEL int
+KERNEL double
 least(const double *values, int n)
 {
-	Doubles lowest = all_doubles(INFINITY);
-	Doubles starts = all_doubles(0); /* of the block where each lane had its least */
-	Doubles start = starts;
-	Doubles overall;
-	uint32_t found = 0;
-	int first;
+	Doubles even = all_doubles(INFINITY);
+	Doubles odd = even;
 
-	for (int i = 0; i < n; i += PFO_BLOCK, start += PFO_BLOCK)
+	for (int i = 0; i < n; i += 2 * DOUBLES)
 	{
-		Doubles low = load_doubles(&values[i]);
-
-		PFO_UNROLL
-		for (int j = DOUBLES; j < PFO_BLOCK; j += DOUBLES)
-			low = min_doubles(load_doubles(&values[i + j]), low);
-		starts = max_doubles(starts, (Doubles) ((low < lowest) & (Marks) start));
-		lowest = min_doubles(low, lowest);
+		even = min_doubles(load_doubles(&values[i]), even);
+		odd = min_doubles(load_doubles(&values[i + DOUBLES]), odd);
 	}
-	overall = least_in_all_lanes(lowest);
-	starts += (Doubles) ((lowest > overall) & (Marks) start);
-	first = (int) least_in_all_lanes(starts)[0];
-	PFO_UNROLL
-	for (int j = 0; j < PFO_BLOCK; j += DOUBLES)
-		found |= at_most(load_doubles(&values[first + j]), overall) << j;
-	return first + __builtin_ctz(found | 1U << (PFO_BLOCK - 1));
+	return least_in_all_lanes(min_doubles(even, odd))[0];
+}
+
+/* Few values pass, and which ones cannot be predicted, so it branches once for 64. */
+KERNEL int
+below(const double *values, int n, double limit, uint8_t *places)
+{
+	Doubles limits = all_doubles(limit);
+	int count = 0;
+
+	for (int start = 0; start < n; start += 64)
+	{
+		int width = n - start < 64 ? n - start : 64;
+		uint64_t failed = width < 64 ? UINT64_MAX << width : 0;
+
+		for (int i = 0; i < width; i += DOUBLES)
+			failed |= (uint64_t) at_most(limits, load_doubles(&values[start + i])) << i;
+		for (uint64_t passed = ~failed; passed != 0; passed &= passed - 1)
+			places[count++] = (uint8_t) (start + __builtin_ctzll(passed));
+	}
+	return count;
 }
 
 #endif

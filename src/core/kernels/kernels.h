@@ -125,8 +125,11 @@ typedef struct PfoKernels
 	/* n is a multiple of PFO_BLOCK. */
 	void (*code_bounds)(const uint32_t *sums, const float *factor, const float *offset,
 						int n, const PfoBoundTerms *terms, double *bounds);
-	/* The first place of the least value. n is a multiple of PFO_BLOCK; no NaNs. */
-	int (*least)(const double *values, int n);
+	/* The least value. n is a multiple of PFO_BLOCK; no NaNs. */
+	double (*least)(const double *values, int n);
+	/* Lists the places of the values below the limit, and counts them. n is at most 256.
+	 */
+	int (*below)(const double *values, int n, double limit, uint8_t *places);
 
 	/*
 	 * For each of consecutive rows of 64-bit words, the bits that are set in both it and

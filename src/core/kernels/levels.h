@@ -32,7 +32,8 @@ extern const PfoKernels pfo_kernels_avx512;
 		.round_int16 = round_int16, .round_int8 = round_int8, .dots_int8 = dots_int8,    \
 		.code_residual = code_residual, .code_tables = code_tables,                      \
 		.code_scan = code_scan, .code_bounds = code_bounds, .least = least,              \
-		.count_bits = count_bits, .exact_l1 = exact_l1, .sketch_l1 = sketch_l1           \
+		.below = below, .count_bits = count_bits, .exact_l1 = exact_l1,                  \
+		.sketch_l1 = sketch_l1                                                           \
 	}
 
 /* Compiled into its caller, and so for the caller's instruction set. */

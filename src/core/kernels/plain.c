@@ -357,15 +357,25 @@ code_bounds(const uint32_t *sums, const float *factor, const float *offset, int 
 	}
 }
 
-static int
+static double
 least(const double *values, int n)
 {
-	int place = 0;
+	double lowest = INFINITY;
 
-	for (int i = 1; i < n; i++)
-		if (values[i] < values[place])
-			place = i;
-	return place;
+	for (int i = 0; i < n; i++)
+		lowest = values[i] < lowest ? values[i] : lowest;
+	return lowest;
+}
+
+static int
+below(const double *values, int n, double limit, uint8_t *places)
+{
+	int count = 0;
+
+	for (int i = 0; i < n; i++)
+		if (values[i] < limit)
+			places[count++] = (uint8_t) i;
+	return count;
 }
 
 static float

@@ -30,7 +30,7 @@ step reuse
 step release { DO $$ BEGIN PERFORM pg_advisory_unlock_all(); END $$; }
 
 session reader
-setup { SET enable_seqscan = off; }
+setup { SET enable_seqscan = off; SET enable_sort = off; }
 step at_cut { SET pfo.test_points = 'scan-cut=pause'; }
 step at_first_row { SET pfo.test_points = 'scan-fetch=pause@1'; }
 step half_way { SET pfo.test_points = 'scan-fetch=pause@1000'; }

@@ -1,0 +1,32 @@
+/*
+ * "Custom Scan (pfo page)" turns rows that come only nearly in order into sorted pages.
+ *
+ * A search puts a page in order by itself only if the LIMIT takes its very rows. This
+ * node stands above it wherever something else has a say: a join, partitions, a further
+ * sort key, a clause that must wait for a row's turn, or a lock.
+ */
+#ifndef PFO_PLAN_NODE_PAGE_NODE_H
+#define PFO_PLAN_NODE_PAGE_NODE_H
+
+#include "nodes/extensible.h"
+
+#include "rank/paging.h"
+
+#define PFO_PAGE_NODE_NAME "pfo page"
+
+/*
+ * Its plan has one child. Its private list has a Sort of that, with no child itself, and
+ * whether a LIMIT takes its rows. If none does, they are all one page.
+ */
+extern const CustomScanMethods pfo_page_node_methods;
+
+/* What the plan above wants of such a node. NULL for any other kind of node. */
+extern PfoDemand *pfo_page_node_demand(PlanState *state);
+
+extern bool pfo_page_node_wants_limit(PlanState *state);
+
+/* Tells the node of the searches that feed it: those of pfo's own node, and all demands.
+ */
+extern void pfo_page_node_feed(PlanState *state, List *nodes, List *demands);
+
+#endif

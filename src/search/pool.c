@@ -1,0 +1,124 @@
+/*
+ * Keeping bounds, choosing a cut from a sample of them, and taking those below it.
+ */
+#include "postgres.h"
+
+#include "core/assert.h"
+#include "core/codes.h"
+#include "search/pool.h"
+
+/* In bytes. Chunks double, so that hundreds of small searches can run side by side. */
+#define FIRST_CHUNK 1024
+#define LARGEST_CHUNK 65536
+#define ALIGNMENT 64
+
+/*
+ * A cut is the bound at about this rank in a sample, or at up to twice this rank. The
+ * number of bounds below it is then right to within a quarter, its relative deviation.
+ */
+#define SAMPLE_RANK 16
+
+double *
+pfo_pool_next_bounds(PfoPool *pool, int members)
+{
+	PFO_ASSERT(members > 0 && members <= PFO_POOL_BATCH);
+	while (pool->left < pfo_batch_room(members))
+	{
+		pool->chunk = Min(Max(2 * pool->chunk, FIRST_CHUNK), LARGEST_CHUNK);
+		pool->left = (pool->chunk - ALIGNMENT) / (int) sizeof(double);
+		pool->free = pfo_alloc_aligned(pool->chunk - ALIGNMENT);
+	}
+	return pool->free;
+}
+
+const PfoBatch *
+pfo_pool_add(PfoPool *pool, void *source, uint32 first, int members, uint32 tag)
+{
+	PfoBatch batch = {0, pool->free, source, first, tag, pfo_batch_room(members)};
+
+	PFO_ASSERT(batch.room <= pool->left);
+	for (int i = members; i < batch.room; i++)
+		batch.bounds[i] = INFINITY;
+	batch.least = pfo_kernels->least(batch.bounds, batch.room);
+	pool->free += batch.room;
+	pool->left -= batch.room;
+	if (pool->count == pool->room)
+	{
+		pool->room = Max(4 * pool->room, 3);
+		pool->batches = pool->batches
+							? repalloc(pool->batches, pool->room * sizeof(PfoBatch))
+							: palloc(pool->room * sizeof(PfoBatch));
+	}
+	pool->least = Min(pfo_pool_least(pool), batch.least);
+	pool->batches[pool->count] = batch;
+	return &pool->batches[pool->count++];
+}
+
+double
+pfo_pool_cut(const PfoPool *pool, size_t wanted, double limit)
+{
+	int stride = (int) Min(Max(wanted / SAMPLE_RANK, 1), PG_INT32_MAX / 2);
+	int last = (int) Min(Max(wanted / stride, 1), 2 * SAMPLE_RANK) - 1;
+	double best[2 * SAMPLE_RANK];
+	int next = stride / 2;
+
+	for (int i = 0; i <= last; i++)
+		best[i] = limit;
+	for (const PfoBatch *batch = pool->batches; batch < pool->batches + pool->count;
+		 batch++)
+	{
+		uint8 places[PFO_POOL_BATCH];
+		int count;
+
+		if (!(batch->least < best[last]))
+			continue;
+
+		/* Of the bounds that could still count, every so many are in the sample. */
+		count = pfo_kernels->below(batch->bounds, batch->room, best[last], places);
+		for (; next < count; next += stride)
+		{
+			double bound = batch->bounds[places[next]];
+			int place = last;
+
+			if (!(bound < best[last]))
+				continue;
+			for (; place > 0 && best[place - 1] > bound; place--)
+				best[place] = best[place - 1];
+			best[place] = bound;
+		}
+		next -= count;
+	}
+	return Min(nextafter(best[last], INFINITY), limit);
+}
+
+void
+pfo_pool_take(PfoPool *pool, double cut, PfoPoolReceiver receiver, void *argument)
+{
+	PfoHeapItem items[2 * PFO_POOL_BATCH];
+	int held = 0;
+
+	pool->least = INFINITY;
+	for (PfoBatch *batch = pool->batches; batch < pool->batches + pool->count; batch++)
+	{
+		if (batch->least < cut)
+		{
+			uint8 places[PFO_POOL_BATCH];
+			int count = pfo_kernels->below(batch->bounds, batch->room, cut, places);
+
+			for (int i = 0; i < count; i++)
+				items[held++] = (PfoHeapItem){batch->bounds[places[i]], batch->source,
+											  batch->first + places[i], batch->tag};
+			for (int i = 0; i < count; i++)
+				batch->bounds[places[i]] = INFINITY;
+			batch->least = pfo_kernels->least(batch->bounds, batch->room);
+		}
+		pool->least = Min(pool->least, batch->least);
+		if (held >= PFO_POOL_BATCH)
+		{
+			receiver(items, held, argument);
+			held = 0;
+		}
+	}
+	if (held > 0)
+		receiver(items, held, argument);
+}

@@ -1,0 +1,362 @@
+/*
+ * The inner loop of a search: scoring a bucket's codes where they lie in their page.
+ */
+#include "postgres.h"
+
+#include "port/pg_bitutils.h"
+
+#include "search/sources/ivf_reader.h"
+
+/* The order of buckets need not be exact, so their bounds can be tight. */
+#define DIRECTORY_DEVIATIONS 0.2
+
+/* Up to this many matches in a bucket, their sketches cost less than its codes. */
+#define SKETCHES_FOR_CODES 4
+
+#define WARM_AHEAD 8
+#define MATCHES_PER_POLL 256
+
+static double
+refine_entry(PfoCursor *cursor, PfoSource *source, uint32 row)
+{
+	PfoSnapshotSource *base = (PfoSnapshotSource *) source;
+	size_t size = cursor->encoding->sketch_size;
+	const void *sketch =
+		pfo_source_read(cursor, base, PFO_ITEMS_SECTION(0), row * size, size);
+
+	return sketch ? pfo_source_estimate(cursor, base, sketch, row * size, size)
+				  : INFINITY;
+}
+
+static void
+warm_sketch(const PfoCursor *cursor, const PfoSource *source, uint32 row)
+{
+	size_t size = cursor->encoding->sketch_size;
+
+	pfo_snapshot_warm(((const PfoSnapshotSource *) source)->snapshot,
+					  PFO_ITEMS_SECTION(0), row * size, size);
+}
+
+static const PfoSourceOps reader_ops = {.refine = refine_entry,
+										.locate = pfo_snapshot_locate,
+										.warm_sketch = warm_sketch,
+										.warm_tid = pfo_snapshot_warm_tid};
+
+PfoIvfReader *
+pfo_ivf_reader(PfoCursor *cursor, PfoViewed *viewed)
+{
+	PfoIvfReader *reader =
+		pfo_snapshot_source(cursor, viewed, &reader_ops, sizeof(PfoIvfReader));
+
+	if (viewed->snapshot->header->top_level == 0 || cursor->encoding->codec.padded == 0)
+		pfo_snapshot_corrupt(cursor->index, viewed->snapshot, 0, 0,
+							 "The directory has no root.");
+	reader->base.matched = !pfo_request_is_filtered(cursor->request);
+	return reader;
+}
+
+bool
+pfo_rank_node(PfoCursor *cursor, PfoIvfReader *reader, int level, uint32 number,
+			  PfoRankedNode *ranked)
+{
+	const PfoCodec *codec = &cursor->encoding->codec;
+	const PfoSnapshot *snapshot = reader->base.snapshot;
+	size_t size = pfo_node_size(codec);
+	const PfoNode *node = pfo_source_read(cursor, &reader->base, PFO_ITEMS_SECTION(level),
+										  number * size, size);
+
+	if (!node)
+		return false;
+	if (!pfo_node_valid(codec, node) ||
+		(level == 1 && (uint64) node->first + node->count > snapshot->header->ranked))
+		pfo_snapshot_corrupt(cursor->index, snapshot, PFO_ITEMS_SECTION(level),
+							 number * size, "A node is malformed.");
+	*ranked = (PfoRankedNode){
+		reader, *node, pfo_node_mean(node)->frame,
+		pfo_query_key_of(&cursor->query.dense, pfo_node_mean(node), PFO_MEAN_BITS)};
+	return true;
+}
+
+static void
+mask_matches(const PfoMatches *matches, PfoOpening *opening)
+{
+	const PfoNode *bucket = &opening->ranked->node;
+
+	for (uint32 done = 0; done < bucket->count; done += 64)
+	{
+		uint32 row = bucket->first + done;
+		uint64 word = matches->bits[row / 64] >> row % 64;
+
+		if (row % 64 != 0)
+			word |= matches->bits[row / 64 + 1] << (64 - row % 64);
+		opening->mask[done / 64] =
+			word & PG_UINT64_MAX >> (64 - Min(bucket->count - done, 64));
+	}
+}
+
+static void
+mask_live_nodes(PfoCursor *cursor, PfoOpening *opening)
+{
+	PfoSnapshotSource *base = &opening->ranked->reader->base;
+	const PfoSnapshotHeader *header = base->snapshot->header;
+	const PfoNode *node = &opening->ranked->node;
+	const uint32 *spans = pfo_source_read(
+		cursor, base, PFO_SPANS_SECTION,
+		pfo_fitted_spans_at(&cursor->encoding->codec, header, opening->level) +
+			node->first * sizeof(uint32),
+		(node->count + 1) * sizeof(uint32));
+
+	for (uint32 i = 0; spans && i < node->count; i++)
+	{
+		uint32 end = Min(spans[i + 1], header->ranked);
+
+		opening->mask[i / 64] |=
+			(uint64) (pfo_next_match(&base->matches, spans[i], end) < end) << i % 64;
+	}
+}
+
+PfoOpening
+pfo_opening(PfoCursor *cursor, int level, const PfoRankedNode *ranked)
+{
+	const PfoSnapshotSource *base = &ranked->reader->base;
+	PfoOpening opening = {ranked, level, (int) ranked->node.count};
+
+	/* A snapshot of format 1 has no spans, to tell which rows lie under a node. */
+	if (!base->matches.bits || (level > 0 && base->snapshot->header->version == 1))
+		return opening;
+	if (level == 0)
+		mask_matches(&base->matches, &opening);
+	else
+		mask_live_nodes(cursor, &opening);
+	opening.live = 0;
+	for (size_t i = 0; i < lengthof(opening.mask); i++)
+		opening.live += pg_popcount64(opening.mask[i]);
+	if (level == 1)
+		cursor->counters->excluded_buckets += ranked->node.count - opening.live;
+	return opening;
+}
+
+static bool
+is_masked(const PfoOpening *opening)
+{
+	return opening->live < (int) opening->ranked->node.count;
+}
+
+/* The first live member from a place on, in a masked opening. PFO_BATCH_MAX if none. */
+static int
+next_live(const PfoOpening *opening, int place)
+{
+	for (; place < PFO_BATCH_MAX; place = (place | 63) + 1)
+		if (opening->mask[place / 64] >> place % 64 != 0)
+			return place +
+				   pg_rightmost_one_pos64(opening->mask[place / 64] >> place % 64);
+	return PFO_BATCH_MAX;
+}
+
+static bool
+has_few_matches(const PfoOpening *opening)
+{
+	return opening->level == 0 && opening->live <= SKETCHES_FOR_CODES &&
+		   is_masked(opening);
+}
+
+/* What opening a node reads, unless it has few matches: its codes, or else its sketches.
+ */
+typedef struct Extent
+{
+	int section;
+	uint64 offset;
+	size_t size;
+} Extent;
+
+static Extent
+sketches_of(const PfoCursor *cursor, const PfoNode *bucket)
+{
+	size_t size = cursor->encoding->sketch_size;
+
+	return (Extent){PFO_ITEMS_SECTION(0), bucket->first * size, bucket->count * size};
+}
+
+static Extent
+extent_of(const PfoCursor *cursor, const PfoOpening *opening)
+{
+	const PfoNode *node = &opening->ranked->node;
+
+	if (opening->level == 0 && pfo_goes_without_codes(cursor->encoding))
+		return sketches_of(cursor, node);
+	return (Extent){PFO_CODES_SECTION(opening->level), node->codes,
+					pfo_batch_size(cursor->encoding->codec.padded,
+								   pfo_batch_room((int) node->count))};
+}
+
+/*
+ * Warms one of so many equal parts of a node. All at once would stall the CPU until most
+ * had arrived, whereas a part between each two blocks arrives while those are scored.
+ */
+static void
+warm_part(const PfoCursor *cursor, const PfoOpening *opening, size_t part, size_t parts)
+{
+	const PfoSnapshotSource *base = opening ? &opening->ranked->reader->base : NULL;
+
+	if (base && !has_few_matches(opening))
+	{
+		Extent extent = extent_of(cursor, opening);
+		size_t size = extent.size / parts;
+
+		pfo_snapshot_warm(base->snapshot, extent.section, extent.offset + part * size,
+						  size);
+	}
+	else if (base && part == 0)
+		for (int i = next_live(opening, 0); i < PFO_BATCH_MAX;
+			 i = next_live(opening, i + 1))
+			warm_sketch(cursor, &base->source, opening->ranked->node.first + i);
+}
+
+void
+pfo_opening_warm(const PfoCursor *cursor, const PfoOpening *opening)
+{
+	warm_part(cursor, opening, 0, 1);
+}
+
+void
+pfo_bucket_prefetch(const PfoCursor *cursor, const PfoOpening *opening, bool sketches)
+{
+	const PfoSnapshot *snapshot = opening->ranked->reader->base.snapshot;
+	const PfoNode *bucket = &opening->ranked->node;
+	Extent extents[] = {has_few_matches(opening) ? sketches_of(cursor, bucket)
+												 : extent_of(cursor, opening),
+						sketches_of(cursor, bucket),
+						{PFO_ROWS_SECTION, bucket->first * sizeof(ItemPointerData),
+						 sizeof(ItemPointerData)}};
+
+	for (size_t i = 0; i < (sketches ? lengthof(extents) : 1); i++)
+		pfo_snapshot_prefetch(cursor->index, snapshot, extents[i].section,
+							  extents[i].offset, extents[i].size);
+}
+
+/* Only the factors and offsets are copied, and any block that spans two pages. */
+static void
+bound_by_codes(PfoCursor *cursor, const PfoOpening *opening, const PfoOpening *next,
+			   double *bounds)
+{
+	const PfoRankedNode *ranked = opening->ranked;
+	int room = pfo_batch_room((int) ranked->node.count);
+	int section = PFO_CODES_SECTION(opening->level);
+	size_t head_size = pfo_batch_size(0, room);
+	size_t block_size = (size_t) cursor->encoding->codec.padded / 8 * PFO_BLOCK;
+	_Alignas(64) float head[2 * PFO_BATCH_MAX];
+	_Alignas(64) uint32 sums[PFO_BATCH_MAX];
+	const void *bytes = pfo_source_read(cursor, &ranked->reader->base, section,
+										ranked->node.codes, head_size);
+
+	if (!bytes)
+		return;
+	memcpy(head, bytes, head_size);
+	for (size_t block = 0, blocks = room / PFO_BLOCK; block < blocks; block++)
+	{
+		warm_part(cursor, next, block, blocks);
+		bytes = pfo_source_read(cursor, &ranked->reader->base, section,
+								ranked->node.codes + head_size + block * block_size,
+								block_size);
+		if (!bytes)
+			return;
+		pfo_block_sums(&cursor->query.dense, ranked->frame, bytes,
+					   sums + block * PFO_BLOCK);
+	}
+	pfo_bounds_from_sums(
+		&cursor->query.dense,
+		&(PfoBatchView){head, room, (int) ranked->node.count, ranked->frame, ranked->key,
+						ranked->node.spread},
+		sums, opening->level ? DIRECTORY_DEVIATIONS : cursor->code_deviations, bounds);
+}
+
+/* For a family with no codes. It takes all the sketches that lie on one page at a time.
+ */
+static void
+bound_by_sketches(PfoCursor *cursor, const PfoOpening *opening, const PfoOpening *next,
+				  double *bounds)
+{
+	const PfoEncoding *encoding = cursor->encoding;
+	PfoSnapshotSource *base = &opening->ranked->reader->base;
+	const PfoNode *bucket = &opening->ranked->node;
+	uint64 start = base->snapshot->header->sections[PFO_ITEMS_SECTION(0)].start;
+	size_t size = encoding->sketch_size;
+	size_t parts = (bucket->count + PFO_BLOCK - 1) / PFO_BLOCK;
+
+	for (uint32 done = 0, count; done < bucket->count; done += count)
+	{
+		uint64 offset = (bucket->first + done) * size;
+		const char *sketches;
+
+		count = Max((PFO_PAYLOAD - (start + offset) % PFO_PAYLOAD) / size, 1);
+		count = Min(count, Min(bucket->count - done, PFO_BLOCK - done % PFO_BLOCK));
+		if (done % PFO_BLOCK == 0)
+			warm_part(cursor, next, done / PFO_BLOCK, parts);
+		sketches =
+			pfo_source_read(cursor, base, PFO_ITEMS_SECTION(0), offset, count * size);
+		if (!sketches)
+			return;
+		if (!encoding->family->bounds(encoding, &cursor->query, sketches, (int) count,
+									  bounds + done))
+			pfo_snapshot_corrupt(cursor->index, base->snapshot, PFO_ITEMS_SECTION(0),
+								 offset, "An entry is malformed.");
+	}
+}
+
+const PfoBatch *
+pfo_open_node(PfoCursor *cursor, const PfoOpening *opening, const PfoOpening *next,
+			  PfoPool *pool, uint32 tag)
+{
+	const PfoNode *node = &opening->ranked->node;
+	PfoSource *source = &opening->ranked->reader->base.source;
+	double *bounds = pfo_pool_next_bounds(pool, (int) node->count);
+
+	if (opening->live == 0 || source->dropped)
+		return NULL;
+	if (has_few_matches(opening))
+	{
+		pfo_opening_warm(cursor, next);
+		for (int i = next_live(opening, 0); i < PFO_BATCH_MAX;
+			 i = next_live(opening, i + 1))
+			bounds[i] = refine_entry(cursor, source, node->first + i);
+	}
+	else if (opening->level == 0 && pfo_goes_without_codes(cursor->encoding))
+		bound_by_sketches(cursor, opening, next, bounds);
+	else
+		bound_by_codes(cursor, opening, next, bounds);
+	if (source->dropped)
+		return NULL;
+	for (uint32 done = 0; is_masked(opening) && done < node->count; done += 64)
+		pfo_mask_bounds(bounds + done, (int) Min(node->count - done, 64),
+						opening->mask[done / 64]);
+	return pfo_pool_add(pool, source, node->first, (int) node->count, tag);
+}
+
+void
+pfo_offer_matches(PfoCursor *cursor, PfoIvfReader *reader)
+{
+	const PfoMatches *matches = &reader->base.matches;
+	PfoSource *source = &reader->base.source;
+	size_t size = cursor->encoding->sketch_size;
+	uint32 *rows = palloc((matches->ranked + 1) * sizeof(uint32));
+
+	reader->spent = true;
+	for (uint32 i = 0, row = 0; i < matches->ranked; i++, row++)
+	{
+		rows[i] = row =
+			pfo_next_match(matches, row, reader->base.snapshot->header->ranked);
+		if (cursor->request->cold)
+			pfo_snapshot_prefetch(cursor->index, reader->base.snapshot,
+								  PFO_ITEMS_SECTION(0), row * size, size);
+	}
+	for (uint32 i = 0, warmed = 0; i < matches->ranked && !source->dropped; i++)
+	{
+		for (; warmed < Min(i + WARM_AHEAD, matches->ranked); warmed++)
+			warm_sketch(cursor, source, rows[warmed]);
+		pfo_cursor_offer(cursor, source, rows[i], refine_entry(cursor, source, rows[i]));
+		if ((i + 1) % MATCHES_PER_POLL == 0)
+			pfo_cursor_poll(cursor, 0);
+	}
+	cursor->counters->sketches += matches->ranked;
+	pfree(rows);
+}
