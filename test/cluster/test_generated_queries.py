@@ -9,29 +9,12 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from scores import SCORES
 from vectors import Table, column, literal, plan, topics, without_workers
 
 ROWS = 1500
 VECTORS = topics(ROWS, 8)
 
-# A score, and whether it rises with the distance. $2 is any number, so it may go either way.
-SCORES = [
-    ("{d}", True),
-    ("1 - ({d})", False),
-    ("-({d})", False),
-    ("({d}) * 2 + 1", True),
-    ("(2 - ({d})) / 2 * 100", False),
-    ("1 / (1 + ({d}))", False),
-    ("({d})::real", True),
-    ("round((1 - ({d}))::numeric, 1)", False),
-    ("({d})::numeric(8, 2) - 1", True),
-    ("exp(-({d}))", False),
-    ("sqrt({d}) * -3", False),
-    ("power({d}, 2)", True),
-    ("0.5 ^ ({d})", False),
-    ("({d}) * $2", True),
-    ("$2 - ({d}) * $2", False),
-]
 FILTERS = [
     "tenant = {n}",
     "tenant BETWEEN {n} AND {n} + 30",
@@ -200,6 +183,8 @@ def test_the_plan_node_changes_no_answer(db, tables, seed):
             wanted = answer(db, f"EXECUTE exact({values})")
             db.execute("RESET enable_indexscan")
             assert answer(db, f"EXECUTE fast({values})") == wanted, (text, values, mode, role)
+        # The method is shown only to a user who may see all rows.
+        db.execute("RESET ROLE")
         shown = "\n".join(column(db, f"EXPLAIN (ANALYZE) EXECUTE fast({values})"))
         reasons.update(reason for reason in REASONS if reason in shown)
         joins += "Custom Scan" in shown and "p.vec" in text
