@@ -10,7 +10,7 @@
 
 /* The paper's L, C, m, t, l and M, which are also the index's defaults. */
 #define TABLES 10
-#define PAPER_SHAPE ((PfoShape){TABLES, 4, 4, 4, 7, 32})
+#define PAPER_SHAPE ((PfoLshShape){TABLES, 4, 4, 4, 7, 32})
 
 extern _Noreturn void fail(const char *message);
 

@@ -37,7 +37,7 @@ typedef struct Lock
 	_Alignas(64) pthread_mutex_t mutex;
 } Lock;
 
-static PfoShape shape;
+static PfoLshShape shape;
 static PfoTrees *trees;
 static const uint64_t *addresses;
 static size_t rows;

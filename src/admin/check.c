@@ -16,7 +16,7 @@
 #include "admin/comparison.h"
 #include "entries/collations.h"
 #include "entries/columns.h"
-#include "pages/list.h"
+#include "pages/manifest.h"
 #include "snapshots/entry_reader.h"
 #include "types/compat.h"
 
@@ -75,7 +75,7 @@ check_journal(Check *check, const PfoMeta *meta)
 
 /* Checks the manifest, which VACUUM, merges and shrinking take on trust. */
 static void
-check_listing(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed)
+check_listing(const PfoIndex *index, const PfoMeta *meta, const PfoStreamInfo *listed)
 {
 	if (listed->id >= meta->next_id)
 		pfo_corrupt(index, PFO_META_BLOCK,
@@ -88,7 +88,7 @@ check_listing(const PfoIndex *index, const PfoMeta *meta, const PfoListed *liste
 }
 
 static bool
-check_snapshot(Check *check, const PfoListed *listed)
+check_snapshot(Check *check, const PfoStreamInfo *listed)
 {
 	const PfoIndex *index = &check->target.index;
 	PfoSnapshot *snapshot = pfo_snapshot_open(index, listed);
@@ -124,7 +124,7 @@ check_structure(Check *check)
 {
 	const PfoIndex *index = &check->target.index;
 	PfoMeta meta;
-	PfoList manifest = pfo_list_read(index, &meta);
+	PfoManifest manifest = pfo_manifest_read(index, &meta);
 
 	if (meta.columns != (uint32) pfo_column_count(index->rel))
 		pfo_corrupt(index, PFO_META_BLOCK, "It has another number of filter columns.");

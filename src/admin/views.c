@@ -16,7 +16,7 @@
 #include "admin/declaration.h"
 #include "admin/target.h"
 #include "forest/area.h"
-#include "pages/list.h"
+#include "pages/manifest.h"
 #include "pages/options.h"
 #include "search/stop.h"
 #include "upkeep/compaction.h"
@@ -71,7 +71,7 @@ begin_output(FunctionCallInfo fcinfo)
 }
 
 typedef void (*Describer)(Output *output, const PfoIndex *index, const PfoMeta *meta,
-						  const PfoList *manifest);
+						  const PfoManifest *manifest);
 
 /*
  * Never joins the queue for a lock, so that an index under DDL does not hold up the rows
@@ -104,11 +104,11 @@ describe_one(Output *output, Oid oid, Describer describer)
 {
 	PfoIndex index = {pfo_target_open_locked(oid)};
 	PfoMeta meta;
-	PfoList manifest;
+	PfoManifest manifest;
 
 	if (!index.rel)
 		return;
-	manifest = pfo_list_read(&index, &meta);
+	manifest = pfo_manifest_read(&index, &meta);
 	describer(output, &index, &meta, &manifest);
 	relation_close(index.rel, NoLock);
 }
@@ -152,7 +152,7 @@ describe_locked_index(Output *output, Oid index)
 
 static void
 describe_index(Output *output, const PfoIndex *index, const PfoMeta *meta,
-			   const PfoList *manifest)
+			   const PfoManifest *manifest)
 {
 	uint64 journal = pfo_journal_end(index, meta) - meta->head.position;
 	uint64 journal_pages = meta->tail.page - meta->head.page + 1;
@@ -163,8 +163,8 @@ describe_index(Output *output, const PfoIndex *index, const PfoMeta *meta,
 	uint64 forest_entries = 0;
 	uint64 forest_bytes = 0;
 	uint64 directories = 0;
-	PfoStation *station;
-	PfoForest *forest = pfo_forest_lock_for(index, meta, &station);
+	PfoSharedIndex *shared;
+	PfoForest *forest = pfo_forest_lock_for(index, meta, &shared);
 
 	if (forest)
 	{
@@ -172,7 +172,7 @@ describe_index(Output *output, const PfoIndex *index, const PfoMeta *meta,
 		forest_entries = Min(forest_entries, journal);
 		forest_bytes = forest->bytes;
 		directories = pfo_trees_directories(pfo_forest_trees(forest));
-		pfo_forest_unlock(station);
+		pfo_forest_unlock(shared);
 	}
 	for (uint32 i = 0; i < manifest->count; i++)
 	{
@@ -202,11 +202,11 @@ describe_index(Output *output, const PfoIndex *index, const PfoMeta *meta,
 
 static void
 describe_snapshots(Output *output, const PfoIndex *index, const PfoMeta *meta,
-				   const PfoList *manifest)
+				   const PfoManifest *manifest)
 {
 	for (uint32 i = 0; i < manifest->count; i++)
 	{
-		const PfoListed *listed = &manifest->snapshots[i];
+		const PfoStreamInfo *listed = &manifest->snapshots[i];
 		const PfoSnapshot *snapshot = pfo_snapshot_open(index, listed);
 
 		if (!snapshot)
@@ -228,7 +228,7 @@ describe_snapshots(Output *output, const PfoIndex *index, const PfoMeta *meta,
 
 static void
 describe_actors(Output *output, const PfoIndex *index, const PfoMeta *meta,
-				const PfoList *manifest)
+				const PfoManifest *manifest)
 {
 	uint64 journal = pfo_journal_end(index, meta) - meta->head.position;
 	int count = 1 << meta->shape.partition_bits;
@@ -238,8 +238,8 @@ describe_actors(Output *output, const PfoIndex *index, const PfoMeta *meta,
 		uint64 applied;
 		uint32 pid;
 	} actors[1 << PFO_MAX_PARTITION_BITS] = {0};
-	PfoStation *station;
-	PfoForest *forest = pfo_forest_lock_for(index, meta, &station);
+	PfoSharedIndex *shared;
+	PfoForest *forest = pfo_forest_lock_for(index, meta, &shared);
 
 	for (int i = 0; forest && i < count; i++)
 	{
@@ -251,7 +251,7 @@ describe_actors(Output *output, const PfoIndex *index, const PfoMeta *meta,
 		actors[i].pid = pg_atomic_read_u32(&forest->actors[i].pid);
 	}
 	if (forest)
-		pfo_forest_unlock(station);
+		pfo_forest_unlock(shared);
 	for (int i = 0; i < count; i++)
 	{
 		put_datum(output, Int32GetDatum(i), false);
@@ -276,8 +276,8 @@ find_workers(const PfoIdentity *identity, PfoWorkerState state, Datum *pids)
 	{
 		const PfoWorker *worker = &registry->workers[i];
 
-		if (worker->state == state && worker->station &&
-			pfo_same_identity(&worker->station->request.identity, identity))
+		if (worker->state == state && worker->shared &&
+			pfo_same_identity(&worker->shared->request.identity, identity))
 			pids[count++] = Int32GetDatum(worker->pid);
 	}
 	LWLockRelease(&registry->lock);
@@ -305,7 +305,7 @@ describe_task(Output *output, const PfoIdentity *identity, const char *name,
 
 static void
 describe_upkeep(Output *output, const PfoIndex *index, const PfoMeta *meta,
-				const PfoList *manifest)
+				const PfoManifest *manifest)
 {
 	PfoIdentity identity = pfo_identity(index, meta);
 	PfoCompactionPolicy tidy = {PFO_COMPACT_FOR_READS, PFO_NO_PAGE_BUDGET};

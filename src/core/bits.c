@@ -6,8 +6,8 @@
 #include <string.h>
 
 #include "core/assert.h"
-#include "core/codes.h"
 #include "core/memory.h"
+#include "core/rabitq.h"
 
 static int
 words_of(const PfoCodec *codec)
@@ -57,7 +57,7 @@ pfo_bit_distances(const PfoBitQuery *query, const uint8_t *sketches, int count,
 	PFO_ASSERT(count <= PFO_BATCH_MAX);
 	pfo_kernels->count_bits(query->bits, sketches, count, words_of(codec), false,
 							differing);
-	if (!codec->by_share)
+	if (!codec->for_jaccard)
 	{
 		for (int i = 0; i < count; i++)
 			distances[i] = differing[i];

@@ -19,15 +19,15 @@ typedef float Four __attribute__((vector_size(16), aligned(4), may_alias));
 static const Four nibbles[16] = {FOUR_FROM(0), FOUR_FROM(4), FOUR_FROM(8), FOUR_FROM(12)};
 
 void
-pfo_fold_add(const uint8_t *bits, int words, bool by_share, double multiplier, int padded,
-			 float *out)
+pfo_fold_add(const uint8_t *bits, int words, bool for_jaccard, double multiplier,
+			 int padded, float *out)
 {
 	int size = 8 * words;
 	uint32_t count = 64 * (uint32_t) words;
 	float weight;
 
 	PFO_ASSERT(padded <= PFO_FOLD_MAX);
-	if (by_share)
+	if (for_jaccard)
 		pfo_kernels->count_bits(bits, bits, 1, words, true, &count);
 	weight = (float) (multiplier / sqrt(count > 0 ? count : 1));
 	for (int first = 0; first < size; first += PFO_FOLD_MAX / 8)

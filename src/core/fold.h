@@ -13,10 +13,10 @@
 
 /*
  * Adds "multiplier" times the first "padded" coordinates of the point to "out". The point
- * is divided by the square root of the string's count of ones if "by_share", and
+ * is divided by the square root of the string's count of ones if "for_jaccard", and
  * otherwise by that of its count of bits.
  */
-extern void pfo_fold_add(const uint8_t *bits, int words, bool by_share, double multiplier,
-						 int padded, float *out);
+extern void pfo_fold_add(const uint8_t *bits, int words, bool for_jaccard,
+						 double multiplier, int padded, float *out);
 
 #endif

@@ -38,7 +38,7 @@ typedef struct Arena
 
 struct PfoTrees
 {
-	PfoShape shape;
+	PfoLshShape shape;
 	char gap_before[CACHE_LINE];
 	Arena leaves;
 	Arena spare;
@@ -51,7 +51,7 @@ struct PfoTrees
 #define HEADER_WORDS (offsetof(PfoTrees, roots) / sizeof(uint32_t))
 
 static uint32_t
-tree_count(const PfoShape *shape)
+tree_count(const PfoLshShape *shape)
 {
 	return (uint32_t) shape->tables << (shape->partition_bits + shape->tree_bits);
 }
@@ -62,7 +62,7 @@ tree_count(const PfoShape *shape)
  * and under wide ones, whose slots stay mostly empty.
  */
 static uint64_t
-spare_words(const PfoShape *shape, uint64_t leaves)
+spare_words(const PfoLshShape *shape, uint64_t leaves)
 {
 	uint32_t fanout = UINT32_C(1) << shape->fanout_bits;
 	uint32_t past_full = shape->bucket_size + 1U;
@@ -74,7 +74,7 @@ spare_words(const PfoShape *shape, uint64_t leaves)
 }
 
 size_t
-pfo_trees_size(const PfoShape *shape, size_t leaves)
+pfo_trees_size(const PfoLshShape *shape, size_t leaves)
 {
 	uint64_t words = HEADER_WORDS + tree_count(shape);
 
@@ -88,7 +88,7 @@ pfo_trees_size(const PfoShape *shape, size_t leaves)
 }
 
 PfoTrees *
-pfo_trees_init(void *memory, const PfoShape *shape, size_t leaves)
+pfo_trees_init(void *memory, const PfoLshShape *shape, size_t leaves)
 {
 	PfoTrees *trees = memory;
 	uint32_t first_leaf = (uint32_t) HEADER_WORDS + tree_count(shape);
@@ -167,7 +167,7 @@ step_down(const PfoTrees *trees, Path *path, uint32_t key)
 static inline Path
 walk(const PfoTrees *trees, int table, uint64_t address, int level)
 {
-	const PfoShape *shape = &trees->shape;
+	const PfoLshShape *shape = &trees->shape;
 	Path path = {.unused = shape->key_bits - shape->tree_bits};
 	uint32_t tree = ((uint32_t) table << (shape->partition_bits + shape->tree_bits)) +
 					(uint32_t) (address >> path.unused);

@@ -36,10 +36,10 @@ typedef enum PfoSlotKind
 } PfoSlotKind;
 
 /* Room for that many leaves and for the directories that they usually need. */
-extern size_t pfo_trees_size(const PfoShape *shape, size_t leaves);
+extern size_t pfo_trees_size(const PfoLshShape *shape, size_t leaves);
 
 /* Makes empty trees in pfo_trees_size() bytes, touching as few as it can. */
-extern PfoTrees *pfo_trees_init(void *memory, const PfoShape *shape, size_t leaves);
+extern PfoTrees *pfo_trees_init(void *memory, const PfoLshShape *shape, size_t leaves);
 
 /*
  * False, with nothing changed, if there is no room. The promised leaves always

@@ -75,7 +75,7 @@ compare_doubles(const void *a, const void *b)
 static double
 reach_of(const PfoCodec *codec, const PfoSketch *sketch, int bits)
 {
-	return bits == 1 ? 1 : pfo_sketch_reach(codec, sketch, pfo_usual_frame(codec));
+	return bits == 1 ? 1 : pfo_sketch_norm_bound(codec, sketch, pfo_usual_frame(codec));
 }
 
 double

@@ -45,7 +45,7 @@ typedef struct PlaneElement
 
 struct PfoLshHasher
 {
-	PfoShape shape;
+	PfoLshShape shape;
 	int padded;
 	int elements_per_bit;
 	uint32_t voters; /* the key bits that decide a partition: an odd number, so no tie */
@@ -81,7 +81,7 @@ deal_elements(PfoLshHasher *hasher, int count, PfoRandom *random)
 }
 
 PfoLshHasher *
-pfo_lsh_create(const PfoShape *shape, int padded, uint64_t seed)
+pfo_lsh_create(const PfoLshShape *shape, int padded, uint64_t seed)
 {
 	PfoRandom random = pfo_random_start(seed, PURPOSE_KEYS);
 	int bits = shape->tables * shape->key_bits;
@@ -256,7 +256,7 @@ pfo_lsh_address_costs(const PfoLshHasher *hasher, int table, const float *x, flo
 
 /* Each step can be undone, so no two coordinates share a key of 32 bits. */
 uint64_t
-pfo_coordinate_address(const PfoLshHasher *hasher, uint32_t coordinate)
+pfo_lsh_term_address(const PfoLshHasher *hasher, uint32_t coordinate)
 {
 	uint32_t hash = coordinate ^ hasher->salt;
 

@@ -19,7 +19,7 @@
 #define PFO_MAX_ADDRESS_BITS (PFO_MAX_PARTITION_BITS + PFO_MAX_KEY_BITS)
 
 /* Stored in the metapage. key_bits is more than tree_bits. */
-typedef struct PfoShape
+typedef struct PfoLshShape
 {
 	uint16_t tables;		 /* L */
 	uint16_t partition_bits; /* C, from 0 */
@@ -27,17 +27,17 @@ typedef struct PfoShape
 	uint16_t bucket_size;	 /* t, from 1 to 1024 */
 	uint16_t fanout_bits;	 /* log2(l), from 1 to 10 */
 	uint16_t key_bits;		 /* M */
-} PfoShape;
+} PfoLshShape;
 
 static inline int
-pfo_address_bits(const PfoShape *shape)
+pfo_address_bits(const PfoLshShape *shape)
 {
 	return shape->partition_bits + shape->key_bits;
 }
 
 /* How many leading bits of an address name a slot at a level; the root's is 0. */
 static inline int
-pfo_level_bits(const PfoShape *shape, int level)
+pfo_level_bits(const PfoLshShape *shape, int level)
 {
 	int bits =
 		shape->partition_bits + shape->tree_bits + (level + 1) * shape->fanout_bits;
@@ -48,8 +48,8 @@ pfo_level_bits(const PfoShape *shape, int level)
 /* The hyperplanes of one index: a single allocation, derived from the seed. */
 typedef struct PfoLshHasher PfoLshHasher;
 
-/* padded is 0 for sparse vectors, which use pfo_coordinate_address() alone. */
-extern PfoLshHasher *pfo_lsh_create(const PfoShape *shape, int padded, uint64_t seed);
+/* padded is 0 for sparse vectors, which use pfo_lsh_term_address() alone. */
+extern PfoLshHasher *pfo_lsh_create(const PfoLshShape *shape, int padded, uint64_t seed);
 
 /* The address of a rotated, centred vector in one table. */
 extern uint64_t pfo_lsh_address(const PfoLshHasher *hasher, int table, const float *x);
@@ -63,6 +63,6 @@ extern uint64_t pfo_lsh_address_costs(const PfoLshHasher *hasher, int table,
 									  const float *x, float *costs);
 
 /* The address of a sparse vector's term in the hash trees. */
-extern uint64_t pfo_coordinate_address(const PfoLshHasher *hasher, uint32_t coordinate);
+extern uint64_t pfo_lsh_term_address(const PfoLshHasher *hasher, uint32_t coordinate);
 
 #endif

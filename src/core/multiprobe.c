@@ -40,7 +40,7 @@ typedef struct Candidate
 
 struct PfoMultiProbe
 {
-	PfoShape shape;
+	PfoLshShape shape;
 	int started; /* tables whose own slot has been named */
 	float cost;	 /* of the latest probe */
 	Candidate *heap;
@@ -50,7 +50,7 @@ struct PfoMultiProbe
 };
 
 PfoMultiProbe *
-pfo_multiprobe_begin(const PfoShape *shape, const PfoLshHasher *hasher,
+pfo_multiprobe_begin(const PfoLshShape *shape, const PfoLshHasher *hasher,
 					 const float *query)
 {
 	PfoMultiProbe *multiprobe =
@@ -138,7 +138,7 @@ sort_flips(Flip *flips, int count)
 static Candidate
 best_slot(PfoMultiProbe *multiprobe, int t, int level, uint64_t prefix, float cost)
 {
-	const PfoShape *shape = &multiprobe->shape;
+	const PfoLshShape *shape = &multiprobe->shape;
 	Table *table = &multiprobe->tables[t];
 	int from = level > 0 ? pfo_level_bits(shape, level - 1) : 0;
 	int to = pfo_level_bits(shape, level);
@@ -205,7 +205,7 @@ pfo_multiprobe_next(PfoMultiProbe *multiprobe, PfoProbe *probe)
 void
 pfo_multiprobe_descend(PfoMultiProbe *multiprobe, const PfoProbe *probe)
 {
-	const PfoShape *shape = &multiprobe->shape;
+	const PfoLshShape *shape = &multiprobe->shape;
 
 	if (pfo_level_bits(shape, probe->level) < pfo_address_bits(shape))
 	{

@@ -21,7 +21,7 @@ typedef struct PfoProbe
 typedef struct PfoMultiProbe PfoMultiProbe;
 
 /* The query is rotated and centred. Its own slot in every table comes first. */
-extern PfoMultiProbe *pfo_multiprobe_begin(const PfoShape *shape,
+extern PfoMultiProbe *pfo_multiprobe_begin(const PfoLshShape *shape,
 										   const PfoLshHasher *hasher,
 										   const float *query);
 

@@ -144,9 +144,9 @@ pfo_query_estimate(PfoQuery *query, const PfoSketch *sketch, int bits, double de
 
 	if (codec->metric == PFO_IP)
 	{
-		estimate.bound = estimate.key - deviations * (from_sketch + from_query) -
-						 ROUNDING * pfo_sketch_reach(codec, sketch, PFO_FROM_ORIGIN) -
-						 PFO_TINY;
+		estimate.bound =
+			estimate.key - deviations * (from_sketch + from_query) -
+			ROUNDING * pfo_sketch_norm_bound(codec, sketch, PFO_FROM_ORIGIN) - PFO_TINY;
 	}
 	else
 	{

@@ -18,7 +18,7 @@ typedef struct PfoQueryView
 	double sum;	 /* of rounded */
 	uint8_t *tables;
 	double table_step;
-	struct PfoStepped *stepped;
+	struct PfoByteL1 *byte_l1;
 } PfoQueryView;
 
 typedef struct PfoQuery

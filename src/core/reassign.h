@@ -6,8 +6,8 @@
 #ifndef PFO_CORE_REASSIGN_H
 #define PFO_CORE_REASSIGN_H
 
-#include "core/codes.h"
 #include "core/kmeans.h"
+#include "core/rabitq.h"
 
 typedef struct PfoBuckets
 {

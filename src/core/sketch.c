@@ -93,8 +93,8 @@ pfo_sketch_point(const PfoCodec *codec, float *point, int bits, float *scratch,
 }
 
 void
-pfo_sketch_mean(const PfoCodec *codec, const PfoSketch *const *members, int count,
-				int bits, float *scratch, PfoSketch *centroid)
+pfo_sketch_centroid(const PfoCodec *codec, const PfoSketch *const *members, int count,
+					int bits, float *scratch, PfoSketch *centroid)
 {
 	int padded = codec->padded;
 	int centred = 0;
@@ -107,14 +107,14 @@ pfo_sketch_mean(const PfoCodec *codec, const PfoSketch *const *members, int coun
 		pfo_sketch_decode(codec, members[i], bits, centroid->frame, 1.0 / count,
 						  i ? scratch : NULL, scratch);
 	quantise(scratch, pfo_kernels->exact_dot(scratch, scratch, padded), padded,
-			 PFO_MEAN_BITS, scratch + padded, centroid);
+			 PFO_CENTROID_BITS, scratch + padded, centroid);
 	centroid->norm =
 		centroid->scale > 0 ? (float) hypot(centroid->norm, centroid->error) : 0;
 	centroid->error = 0;
 }
 
 double
-pfo_sketch_reach(const PfoCodec *codec, const PfoSketch *sketch, PfoFrame frame)
+pfo_sketch_norm_bound(const PfoCodec *codec, const PfoSketch *sketch, PfoFrame frame)
 {
 	return (double) sketch->norm + sketch->error +
 		   (sketch->frame == frame ? 0 : codec->centre_norm);
@@ -131,7 +131,7 @@ pfo_sketch_decode(const PfoCodec *codec, const PfoSketch *sketch, int bits,
 		else if (base != out)
 			memcpy(out, base, codec->padded * sizeof(float));
 		pfo_fold_add((const uint8_t *) sketch, pfo_padded(codec->shuffle->count) / 64,
-					 codec->by_share, multiplier, codec->padded, out);
+					 codec->for_jaccard, multiplier, codec->padded, out);
 		return;
 	}
 	pfo_kernels->sketch_unpack(sketch->codes, bits, codec->padded,

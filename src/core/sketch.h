@@ -26,7 +26,7 @@
 #define PFO_TINY 1e-34
 
 /* A bucket's centroid is sketched at this many bits. */
-#define PFO_MEAN_BITS 8
+#define PFO_CENTROID_BITS 8
 
 typedef enum PfoFrame
 {
@@ -53,7 +53,7 @@ typedef struct PfoCodec
 	const float *centre; /* a point; NULL until the index has one */
 	double centre_norm;
 	const PfoShuffle *shuffle; /* in place of the rotation, for L1 and bit strings */
-	bool by_share; /* bit strings: by Jaccard distance, with points of one length */
+	bool for_jaccard; /* bit strings: by Jaccard distance, with points of one length */
 } PfoCodec;
 
 static inline size_t
@@ -84,12 +84,12 @@ extern void pfo_sketch_point(const PfoCodec *codec, float *point, int bits,
  * Sketches the centroid of other sketches, with 2 * padded floats of scratch. What the
  * result decodes to then counts as the centroid, so its error is 0.
  */
-extern void pfo_sketch_mean(const PfoCodec *codec, const PfoSketch *const *members,
-							int count, int bits, float *scratch, PfoSketch *centroid);
+extern void pfo_sketch_centroid(const PfoCodec *codec, const PfoSketch *const *members,
+								int count, int bits, float *scratch, PfoSketch *centroid);
 
 /* An upper bound on the length of what a sketch decodes to in a frame. */
-extern double pfo_sketch_reach(const PfoCodec *codec, const PfoSketch *sketch,
-							   PfoFrame frame);
+extern double pfo_sketch_norm_bound(const PfoCodec *codec, const PfoSketch *sketch,
+									PfoFrame frame);
 
 /* out = multiplier * the decoded point in a frame, plus base unless that is NULL. */
 extern void pfo_sketch_decode(const PfoCodec *codec, const PfoSketch *sketch, int bits,

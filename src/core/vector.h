@@ -3,7 +3,7 @@
  * can be tested and timed alone.
  *
  *   rotation, sketch   a random rotation, and scalar quantisation to 4 or 8 bits
- *   codes, query       1-bit RaBitQ codes, and estimates from codes and sketches
+ *   rabitq, query      1-bit RaBitQ codes, and estimates from codes and sketches
  *   kmeans, fit        the k-means that makes an IVF index's buckets
  *   lsh, hash_tree     the paper's LSH and hash trees, searched by multiprobe
  *   sparse, postings   sketches of sparse vectors, and their inverted lists

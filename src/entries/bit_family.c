@@ -12,7 +12,7 @@ bit_prepare(PfoEncoding *encoding, uint64 seed)
 	encoding->codec = (PfoCodec){.metric = PFO_L2,
 								 .padded = pfo_bits_padded(encoding->dims),
 								 .shuffle = pfo_shuffle_create(encoding->dims, seed),
-								 .by_share = encoding->metric == PFO_JACCARD};
+								 .for_jaccard = encoding->metric == PFO_JACCARD};
 	encoding->sketch_size = pfo_bits_size(encoding->dims);
 }
 

@@ -23,7 +23,7 @@
 typedef struct Written
 {
 	PfoSeries series;
-	PfoListed listed;
+	PfoStreamInfo listed;
 } Written;
 
 static void

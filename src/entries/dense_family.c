@@ -46,7 +46,7 @@ dense_posting_keys(const PfoEncoding *encoding, const PfoEntry *entry,
 
 	PFO_ASSERT(entry->sketch_size == encoding->sketch_size);
 	pfo_sketch_decode(codec, sketch, encoding->bits, frame,
-					  1 / (pfo_sketch_reach(codec, sketch, frame) + PFO_TINY), NULL,
+					  1 / (pfo_sketch_norm_bound(codec, sketch, frame) + PFO_TINY), NULL,
 					  encoding->scratch);
 	for (int table = 0; table < encoding->shape.tables; table++)
 		posting_keys[table] = (PfoPostingKey){

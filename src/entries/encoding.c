@@ -30,7 +30,7 @@ pfo_family_of(const PfoMeta *meta)
 }
 
 static void
-load_centre(const PfoIndex *index, const PfoListed *listed, PfoCodec *codec)
+load_centre(const PfoIndex *index, const PfoStreamInfo *listed, PfoCodec *codec)
 {
 	const PfoStream *stream = pfo_stream_open(index, listed);
 
@@ -42,7 +42,7 @@ load_centre(const PfoIndex *index, const PfoListed *listed, PfoCodec *codec)
 }
 
 static void *
-load_encoding(const PfoIndex *index, const PfoMeta *meta, const PfoListed *centre)
+load_encoding(const PfoIndex *index, const PfoMeta *meta, const PfoStreamInfo *centre)
 {
 	PfoEncoding *encoding = palloc0(sizeof(PfoEncoding));
 

@@ -101,7 +101,7 @@ struct PfoEncoding
 	bool sparse;
 	int dims;
 	int columns; /* filter columns */
-	PfoShape shape;
+	PfoLshShape shape;
 	const PfoLshHasher *hasher;
 
 	/* Dense only. */
@@ -121,7 +121,7 @@ struct PfoEncoding
  * has no forest either, since a forest is made of codes.
  */
 static inline bool
-pfo_goes_without_codes(const PfoEncoding *encoding)
+pfo_has_no_codes(const PfoEncoding *encoding)
 {
 	return encoding->family->bounds != NULL;
 }

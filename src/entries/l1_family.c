@@ -13,7 +13,7 @@
 
 #include <math.h>
 
-#include "core/stepped.h"
+#include "core/byte_l1.h"
 #include "entries/encoding.h"
 
 /* Generous for sums in single precision, both ours and pgvector's. */
@@ -57,7 +57,7 @@ l1_encode(const PfoEncoding *encoding, const PfoVector *vector, void *bytes)
 	if (sketch->frame == PFO_FROM_CENTRE)
 		pfo_kernels->combine(point, 1, point, -1, codec->centre, codec->padded);
 	if (encoding->bits == 8)
-		pfo_sketch_in_steps(point, codec->padded, sketch);
+		pfo_sketch_at_shared_scale(point, codec->padded, sketch);
 	sketch->error = (float) (distance_to(encoding, sketch, point) / sqrt(encoding->dims));
 	return encoding->sketch_size;
 }
@@ -121,7 +121,7 @@ l1_bounds(const PfoEncoding *encoding, PfoAnyQuery *query, const char *sketches,
 		if (!l1_valid(encoding, sketch, size))
 			return false;
 		if (encoding->bits == 8 &&
-			pfo_stepped_l1(&query->dense, encoding->dims, sketch, &least))
+			pfo_byte_l1_bound(&query->dense, encoding->dims, sketch, &least))
 			bounds[i] = bound_of(encoding, sketch, least);
 		else
 			bounds[i] = l1_estimate(encoding, query, sketch, size, 0).bound;

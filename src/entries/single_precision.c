@@ -75,8 +75,8 @@ dense_encode(const PfoEncoding *encoding, const PfoVector *vector, void *bytes)
 	PfoSketch *sketch = bytes;
 
 	if (size != PFO_ENTRY_ZERO && is_extreme_row(encoding, vector))
-		sketch->error =
-			(float) (2 * pfo_sketch_reach(&encoding->codec, sketch, PFO_FROM_ORIGIN));
+		sketch->error = (float) (2 * pfo_sketch_norm_bound(&encoding->codec, sketch,
+														   PFO_FROM_ORIGIN));
 	return size;
 }
 

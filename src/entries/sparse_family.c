@@ -24,7 +24,7 @@ sparse_valid(const PfoEncoding *encoding, const void *sketch, size_t size)
 static PfoPostingKey
 posting_key_of(const PfoEncoding *encoding, PfoTerm term)
 {
-	return (PfoPostingKey){0, pfo_coordinate_address(encoding->hasher, term.term),
+	return (PfoPostingKey){0, pfo_lsh_term_address(encoding->hasher, term.term),
 						   term.term, term.weight};
 }
 

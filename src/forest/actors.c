@@ -26,7 +26,7 @@
 /* The claim that this worker holds. */
 static struct
 {
-	PfoStation *station;
+	PfoSharedIndex *shared;
 	uint64 serial;
 	bool held[ACTORS_MAX];
 } claim;
@@ -35,18 +35,18 @@ static struct
 static PfoForest *
 lock_claimed(void)
 {
-	PfoForest *forest = pfo_forest_lock(claim.station, true);
+	PfoForest *forest = pfo_forest_lock(claim.shared, true);
 
 	if (!forest || forest->serial == claim.serial)
 		return forest;
-	pfo_forest_unlock(claim.station);
+	pfo_forest_unlock(claim.shared);
 	return NULL;
 }
 
 void
 pfo_actors_release(void)
 {
-	PfoForest *forest = claim.station ? lock_claimed() : NULL;
+	PfoForest *forest = claim.shared ? lock_claimed() : NULL;
 
 	if (forest)
 	{
@@ -54,22 +54,22 @@ pfo_actors_release(void)
 		for (int i = 0; i < forest->actor_count; i++)
 			if (claim.held[i])
 				pg_atomic_write_u32(&forest->actors[i].pid, 0);
-		pfo_forest_unlock(claim.station);
+		pfo_forest_unlock(claim.shared);
 	}
-	claim.station = NULL;
+	claim.shared = NULL;
 }
 
 /* Claims a share of the actors that are behind, and returns the first page they need. */
 static uint32
-claim_actors(PfoStation *station, PfoForest *forest, uint32 pages, int sharers)
+claim_actors(PfoSharedIndex *shared, PfoForest *forest, uint32 pages, int sharers)
 {
 	int wanted = (forest->actor_count + sharers - 1) / sharers;
 	uint32 first = pages;
 
-	PFO_ASSERT(LWLockHeldByMe(&station->forest_lock));
-	PFO_ASSERT(claim.station == NULL && sharers >= 1);
+	PFO_ASSERT(LWLockHeldByMe(&shared->forest_lock));
+	PFO_ASSERT(claim.shared == NULL && sharers >= 1);
 	memset(&claim, 0, sizeof(claim));
-	claim.station = station;
+	claim.shared = shared;
 	claim.serial = forest->serial;
 	for (int i = 0; i < forest->actor_count && wanted > 0; i++)
 	{
@@ -163,7 +163,7 @@ apply_page(PfoForest *forest, const PfoEncoding *encoding, PfoJournalReader *rea
 	uint32 first = pages[page].first;
 	int leaves[ACTORS_MAX] = {0};
 
-	PFO_ASSERT(LWLockHeldByMe(&claim.station->forest_lock) &&
+	PFO_ASSERT(LWLockHeldByMe(&claim.shared->forest_lock) &&
 			   forest->serial == claim.serial);
 	if (page >= forest->room.pages || first + reader->count > forest->room.entries)
 		return false;
@@ -187,7 +187,7 @@ apply_page(PfoForest *forest, const PfoEncoding *encoding, PfoJournalReader *rea
 
 static void
 apply_pages(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta *meta,
-			PfoMark from)
+			PfoJournalMark from)
 {
 	PfoJournalReader reader;
 	bool more = true;
@@ -207,7 +207,7 @@ apply_pages(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta *m
 		more = apply_page(forest, encoding, &reader, reader.mark.page - meta->head.page);
 		if (!more)
 			forest->full = true;
-		pfo_forest_unlock(claim.station);
+		pfo_forest_unlock(claim.shared);
 		pfo_test_point("apply-page");
 		pfo_poll();
 	}
@@ -278,7 +278,7 @@ typedef enum Progress
  * caller has locked it, and this unlocks it.
  */
 static Progress
-renew(const PfoIndex *index, PfoStation *station, const PfoForest *forest,
+renew(const PfoIndex *index, PfoSharedIndex *shared, const PfoForest *forest,
 	  const PfoEncoding *encoding, const PfoMeta *meta)
 {
 	PfoIdentity identity = pfo_identity(index, meta);
@@ -292,7 +292,7 @@ renew(const PfoIndex *index, PfoStation *station, const PfoForest *forest,
 	PfoCentroids centroids = {0};
 
 	if (forest)
-		pfo_forest_unlock(station);
+		pfo_forest_unlock(shared);
 	if (newer)
 		return PROGRESS_DONE;
 	room = choose_capacity(index, encoding, meta, before.entries);
@@ -305,39 +305,38 @@ renew(const PfoIndex *index, PfoStation *station, const PfoForest *forest,
 		if (centroids.count == 0)
 			return PROGRESS_NO_ROOM;
 	}
-	return pfo_forest_replace(station, serial, encoding, room, &centroids, &identity,
-							  meta)
+	return pfo_forest_replace(shared, serial, encoding, room, &centroids, &identity, meta)
 			   ? PROGRESS_AGAIN
 			   : PROGRESS_NO_ROOM;
 }
 
 /* Runs one share of the actors up to the cut's tail, or else renews the forest. */
 static Progress
-advance(const PfoIndex *index, PfoStation *station, int sharers,
+advance(const PfoIndex *index, PfoSharedIndex *shared, int sharers,
 		const PfoEncoding *encoding, const PfoMeta *meta)
 {
 	PfoIdentity identity = pfo_identity(index, meta);
 	uint32 pages = meta->tail.page - meta->head.page;
-	PfoForest *forest = pfo_forest_lock(station, true);
+	PfoForest *forest = pfo_forest_lock(shared, true);
 	uint32 first;
 	PfoJournalPage start;
 
 	if (!forest || forest->full || !pfo_forest_serves(forest, &identity, meta))
-		return renew(index, station, forest, encoding, meta);
-	pg_atomic_write_u64(&station->used_at, GetCurrentTimestamp());
-	first = claim_actors(station, forest, pages, sharers);
+		return renew(index, shared, forest, encoding, meta);
+	pg_atomic_write_u64(&shared->used_at, GetCurrentTimestamp());
+	first = claim_actors(shared, forest, pages, sharers);
 	start = pfo_forest_pages(forest)[first < pages ? first : 0];
-	pfo_forest_unlock(station);
+	pfo_forest_unlock(shared);
 	if (first < pages)
 		apply_pages(index, encoding, meta,
-					(PfoMark){meta->head.page + first, meta->head.position + start.first,
-							  start.block, 0});
+					(PfoJournalMark){meta->head.page + first,
+									 meta->head.position + start.first, start.block, 0});
 	pfo_actors_release();
 	return first < pages ? PROGRESS_AGAIN : PROGRESS_DONE;
 }
 
 bool
-pfo_actors_run(const PfoIndex *index, PfoStation *station, int sharers)
+pfo_actors_run(const PfoIndex *index, PfoSharedIndex *shared, int sharers)
 {
 	Progress outcome = PROGRESS_AGAIN;
 	const PfoEncoding *encoding;
@@ -347,11 +346,11 @@ pfo_actors_run(const PfoIndex *index, PfoStation *station, int sharers)
 	if (meta.dims == 0 || meta.tail.page == meta.head.page)
 		return true;
 	encoding = pfo_encoding(index, &meta);
-	if (pfo_goes_without_codes(encoding))
+	if (pfo_has_no_codes(encoding))
 		return true;
 
 	/* Enough to make a forest, outgrow it, and take each share of the actors in turn. */
 	for (int rounds = 0; outcome == PROGRESS_AGAIN && rounds < 4 + sharers; rounds++)
-		outcome = advance(index, station, sharers, encoding, &meta);
+		outcome = advance(index, shared, sharers, encoding, &meta);
 	return outcome != PROGRESS_NO_ROOM;
 }

@@ -118,63 +118,63 @@ map_area(dsa_pointer pointer)
 }
 
 PfoForest *
-pfo_forest_lock(PfoStation *station, bool wait)
+pfo_forest_lock(PfoSharedIndex *shared, bool wait)
 {
 	PFO_ASSERT(!LWLockHeldByMe(&pfo_registry()->lock));
-	PFO_ASSERT(!wait || !LWLockHeldByMe(&station->forest_lock));
+	PFO_ASSERT(!wait || !LWLockHeldByMe(&shared->forest_lock));
 	if (wait)
-		LWLockAcquire(&station->forest_lock, LW_SHARED);
-	else if (!LWLockConditionalAcquire(&station->forest_lock, LW_SHARED))
+		LWLockAcquire(&shared->forest_lock, LW_SHARED);
+	else if (!LWLockConditionalAcquire(&shared->forest_lock, LW_SHARED))
 		return NULL;
-	if (DsaPointerIsValid(station->forest) && map_area(station->forest))
-		return dsa_get_address(area, station->forest);
-	pfo_forest_unlock(station);
+	if (DsaPointerIsValid(shared->forest) && map_area(shared->forest))
+		return dsa_get_address(area, shared->forest);
+	pfo_forest_unlock(shared);
 	return NULL;
 }
 
 PfoForest *
-pfo_forest_lock_for(const PfoIndex *index, const PfoMeta *meta, PfoStation **station)
+pfo_forest_lock_for(const PfoIndex *index, const PfoMeta *meta, PfoSharedIndex **shared)
 {
 	PfoIdentity identity = pfo_identity(index, meta);
 	PfoForest *forest;
 
-	*station =
-		cap() > 0 && pfo_index_is_shared(index) ? pfo_station_find(&identity) : NULL;
-	forest = *station ? pfo_forest_lock(*station, false) : NULL;
+	*shared =
+		cap() > 0 && pfo_index_is_shared(index) ? pfo_shared_index_find(&identity) : NULL;
+	forest = *shared ? pfo_forest_lock(*shared, false) : NULL;
 	if (!forest || pfo_forest_serves(forest, &identity, meta))
 		return forest;
-	pfo_forest_unlock(*station);
+	pfo_forest_unlock(*shared);
 	return NULL;
 }
 
 void
-pfo_forest_unlock(PfoStation *station)
+pfo_forest_unlock(PfoSharedIndex *shared)
 {
-	PFO_ASSERT(LWLockHeldByMeInMode(&station->forest_lock, LW_SHARED));
-	LWLockRelease(&station->forest_lock);
+	PFO_ASSERT(LWLockHeldByMeInMode(&shared->forest_lock, LW_SHARED));
+	LWLockRelease(&shared->forest_lock);
 }
 
 /* These all run under memory_lock. */
 
 static dsa_pointer
-unlink_forest(PfoStation *station)
+unlink_forest(PfoSharedIndex *shared)
 {
 	dsa_pointer forest;
 
 	PFO_ASSERT(LWLockHeldByMe(&pfo_registry()->memory_lock));
-	PFO_ASSERT(!LWLockHeldByMe(&station->forest_lock));
-	LWLockAcquire(&station->forest_lock, LW_EXCLUSIVE);
-	forest = station->forest;
-	station->forest = InvalidDsaPointer;
-	station->forest_bytes = 0;
-	LWLockRelease(&station->forest_lock);
+	PFO_ASSERT(!LWLockHeldByMe(&shared->forest_lock));
+	LWLockAcquire(&shared->forest_lock, LW_EXCLUSIVE);
+	forest = shared->forest;
+	shared->forest = InvalidDsaPointer;
+	shared->forest_bytes = 0;
+	LWLockRelease(&shared->forest_lock);
 	return forest;
 }
 
 static void
-evict(PfoStation *station)
+evict(PfoSharedIndex *shared)
 {
-	dsa_pointer forest = unlink_forest(station);
+	dsa_pointer forest = unlink_forest(shared);
 
 	if (DsaPointerIsValid(forest))
 		dsa_free(area, forest);
@@ -193,8 +193,8 @@ map_or_create_area(void)
 	if (pg_atomic_read_u32(&registry->area) != NO_AREA ||
 		registry->areas_made == AREAS_MAX)
 		return false;
-	for (int i = 0; i < PFO_STATIONS; i++)
-		unlink_forest(&registry->stations[i]);
+	for (int i = 0; i < PFO_SHARED_INDEXES; i++)
+		unlink_forest(&registry->indexes[i]);
 	caller = MemoryContextSwitchTo(TopMemoryContext);
 	adopt(dsa_create(registry->tranche));
 	dsa_pin(area);
@@ -209,16 +209,16 @@ map_or_create_area(void)
 static bool
 evict_oldest(TimestampTz before)
 {
-	PfoStation *oldest = NULL;
+	PfoSharedIndex *oldest = NULL;
 
-	for (int i = 0; i < PFO_STATIONS; i++)
+	for (int i = 0; i < PFO_SHARED_INDEXES; i++)
 	{
-		PfoStation *station = &pfo_registry()->stations[i];
-		TimestampTz used_at = (TimestampTz) pg_atomic_read_u64(&station->used_at);
+		PfoSharedIndex *shared = &pfo_registry()->indexes[i];
+		TimestampTz used_at = (TimestampTz) pg_atomic_read_u64(&shared->used_at);
 
-		if (station->forest_bytes > 0 && used_at < before)
+		if (shared->forest_bytes > 0 && used_at < before)
 		{
-			oldest = station;
+			oldest = shared;
 			before = used_at;
 		}
 	}
@@ -237,8 +237,8 @@ keep_to_cap(size_t coming)
 	do
 	{
 		total = 0;
-		for (int i = 0; i < PFO_STATIONS; i++)
-			total += pfo_registry()->stations[i].forest_bytes;
+		for (int i = 0; i < PFO_SHARED_INDEXES; i++)
+			total += pfo_registry()->indexes[i].forest_bytes;
 	} while (total + coming > cap() &&
 			 evict_oldest(total > cap() ? DT_NOEND : GetCurrentTimestamp() - IN_USE_FOR));
 	return total + coming <= cap();
@@ -285,7 +285,7 @@ allocate(size_t bytes)
 }
 
 bool
-pfo_forest_replace(PfoStation *station, uint64 serial, const PfoEncoding *encoding,
+pfo_forest_replace(PfoSharedIndex *shared, uint64 serial, const PfoEncoding *encoding,
 				   PfoForestCapacity room, const PfoCentroids *centroids,
 				   const PfoIdentity *identity, const PfoMeta *meta)
 {
@@ -298,9 +298,9 @@ pfo_forest_replace(PfoStation *station, uint64 serial, const PfoEncoding *encodi
 	PFO_ASSERT(MyBackendType == B_BG_WORKER && pfo_registry_none_locked());
 	pfo_test_point("forest-allocate");
 	LWLockAcquire(&registry->memory_lock, LW_EXCLUSIVE);
-	forest = pfo_forest_lock(station, true);
+	forest = pfo_forest_lock(shared, true);
 	if (forest)
-		pfo_forest_unlock(station);
+		pfo_forest_unlock(shared);
 	overtaken = forest && forest->serial != serial;
 	if (overtaken || !map_or_create_area())
 	{
@@ -309,22 +309,22 @@ pfo_forest_replace(PfoStation *station, uint64 serial, const PfoEncoding *encodi
 	}
 
 	/* Reusing the block spares every reader the mapping of a new segment. */
-	memory = station->forest;
-	if (station->forest_bytes != bytes)
+	memory = shared->forest;
+	if (shared->forest_bytes != bytes)
 	{
-		evict(station);
+		evict(shared);
 		memory = allocate(bytes);
 	}
 	if (DsaPointerIsValid(memory))
 	{
 		forest = dsa_get_address(area, memory);
-		LWLockAcquire(&station->forest_lock, LW_EXCLUSIVE);
+		LWLockAcquire(&shared->forest_lock, LW_EXCLUSIVE);
 		pfo_forest_init(forest, encoding, room, centroids, identity, meta);
 		forest->serial = ++registry->forests_made;
-		station->forest = memory;
-		station->forest_bytes = bytes;
-		pg_atomic_write_u64(&station->used_at, GetCurrentTimestamp());
-		LWLockRelease(&station->forest_lock);
+		shared->forest = memory;
+		shared->forest_bytes = bytes;
+		pg_atomic_write_u64(&shared->used_at, GetCurrentTimestamp());
+		LWLockRelease(&shared->forest_lock);
 	}
 	LWLockRelease(&registry->memory_lock);
 	return DsaPointerIsValid(memory);

@@ -16,18 +16,18 @@ extern size_t pfo_forest_bytes_max(void);
  * locked. It may be left over from another index. Without "wait", a forest that is being
  * replaced counts as absent.
  */
-extern PfoForest *pfo_forest_lock(PfoStation *station, bool wait);
+extern PfoForest *pfo_forest_lock(PfoSharedIndex *shared, bool wait);
 
 /* The same, without waiting, for the forest that serves a cut. */
 extern PfoForest *pfo_forest_lock_for(const PfoIndex *index, const PfoMeta *meta,
-									  PfoStation **station);
-extern void pfo_forest_unlock(PfoStation *station);
+									  PfoSharedIndex **shared);
+extern void pfo_forest_unlock(PfoSharedIndex *shared);
 
 /*
  * Gives an index an empty forest, unless its forest is no longer the one with that serial
  * number. Evicts others as needed. False if there is no room.
  */
-extern bool pfo_forest_replace(PfoStation *station, uint64 serial,
+extern bool pfo_forest_replace(PfoSharedIndex *shared, uint64 serial,
 							   const PfoEncoding *encoding, PfoForestCapacity room,
 							   const PfoCentroids *centroids, const PfoIdentity *identity,
 							   const PfoMeta *meta);

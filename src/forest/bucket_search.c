@@ -31,7 +31,7 @@ typedef struct BucketSearch
 {
 	PfoSource source;
 	PfoJournalSource *journal;
-	PfoStation *station;
+	PfoSharedIndex *shared;
 	uint64 serial;
 	uint32 entries;
 	double *keys;	 /* of the means */
@@ -60,12 +60,12 @@ rank_buckets(PfoCursor *cursor, BucketSearch *own, const PfoForest *forest)
 
 		if (!walk.leaf)
 			continue;
-		score = own->keys[bucket] =
-			pfo_query_key_of(&cursor->query.dense,
-							 pfo_bucket_mean(forest, encoding, bucket), PFO_MEAN_BITS);
+		score = own->keys[bucket] = pfo_query_key_of(
+			&cursor->query.dense, pfo_bucket_centroid(forest, encoding, bucket),
+			PFO_CENTROID_BITS);
 		if (encoding->metric == PFO_IP)
-			score -=
-				pfo_node_discount(&encoding->codec, pfo_forest_spreads(forest)[bucket]);
+			score -= pfo_ivf_node_discount(&encoding->codec,
+										   pfo_forest_spreads(forest)[bucket]);
 		pfo_heap_push(&own->waiting, (PfoHeapItem){.key = score, .number = bucket});
 	}
 }
@@ -124,8 +124,8 @@ visit_bucket(PfoCursor *cursor, BucketSearch *own, const PfoForest *forest, uint
 {
 	PfoBatchView view = {.room = PFO_FOREST_BLOCK,
 						 .frame =
-							 pfo_bucket_mean(forest, cursor->encoding, bucket)->frame,
-						 .mean_key = own->keys[bucket],
+							 pfo_bucket_centroid(forest, cursor->encoding, bucket)->frame,
+						 .centroid_key = own->keys[bucket],
 						 .spread = pfo_forest_spreads(forest)[bucket]};
 	bool fruitful = false;
 	int found = 0;
@@ -186,12 +186,12 @@ visit_later(PfoCursor *cursor, BucketSearch *own, bool all)
 	bool same;
 
 	pfo_release_page(&cursor->held);
-	forest = pfo_forest_lock(own->station, false);
+	forest = pfo_forest_lock(own->shared, false);
 	same = forest && forest->serial == own->serial;
 	if (same)
 		visit_buckets(cursor, own, forest, all);
 	if (forest)
-		pfo_forest_unlock(own->station);
+		pfo_forest_unlock(own->shared);
 	if (same)
 		return;
 	own->waiting.count = 0;
@@ -233,14 +233,14 @@ locate_row(PfoCursor *cursor, PfoSource *source, uint32 row, ItemPointer tid)
 static const PfoSourceOps bucket_ops = {deepen, visit_the_rest, refine_row, locate_row};
 
 void
-pfo_bucket_search(PfoCursor *cursor, PfoJournalSource *journal, PfoStation *station,
+pfo_bucket_search(PfoCursor *cursor, PfoJournalSource *journal, PfoSharedIndex *shared,
 				  const PfoForest *forest, bool all)
 {
 	BucketSearch *own = palloc0(sizeof(BucketSearch));
 
 	own->source = (PfoSource){&bucket_ops, PFO_JOURNAL_OWNER, INFINITY, false};
 	own->journal = journal;
-	own->station = station;
+	own->shared = shared;
 	own->serial = forest->serial;
 	own->entries = journal->pages[journal->known].first;
 	own->room = 32 * PFO_FOREST_BLOCK;

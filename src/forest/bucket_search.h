@@ -11,6 +11,6 @@
  * its first buckets, or all. The forest is locked, and need not stay so.
  */
 extern void pfo_bucket_search(PfoCursor *cursor, PfoJournalSource *journal,
-							  PfoStation *station, const PfoForest *forest, bool all);
+							  PfoSharedIndex *shared, const PfoForest *forest, bool all);
 
 #endif

@@ -19,8 +19,8 @@
 static PfoKmeans *
 make_quantizer(const PfoForest *forest, const PfoEncoding *encoding, PfoCodec *codec)
 {
-	PfoItems whole = {&encoding->codec, PFO_MEAN_BITS,
-					  (const char *) pfo_bucket_mean(forest, encoding, 0),
+	PfoItems whole = {&encoding->codec, PFO_CENTROID_BITS,
+					  (const char *) pfo_bucket_centroid(forest, encoding, 0),
 					  pfo_centroid_size(encoding)};
 	PfoItems prefixes = pfo_item_prefixes(&whole, codec);
 	PfoKmeans *kmeans = pfo_kmeans_from_centroids(&prefixes, (int) forest->bucket_count);
@@ -134,7 +134,7 @@ pfo_bucket_add(PfoForest *forest, const PfoEncoding *encoding, uint32 bucket,
 		pg_atomic_init_u32(&block->count, 0);
 	}
 	block->numbers[place] = number;
-	pfo_forest_code(encoding, entry, pfo_bucket_mean(forest, encoding, bucket),
+	pfo_forest_code(encoding, entry, pfo_bucket_centroid(forest, encoding, bucket),
 					block->batch, PFO_FOREST_BLOCK, place,
 					&pfo_forest_spreads(forest)[bucket]);
 	pg_write_barrier();
@@ -148,9 +148,9 @@ pfo_forest_assignment(const PfoIndex *index, const PfoMeta *meta,
 					  PfoAssignment *assignment)
 {
 	const PfoEncoding *encoding = pfo_encoding(index, meta);
-	PfoStation *station;
+	PfoSharedIndex *shared;
 	PfoForest *forest =
-		meta->kind == PFO_FITTED ? pfo_forest_lock_for(index, meta, &station) : NULL;
+		meta->kind == PFO_FITTED ? pfo_forest_lock_for(index, meta, &shared) : NULL;
 
 	StaticAssertStmt(PFO_FOREST_BUCKET_BITS <= 8, "a bucket's number must fit a byte");
 	if (!forest)
@@ -163,6 +163,6 @@ pfo_forest_assignment(const PfoIndex *index, const PfoMeta *meta,
 			 pfo_block_next(&walk, assignment->entries);)
 			for (int i = 0; i < walk.count; i++)
 				assignment->buckets[walk.block->numbers[i]] = (uint8) bucket;
-	pfo_forest_unlock(station);
+	pfo_forest_unlock(shared);
 	return true;
 }

@@ -12,7 +12,7 @@
 #include "upkeep/flush.h"
 
 static inline const PfoSketch *
-pfo_bucket_mean(const PfoForest *forest, const PfoEncoding *encoding, uint32 bucket)
+pfo_bucket_centroid(const PfoForest *forest, const PfoEncoding *encoding, uint32 bucket)
 {
 	return (const PfoSketch *) (PFO_FOREST_PART(char, forest, centroids_at) +
 								bucket * pfo_centroid_size(encoding));

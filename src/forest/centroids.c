@@ -7,7 +7,7 @@
 #include "core/assert.h"
 #include "forest/centroids.h"
 #include "pages/journal.h"
-#include "pages/list.h"
+#include "pages/manifest.h"
 #include "snapshots/fitted.h"
 
 #define CENTROIDS_PURPOSE UINT64CONST(0x6775696465)
@@ -16,7 +16,7 @@ static uint32
 nodes_in(const PfoSnapshot *snapshot, const PfoEncoding *encoding, int level)
 {
 	return snapshot->header->sections[PFO_ITEMS_SECTION(level)].size /
-		   pfo_node_size(&encoding->codec);
+		   pfo_ivf_node_size(&encoding->codec);
 }
 
 /*
@@ -25,10 +25,10 @@ nodes_in(const PfoSnapshot *snapshot, const PfoEncoding *encoding, int level)
  */
 static void
 take_centroids(const PfoIndex *index, const PfoEncoding *encoding,
-			   const PfoListed *listed, uint32 wanted, PfoCentroids *centroids)
+			   const PfoStreamInfo *listed, uint32 wanted, PfoCentroids *centroids)
 {
 	PfoSnapshot *snapshot = wanted > 0 ? pfo_snapshot_open(index, listed) : NULL;
-	size_t size = pfo_node_size(&encoding->codec);
+	size_t size = pfo_ivf_node_size(&encoding->codec);
 	void *scratch;
 	uint64 nodes;
 	int level;
@@ -45,16 +45,16 @@ take_centroids(const PfoIndex *index, const PfoEncoding *encoding,
 	for (uint32 i = 0; i < wanted; i++)
 	{
 		uint64 offset = i * nodes / wanted * size;
-		const PfoNode *node = pfo_snapshot_view(index, snapshot, PFO_ITEMS_SECTION(level),
-												offset, size, scratch);
+		const PfoIvfNode *node = pfo_snapshot_view(
+			index, snapshot, PFO_ITEMS_SECTION(level), offset, size, scratch);
 
 		if (!node)
 			break;
-		if (!pfo_node_valid(&encoding->codec, node))
+		if (!pfo_ivf_node_valid(&encoding->codec, node))
 			pfo_snapshot_corrupt(index, snapshot, PFO_ITEMS_SECTION(level), offset,
 								 "A node is malformed.");
 		memcpy(centroids->sketches + centroids->count++ * pfo_centroid_size(encoding),
-			   pfo_node_mean(node), pfo_centroid_size(encoding));
+			   pfo_ivf_node_centroid(node), pfo_centroid_size(encoding));
 	}
 	pfree(scratch);
 }
@@ -64,7 +64,7 @@ take_from_snapshots(const PfoIndex *index, const PfoEncoding *encoding, uint32 w
 					PfoCentroids *centroids)
 {
 	PfoMeta meta;
-	PfoList manifest = pfo_list_read(index, &meta);
+	PfoManifest manifest = pfo_manifest_read(index, &meta);
 	uint64 older = 0;
 
 	/*
@@ -90,7 +90,7 @@ take_from_snapshots(const PfoIndex *index, const PfoEncoding *encoding, uint32 w
 	for (uint32 i = 0; i < manifest.count && older > 0; i++)
 		if (manifest.snapshots[i].tier != PFO_TIER_YOUNG)
 		{
-			const PfoListed *listed = &manifest.snapshots[i];
+			const PfoStreamInfo *listed = &manifest.snapshots[i];
 
 			take_centroids(
 				index, encoding, listed,
@@ -152,7 +152,7 @@ fit_to_journal(const PfoIndex *index, const PfoEncoding *encoding, const PfoMeta
 
 			for (int i = 0; i < count; i++)
 				members[i] = pfo_item(&items, numbers[i]);
-			pfo_sketch_mean(
+			pfo_sketch_centroid(
 				&encoding->codec, members, count, encoding->bits, scratch,
 				(PfoSketch *) (centroids->sketches + b * pfo_centroid_size(encoding)));
 		}

@@ -12,13 +12,13 @@
 typedef struct PfoCentroids
 {
 	uint32 count;
-	char *sketches; /* sketches of PFO_MEAN_BITS, one after another */
+	char *sketches; /* sketches of PFO_CENTROID_BITS, one after another */
 } PfoCentroids;
 
 static inline size_t
 pfo_centroid_size(const PfoEncoding *encoding)
 {
-	return pfo_sketch_size(encoding->codec.padded, PFO_MEAN_BITS);
+	return pfo_sketch_size(encoding->codec.padded, PFO_CENTROID_BITS);
 }
 
 /*

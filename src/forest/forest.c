@@ -10,17 +10,17 @@
  * A fitted forest has one table, whose short keys are bucket numbers. Sparse vectors have
  * all their terms in one table too.
  */
-static PfoShape
+static PfoLshShape
 shape_of(const PfoEncoding *encoding, PfoForestCapacity room)
 {
-	PfoShape shape = encoding->shape;
+	PfoLshShape shape = encoding->shape;
 
 	if (room.buckets > 0)
-		return (PfoShape){.tables = 1,
-						  .partition_bits = shape.partition_bits,
-						  .bucket_size = 1,
-						  .fanout_bits = PFO_FOREST_BUCKET_BITS / 2,
-						  .key_bits = PFO_FOREST_BUCKET_BITS};
+		return (PfoLshShape){.tables = 1,
+							 .partition_bits = shape.partition_bits,
+							 .bucket_size = 1,
+							 .fanout_bits = PFO_FOREST_BUCKET_BITS / 2,
+							 .key_bits = PFO_FOREST_BUCKET_BITS};
 	if (encoding->sparse)
 		shape.tables = 1;
 	return shape;
@@ -39,7 +39,7 @@ place(size_t *end, size_t bytes)
 static void
 lay_out(PfoForest *forest, const PfoEncoding *encoding, PfoForestCapacity room)
 {
-	PfoShape shape = shape_of(encoding, room);
+	PfoLshShape shape = shape_of(encoding, room);
 	int padded = encoding->codec.padded;
 	size_t blocks = room.buckets > 0 ? pfo_forest_block_capacity(room) : 0;
 	size_t batches =
@@ -80,7 +80,7 @@ pfo_forest_init(PfoForest *forest, const PfoEncoding *encoding, PfoForestCapacit
 				const PfoCentroids *centroids, const PfoIdentity *identity,
 				const PfoMeta *meta)
 {
-	PfoShape shape = shape_of(encoding, room);
+	PfoLshShape shape = shape_of(encoding, room);
 
 	PFO_ASSERT(centroids->count <= room.buckets);
 	PFO_ASSERT((centroids->count > 0) == (room.buckets > 0));
@@ -115,14 +115,15 @@ pfo_forest_code(const PfoEncoding *encoding, const PfoEntry *entry,
 	const PfoSketch *sketch = (const PfoSketch *) entry->sketch;
 	PfoFrame frame = centroid ? centroid->frame : pfo_usual_frame(codec);
 	double reach =
-		pfo_sketch_reach(codec, sketch, frame) + (centroid ? centroid->norm : 0);
-	PfoCoder coder = pfo_coder_begin(codec, centroid, frame, reach, encoding->scratch);
+		pfo_sketch_norm_bound(codec, sketch, frame) + (centroid ? centroid->norm : 0);
+	PfoRabitqEncoder coder =
+		pfo_rabitq_begin(codec, centroid, frame, reach, encoding->scratch);
 	float apart =
-		(float) pfo_coder_put(&coder, sketch, encoding->bits,
-							  pfo_entry_discount(codec, sketch), batch, room, place);
+		(float) pfo_rabitq_encode(&coder, sketch, encoding->bits,
+								  pfo_entry_discount(codec, sketch), batch, room, place);
 
 	spread->radius = Max(spread->radius, apart);
-	spread->blur = Max(spread->blur, sketch->error);
+	spread->max_error = Max(spread->max_error, sketch->error);
 }
 
 bool

@@ -11,8 +11,8 @@
 #include "core/multiprobe.h"
 #include "forest/area.h"
 #include "forest/bucket_search.h"
-#include "forest/pool.h"
 #include "forest/reader.h"
+#include "forest/wake.h"
 
 /*
  * Work, counted in entries whose codes a sweep scans: to estimate one entry from its
@@ -45,7 +45,7 @@ sweep(PfoCursor *cursor, PfoJournalSource *journal, PfoForest *forest, uint32 en
 	PfoFrame frame = pfo_usual_frame(codec);
 	PfoBatchView view = {.room = PFO_BATCH_MAX,
 						 .frame = frame,
-						 .mean_key =
+						 .centroid_key =
 							 pfo_query_view(&cursor->query.dense, frame)->constant};
 
 	for (uint32 first = 0; first < entries; first += PFO_BATCH_MAX)
@@ -177,7 +177,7 @@ probe_sparse(PfoCursor *cursor, PfoJournalSource *journal, PfoForest *forest,
 
 	for (int i = 0; i < query->count; i++)
 	{
-		uint64 address = pfo_coordinate_address(encoding->hasher, query->terms[i].term);
+		uint64 address = pfo_lsh_term_address(encoding->hasher, query->terms[i].term);
 		uint32 key = address & ((UINT64CONST(1) << encoding->shape.key_bits) - 1);
 		float weight = query->terms[i].weight / PFO_LEAF_WEIGHT_MAX;
 		const PfoLeaf *leaf;
@@ -259,7 +259,7 @@ wants_only_unranked(const PfoCursor *cursor)
  * entries on them that pass are all to be estimated.
  */
 static bool
-read_forest(PfoCursor *cursor, PfoJournalSource *journal, PfoStation *station,
+read_forest(PfoCursor *cursor, PfoJournalSource *journal, PfoSharedIndex *shared,
 			PfoForest *forest, uint32 pages, double probes)
 {
 	uint32 entries = pfo_forest_pages(forest)[pages].first;
@@ -283,7 +283,7 @@ read_forest(PfoCursor *cursor, PfoJournalSource *journal, PfoStation *station,
 	if (cursor->encoding->sparse)
 		probe_sparse(cursor, journal, forest, entries);
 	else if (forest->bucket_count > 0)
-		pfo_bucket_search(cursor, journal, station, forest, !probe);
+		pfo_bucket_search(cursor, journal, shared, forest, !probe);
 	else if (probe)
 		probe_dense(cursor, journal, forest, entries,
 					probes > 0 ? probes : PROBES_IF_UNKNOWN);
@@ -301,28 +301,28 @@ pfo_search_journal(PfoCursor *cursor, const PfoMeta *meta, double probes)
 {
 	PfoJournalSource *journal = pfo_journal_source(cursor, meta);
 	uint32 pages = 0;
-	PfoStation *station;
+	PfoSharedIndex *shared;
 	PfoForest *forest = NULL;
 	bool helps = (cursor->ranks || wants_only_unranked(cursor) ||
 				  pfo_request_is_filtered(cursor->request)) &&
-				 !pfo_goes_without_codes(cursor->encoding);
+				 !pfo_has_no_codes(cursor->encoding);
 	bool searched = true;
 
 	if (helps && journal->page_count > 1)
-		forest = pfo_forest_lock_for(cursor->index, meta, &station);
+		forest = pfo_forest_lock_for(cursor->index, meta, &shared);
 	if (forest)
 	{
 		uint64 now = GetCurrentStatementStartTimestamp();
 
 		/* Only now and then: all readers share this cache line. */
-		if (now > pg_atomic_read_u64(&station->used_at) + USECS_PER_SEC / 10)
-			pg_atomic_write_u64(&station->used_at, now);
+		if (now > pg_atomic_read_u64(&shared->used_at) + USECS_PER_SEC / 10)
+			pg_atomic_write_u64(&shared->used_at, now);
 		pages = pfo_forest_applied(forest);
 		pages = Min(pages, journal->page_count);
 		if (pages > 0)
-			searched = read_forest(cursor, journal, station, forest, pages,
+			searched = read_forest(cursor, journal, shared, forest, pages,
 								   meta->kind == PFO_KEYED ? probes : 0);
-		pfo_forest_unlock(station);
+		pfo_forest_unlock(shared);
 	}
 
 	/* After a restart or an eviction, no insert may come to ask for a forest. */

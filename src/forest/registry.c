@@ -31,10 +31,10 @@ initialise(PfoRegistry *fresh)
 	LWLockInitialize(&fresh->lock, fresh->tranche);
 	LWLockInitialize(&fresh->memory_lock, fresh->tranche);
 	pg_atomic_init_u32(&fresh->area, DSM_HANDLE_INVALID);
-	for (int i = 0; i < PFO_STATIONS; i++)
+	for (int i = 0; i < PFO_SHARED_INDEXES; i++)
 	{
-		LWLockInitialize(&fresh->stations[i].forest_lock, fresh->tranche);
-		pg_atomic_init_u64(&fresh->stations[i].used_at, 0);
+		LWLockInitialize(&fresh->indexes[i].forest_lock, fresh->tranche);
+		pg_atomic_init_u64(&fresh->indexes[i].used_at, 0);
 	}
 }
 
@@ -84,8 +84,8 @@ pfo_registry(void)
 bool
 pfo_registry_none_locked(void)
 {
-	for (int i = 0; i < PFO_STATIONS; i++)
-		if (LWLockHeldByMe(&registry->stations[i].forest_lock))
+	for (int i = 0; i < PFO_SHARED_INDEXES; i++)
+		if (LWLockHeldByMe(&registry->indexes[i].forest_lock))
 			return false;
 	return !LWLockHeldByMe(&registry->lock) && !LWLockHeldByMe(&registry->memory_lock);
 }
@@ -97,47 +97,48 @@ pfo_registry_lock(void)
 	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
 }
 
-static PfoStation *
-station_at(const PfoIdentity *identity, int way)
+static PfoSharedIndex *
+shared_index_at(const PfoIdentity *identity, int way)
 {
-	return &registry
-				->stations[(identity->nonce + identity->database + way) % PFO_STATIONS];
+	return &registry->indexes[(identity->nonce + identity->database + way) %
+							  PFO_SHARED_INDEXES];
 }
 
-PfoStation *
-pfo_station_find(const PfoIdentity *identity)
+PfoSharedIndex *
+pfo_shared_index_find(const PfoIdentity *identity)
 {
 	for (int way = 0; pfo_registry() && way < WAYS; way++)
-		if (pfo_same_identity(&station_at(identity, way)->request.identity, identity))
-			return station_at(identity, way);
+		if (pfo_same_identity(&shared_index_at(identity, way)->request.identity,
+							  identity))
+			return shared_index_at(identity, way);
 	return NULL;
 }
 
 static uint64
-last_use(PfoStation *station)
+last_use(PfoSharedIndex *shared)
 {
-	return Max((uint64) station->wanted_at, pg_atomic_read_u64(&station->used_at));
+	return Max((uint64) shared->wanted_at, pg_atomic_read_u64(&shared->used_at));
 }
 
-PfoStation *
-pfo_station_claim(const PfoRequest *request)
+PfoSharedIndex *
+pfo_shared_index_claim(const PfoRequest *request)
 {
-	PfoStation *station = pfo_station_find(&request->identity);
+	PfoSharedIndex *shared = pfo_shared_index_find(&request->identity);
 
 	PFO_ASSERT(LWLockHeldByMeInMode(&registry->lock, LW_EXCLUSIVE));
-	if (!station)
+	if (!shared)
 	{
-		station = station_at(&request->identity, 0);
+		shared = shared_index_at(&request->identity, 0);
 		for (int way = 1; way < WAYS; way++)
-			if (last_use(station_at(&request->identity, way)) < last_use(station))
-				station = station_at(&request->identity, way);
-		station->wanted = station->needs_revisit = false;
-		station->work_after = station->forest_after = station->budget_since = 0;
-		station->merge_time_per_page = 0;
-		station->shrink_after = station->shrink_tries = 0;
+			if (last_use(shared_index_at(&request->identity, way)) < last_use(shared))
+				shared = shared_index_at(&request->identity, way);
+		shared->wanted = shared->needs_revisit = false;
+		shared->work_after = shared->forest_after = shared->budget_since = 0;
+		shared->merge_time_per_page = 0;
+		shared->shrink_after = shared->shrink_tries = 0;
 	}
-	station->request = *request;
-	return station;
+	shared->request = *request;
+	return shared;
 }
 
 bool

@@ -16,7 +16,7 @@
 
 #include "pages/page.h"
 
-#define PFO_STATIONS 128
+#define PFO_SHARED_INDEXES 128
 #define PFO_WORKERS_MAX 32
 
 /* Settings. */
@@ -34,7 +34,7 @@ typedef struct PfoRequest
  * An index's shared state: its schedule and its forest. Another index may take it over at
  * any time, so a forest says for itself whose it is.
  */
-typedef struct PfoStation
+typedef struct PfoSharedIndex
 {
 	/* Under the registry's lock. */
 	PfoRequest request;
@@ -53,7 +53,7 @@ typedef struct PfoStation
 	dsa_pointer forest;
 	size_t forest_bytes; /* also under memory_lock */
 	pg_atomic_uint64 used_at;
-} PfoStation;
+} PfoSharedIndex;
 
 typedef enum PfoWorkerState
 {
@@ -73,7 +73,7 @@ typedef struct PfoWorker
 	TimestampTz launched_at; /* also tells one launch from another */
 	Latch *latch;
 	int pid;
-	const PfoStation *station; /* that it is working on */
+	const PfoSharedIndex *shared; /* that it is working on */
 } PfoWorker;
 
 typedef struct PfoRegistry
@@ -89,7 +89,7 @@ typedef struct PfoRegistry
 	size_t area_limit; /* the largest cap that the area has grown to */
 	uint64 forests_made;
 
-	PfoStation stations[PFO_STATIONS];
+	PfoSharedIndex indexes[PFO_SHARED_INDEXES];
 } PfoRegistry;
 
 /* NULL if the server has no shared memory to spare. */
@@ -102,13 +102,13 @@ extern void pfo_registry_lock(void);
 extern bool pfo_registry_none_locked(void);
 
 /* Takes no lock, so the answer may be out of date. NULL if there is none. */
-extern PfoStation *pfo_station_find(const PfoIdentity *identity);
+extern PfoSharedIndex *pfo_shared_index_find(const PfoIdentity *identity);
 
 /*
  * Finds an index's shared state, or takes over the least recently used. The caller holds
  * the registry's lock.
  */
-extern PfoStation *pfo_station_claim(const PfoRequest *request);
+extern PfoSharedIndex *pfo_shared_index_claim(const PfoRequest *request);
 
 /* Whether workers could ever see this index, as it is now. */
 extern bool pfo_index_is_shared(const PfoIndex *index);

@@ -109,7 +109,7 @@ pfo_build(Relation heap, Relation rel, IndexInfo *info)
 		build_alone(heap, info, writer, result);
 
 	pfo_build_phase(PFO_PHASE_CALIBRATE, 0);
-	pfo_calibrate(writer, (PfoList){0});
+	pfo_calibrate(writer, (PfoManifest){0});
 	pfo_manifest_edit(&index, &(PfoManifestEdit){.added = writer->written,
 												 .added_count = writer->count,
 												 .series = &writer->series});

@@ -442,7 +442,7 @@ pfo_shares_write(PfoBuildShared *shares, const PfoIndex *index)
 		write_files(&participant, writer, (FileName){CELL, 0, order[next]});
 		results = create_file(shares, (FileName){SNAPSHOTS, 0, order[next]});
 		pfo_spool_write(results, writer->written + before,
-						(writer->count - before) * sizeof(PfoListed));
+						(writer->count - before) * sizeof(PfoStreamInfo));
 		pfo_spool_free(results);
 	}
 
@@ -459,11 +459,11 @@ pfo_shares_collect(PfoBuildShared *shares, PfoWriter *writer)
 	for (int cell = 0; cell < shares->cell_count; cell++)
 	{
 		PfoSpool *results = open_file(shares, (FileName){SNAPSHOTS, 0, cell});
-		PfoListed listed;
+		PfoStreamInfo listed;
 
 		while (pfo_spool_read(results, &listed, sizeof(listed)) > 0)
 			pfo_writer_adopt(writer, &listed);
 		pfo_spool_free(results);
 	}
-	pfo_listed_sort(writer->written, writer->count);
+	pfo_stream_infos_sort(writer->written, writer->count);
 }

@@ -148,12 +148,12 @@ pfo_shape_meta(const PfoIndex *index, PfoMeta *meta)
 					 ? PFO_KEYED
 					 : PFO_FITTED;
 	meta->sketch_bits = options.sketch_bits;
-	meta->shape = (PfoShape){options.tables ? options.tables : usual_tables,
-							 options.partition_bits,
-							 options.tree_bits,
-							 options.bucket_size,
-							 pg_leftmost_one_pos32(options.fanout),
-							 options.key_bits};
+	meta->shape = (PfoLshShape){options.tables ? options.tables : usual_tables,
+								options.partition_bits,
+								options.tree_bits,
+								options.bucket_size,
+								pg_leftmost_one_pos32(options.fanout),
+								options.key_bits};
 	if (declared > 0)
 		pfo_encoding_set_dims(meta, declared);
 }

@@ -40,7 +40,7 @@ typedef struct Vacuum
 	uint32 dead; /* in the snapshot in hand */
 
 	/* Snapshots that are marked, as the manifest would have them had there been room. */
-	PfoList unnoted;
+	PfoManifest unnoted;
 	MemoryContext context;
 } Vacuum;
 
@@ -135,19 +135,19 @@ note_marks(const PfoIndex *index, void *listed)
 }
 
 static void
-keep_unnoted(Vacuum *vacuum, const PfoListed *listed)
+keep_unnoted(Vacuum *vacuum, const PfoStreamInfo *listed)
 {
 	MemoryContext caller = MemoryContextSwitchTo(vacuum->context);
-	PfoList before = vacuum->unnoted;
+	PfoManifest before = vacuum->unnoted;
 
-	vacuum->unnoted = pfo_manifest_apply(before, (PfoList){1, listed});
+	vacuum->unnoted = pfo_manifest_apply(before, (PfoManifest){1, listed});
 	if (before.count > 0)
-		pfree(unconstify(PfoListed *, before.snapshots));
+		pfree(unconstify(PfoStreamInfo *, before.snapshots));
 	MemoryContextSwitchTo(caller);
 }
 
 static void
-mark_snapshot(Vacuum *vacuum, PfoListed *listed)
+mark_snapshot(Vacuum *vacuum, PfoStreamInfo *listed)
 {
 	PfoSnapshot *snapshot = pfo_snapshot_open(&vacuum->index, listed);
 	PfoSection rows = snapshot->header->sections[PFO_ROWS_SECTION];
@@ -177,11 +177,11 @@ mark_if_listed(Vacuum *vacuum, uint64 id)
 	const PfoIndex *index = &vacuum->index;
 	MemoryContext caller = MemoryContextSwitchTo(AllocSetContextCreate(
 		CurrentMemoryContext, "pfo vacuum", ALLOCSET_DEFAULT_SIZES));
-	PfoListed listed;
+	PfoStreamInfo listed;
 
 	pfo_lock(index, id, true);
 	pfo_test_point("vacuum-locked");
-	if (pfo_list_look_up(index, id, &listed))
+	if (pfo_manifest_look_up(index, id, &listed))
 		mark_snapshot(vacuum, &listed);
 	pfo_unlock(index, id);
 	pfo_test_point("vacuum-marked");
@@ -195,13 +195,13 @@ mark_manifest(Vacuum *vacuum)
 	MemoryContext caller = MemoryContextSwitchTo(
 		AllocSetContextCreate(CurrentMemoryContext, "pfo vacuum", ALLOCSET_SMALL_SIZES));
 	PfoMeta meta;
-	PfoList manifest = pfo_list_read(&vacuum->index, &meta);
+	PfoManifest manifest = pfo_manifest_read(&vacuum->index, &meta);
 	bool any = false;
 
 	/* Newest first: those are the soonest to be merged into others. */
 	for (uint32 i = manifest.count; i-- > 0;)
 		if (manifest.snapshots[i].vacuumed < vacuum->pass &&
-			!pfo_list_find(&vacuum->unnoted, manifest.snapshots[i].id))
+			!pfo_manifest_find(&vacuum->unnoted, manifest.snapshots[i].id))
 		{
 			mark_if_listed(vacuum, manifest.snapshots[i].id);
 			any = true;
@@ -234,9 +234,9 @@ count_entries(const PfoIndex *index, IndexBulkDeleteResult *stats)
 
 	do
 	{
-		PfoList manifest = pfo_list_read(index, &meta);
+		PfoManifest manifest = pfo_manifest_read(index, &meta);
 
-		stats->num_index_tuples = (double) pfo_list_entries(&manifest);
+		stats->num_index_tuples = (double) pfo_manifest_entries(&manifest);
 		used = pfo_pages_in_use(&meta, &manifest);
 	} while (!pfo_journal_visit(index, meta.head, meta.tail.page + 1, count_in_journal,
 								&stats->num_index_tuples));
@@ -284,7 +284,7 @@ merge(const PfoIndex *index, void *argument)
 	PfoCompactionPolicy policy = {PFO_COMPACT_FOR_READS, PFO_NO_PAGE_BUDGET};
 	PfoMeta meta;
 
-	for (uint64 left = 4 * (uint64) pfo_list_read(index, &meta).count + 4;
+	for (uint64 left = 4 * (uint64) pfo_manifest_read(index, &meta).count + 4;
 		 left > 0 && pfo_compact_once(index, policy); left--)
 		continue;
 }

@@ -55,7 +55,7 @@ static void
 pack(const PfoIndex *index, void *done)
 {
 	PfoMeta meta;
-	uint64 moves = 2 * (uint64) pfo_list_read(index, &meta).count + 8;
+	uint64 moves = 2 * (uint64) pfo_manifest_read(index, &meta).count + 8;
 
 	*(bool *) done = pfo_pack(index, moves) == PFO_PACKING_DONE;
 	if (!*(bool *) done)

@@ -15,8 +15,8 @@
 #include "index/vacuum_shrink.h"
 #include "index/vacuum_size.h"
 #include "pages/journal.h"
-#include "pages/list.h"
 #include "pages/locks.h"
+#include "pages/manifest.h"
 #include "pages/options.h"
 #include "pages/stream_writer.h"
 #include "pages/test_points.h"
@@ -43,7 +43,8 @@ look_at_entry(const PfoEntry *entry, BlockNumber block, void *argument)
 
 /* The TIDs of a snapshot's vectors come before those of its NULLs. */
 static bool
-snapshot_may_hold_vector(const PfoIndex *index, const PfoListed *listed, bool count_dead)
+snapshot_may_hold_vector(const PfoIndex *index, const PfoStreamInfo *listed,
+						 bool count_dead)
 {
 	PfoSnapshot *snapshot = pfo_snapshot_open(index, listed);
 	PfoSectionReader *reader;
@@ -69,7 +70,7 @@ static bool
 may_hold_vector(const PfoIndex *index, bool count_dead)
 {
 	PfoMeta meta;
-	PfoList manifest = pfo_list_read(index, &meta);
+	PfoManifest manifest = pfo_manifest_read(index, &meta);
 	Census census = {count_dead};
 
 	for (uint32 i = 0; i < manifest.count; i++)
@@ -96,7 +97,7 @@ clear_size(const PfoIndex *index)
 	change.meta->nonce = nonce;
 	change.meta->dims = 0;
 	change.meta->sketch_bits = sketch_bits;
-	change.meta->centre = (PfoListed){0};
+	change.meta->centre = (PfoStreamInfo){0};
 	pfo_meta_commit(&change);
 	if (!centre)
 		return;

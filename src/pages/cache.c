@@ -97,7 +97,7 @@ pfo_cache_keep_cut(const PfoIndex *index, const PfoMeta *meta)
 }
 
 static Cached *
-load(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed,
+load(const PfoIndex *index, const PfoMeta *meta, const PfoStreamInfo *listed,
 	 const CacheKey *key, PfoLoader loader)
 {
 	/* It is the caller's child until it is whole, so that an error frees it. */
@@ -124,7 +124,7 @@ load(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed,
 }
 
 void *
-pfo_cache_get(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed,
+pfo_cache_get(const PfoIndex *index, const PfoMeta *meta, const PfoStreamInfo *listed,
 			  PfoLoader loader)
 {
 	CacheKey key = {pfo_identity(index, meta), listed->id};

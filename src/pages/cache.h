@@ -10,11 +10,11 @@
 
 /* Builds an object in the current memory context. NULL if its pages are gone. */
 typedef void *(*PfoLoader)(const PfoIndex *index, const PfoMeta *meta,
-						   const PfoListed *listed);
+						   const PfoStreamInfo *listed);
 
 /* The object stays valid until the current memory context is reset or deleted. */
 extern void *pfo_cache_get(const PfoIndex *index, const PfoMeta *meta,
-						   const PfoListed *listed, PfoLoader loader);
+						   const PfoStreamInfo *listed, PfoLoader loader);
 
 /*
  * Called by a scan once it holds all the objects of its cut. The index's other objects

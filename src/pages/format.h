@@ -1,7 +1,7 @@
 /*
  * Everything that an index stores. docs/format.md describes it in words.
  * Sketches, batches of codes and the forest's shape are defined in the core, and
- * what the manifest holds in listed.h.
+ * what the manifest holds in stream_info.h.
  */
 #ifndef PFO_PAGES_FORMAT_H
 #define PFO_PAGES_FORMAT_H
@@ -10,10 +10,10 @@
 #include "storage/bufpage.h"
 #include "storage/itemptr.h"
 
-#include "core/codes.h"
 #include "core/lsh.h"
+#include "core/rabitq.h"
 #include "core/sparse.h"
-#include "pages/listed.h"
+#include "pages/stream_info.h"
 
 #define PFO_MAGIC 0x70666f21
 #define PFO_FORMAT_VERSION 2
@@ -73,13 +73,13 @@ typedef struct PfoEntry
 	MAXALIGN_DOWN(PFO_STAMP_OFFSET - SizeOfPageHeaderData - sizeof(ItemIdData))
 
 /* A place in the journal: the start of one of its pages. */
-typedef struct PfoMark
+typedef struct PfoJournalMark
 {
 	uint64 page; /* its place */
 	uint64 position;
 	BlockNumber block;
 	uint32 unused;
-} PfoMark;
+} PfoJournalMark;
 
 typedef enum PfoSnapshotKind
 {
@@ -100,16 +100,16 @@ typedef struct PfoMeta
 	uint8 sparse;
 	uint8 kind;		   /* of the snapshots to write */
 	uint8 sketch_bits; /* 0 until dims is known, unless the option was given */
-	PfoShape shape;
+	PfoLshShape shape;
 	int32 dims; /* 0 until the first vector, and again once all are gone */
 	uint32 recent_count;
 	uint64 next_id;
-	PfoMark head; /* the oldest entry that is in no snapshot */
-	PfoMark tail; /* the page that takes new entries */
-	PfoListed centre;
-	PfoListed manifest; /* a stream whose header is PfoListeds, in order of id */
-	uint64 edition;		/* of the manifest: each change to it takes an id */
-	uint64 vacuums;		/* passes of VACUUM begun */
+	PfoJournalMark head; /* the oldest entry that is in no snapshot */
+	PfoJournalMark tail; /* the page that takes new entries */
+	PfoStreamInfo centre;
+	PfoStreamInfo manifest; /* a stream whose header is PfoStreamInfos, in order of id */
+	uint64 edition;			/* of the manifest: each change to it takes an id */
+	uint64 vacuums;			/* passes of VACUUM begun */
 	uint64 unfinished[PFO_MAX_UNFINISHED]; /* hints: series begun and not published */
 	uint32 columns;						   /* filter columns */
 	uint32 shrinking;					   /* VACUUM has found the file too large */
@@ -121,22 +121,22 @@ typedef struct PfoMeta
 	 * Changes to the manifest since its stream was written, in order of id. One with no
 	 * entries removes that snapshot. Only recent_count are stored.
 	 */
-	PfoListed recent[PFO_MAX_RECENT];
+	PfoStreamInfo recent[PFO_MAX_RECENT];
 } PfoMeta;
 
-/* Format 1 has the first fields of a PfoListed, and all snapshots in the metapage. */
-typedef struct PfoListedV1
+/* Format 1 has the first fields of a PfoStreamInfo, and all snapshots in the metapage. */
+typedef struct PfoStreamInfoV1
 {
-	char bytes[offsetof(PfoListed, region)];
-} PfoListedV1;
+	char bytes[offsetof(PfoStreamInfo, region)];
+} PfoStreamInfoV1;
 
 typedef struct PfoMetaV1
 {
 	char same[offsetof(PfoMeta, centre)];
-	PfoListedV1 centre;
+	PfoStreamInfoV1 centre;
 	uint64 unfinished[4];
 	uint64 reserved[4];
-	PfoListedV1 snapshots[PFO_MAX_RECENT];
+	PfoStreamInfoV1 snapshots[PFO_MAX_RECENT];
 } PfoMetaV1;
 
 /*
@@ -209,13 +209,13 @@ typedef struct PfoSnapshotHeader
 } PfoSnapshotHeader;
 
 /* A bucket of a fitted snapshot. The sketch of its centroid follows. */
-typedef struct PfoNode
+typedef struct PfoIvfNode
 {
 	uint64 codes; /* where its batch starts, in the section of the level below */
 	uint32 first; /* of its members, among the items of that level */
 	uint32 count;
 	PfoSpread spread;
-} PfoNode;
+} PfoIvfNode;
 
 /*
  * A filter column. Its postings name rows in the order of their keys: first the NULLs,
@@ -265,13 +265,14 @@ StaticAssertDecl(sizeof(PfoEntry) == 8, "stored size");
 StaticAssertDecl(sizeof(PfoSketch) == 16, "stored size");
 StaticAssertDecl(sizeof(PfoSparseSketch) == 3 && sizeof(PfoSparseItem) == 5,
 				 "stored size");
-StaticAssertDecl(sizeof(PfoListed) == 56, "stored size");
+StaticAssertDecl(sizeof(PfoStreamInfo) == 56, "stored size");
 StaticAssertDecl(offsetof(PfoMeta, recent) == 328, "stored size");
 StaticAssertDecl(offsetof(PfoMetaV1, snapshots) == 200, "stored size");
 StaticAssertDecl(sizeof(PfoMeta) <= PFO_PAYLOAD, "the metapage must fit");
 StaticAssertDecl(sizeof(PfoBlockMap) == 16 && sizeof(PfoRun) == 8, "stored size");
 StaticAssertDecl(sizeof(PfoSnapshotHeader) == 400, "stored size");
-StaticAssertDecl(sizeof(PfoNode) == 24 && sizeof(PfoStoredColumn) == 56, "stored size");
+StaticAssertDecl(sizeof(PfoIvfNode) == 24 && sizeof(PfoStoredColumn) == 56,
+				 "stored size");
 StaticAssertDecl(sizeof(PfoExtents) == 48 && sizeof(PfoSlot) == 16, "stored size");
 StaticAssertDecl(PFO_SPARSE_SKETCH_BYTES <= PG_UINT16_MAX / PFO_EXTENTS_STEP,
 				 "an end must fit");

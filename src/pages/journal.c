@@ -9,8 +9,8 @@
 #include "core/assert.h"
 #include "core/memory.h"
 #include "pages/journal.h"
-#include "pages/list.h"
 #include "pages/locks.h"
+#include "pages/manifest.h"
 #include "pages/space.h"
 #include "pages/test_points.h"
 
@@ -25,7 +25,7 @@ lock_tail(const PfoIndex *index, PfoMeta *meta)
 {
 	for (;;)
 	{
-		PfoMark tail = meta->tail;
+		PfoJournalMark tail = meta->tail;
 		Buffer buffer = pfo_read_block(index, tail.block, BUFFER_LOCK_EXCLUSIVE);
 		Page page = BufferGetPage(buffer);
 
@@ -92,15 +92,15 @@ add_to_tail(const PfoIndex *index, Buffer tail, const PfoEntry *entry)
 }
 
 /* Links a new tail, with the entry if there is one, in a single WAL record. */
-static PfoMark
+static PfoJournalMark
 turn_page(const PfoIndex *index, Buffer tail, const PfoEntry *entry, PfoMetaEdit edit,
 		  const void *argument)
 {
 	PfoPageAllocator allocator = {0};
 	Buffer buffer = pfo_allocate_page(index, &allocator);
 	Page old = BufferGetPage(tail);
-	PfoMark mark = {pfo_stamp(old)->place + 1, end_of(old), BufferGetBlockNumber(buffer),
-					0};
+	PfoJournalMark mark = {pfo_stamp(old)->place + 1, end_of(old),
+						   BufferGetBlockNumber(buffer), 0};
 	PfoMetaChange change;
 	Page fresh;
 
@@ -184,7 +184,7 @@ bool
 pfo_journal_read(const PfoIndex *index, PfoJournalReader *reader)
 {
 	Page page = reader->copy.data;
-	PfoMark mark = reader->next;
+	PfoJournalMark mark = reader->next;
 	Buffer buffer = pfo_journal_lock(index, mark.block, mark.page);
 
 	if (!BufferIsValid(buffer))
@@ -195,7 +195,8 @@ pfo_journal_read(const PfoIndex *index, PfoJournalReader *reader)
 		pfo_corrupt(index, mark.block, "The journal page fails its checksum.");
 	reader->mark = mark;
 	reader->count = PageGetMaxOffsetNumber(page);
-	reader->next = (PfoMark){mark.page + 1, end_of(page), pfo_stamp(page)->next, 0};
+	reader->next =
+		(PfoJournalMark){mark.page + 1, end_of(page), pfo_stamp(page)->next, 0};
 	return true;
 }
 
@@ -220,7 +221,7 @@ pfo_journal_mark_dead(const PfoIndex *index, const PfoJournalReader *reader,
 }
 
 bool
-pfo_journal_visit(const PfoIndex *index, PfoMark from, uint64 end_page,
+pfo_journal_visit(const PfoIndex *index, PfoJournalMark from, uint64 end_page,
 				  PfoEntryVisitor visitor, void *argument)
 {
 	PfoJournalReader reader;

@@ -37,8 +37,8 @@ extern Buffer pfo_journal_lock(const PfoIndex *index, BlockNumber block, uint64 
 /* Reads the journal a page at a time, into a private copy that has been checked. */
 typedef struct PfoJournalReader
 {
-	PfoMark mark; /* of the page in hand */
-	PfoMark next;
+	PfoJournalMark mark; /* of the page in hand */
+	PfoJournalMark next;
 	int count; /* of its entries */
 	PGAlignedBlock copy;
 } PfoJournalReader;
@@ -55,7 +55,7 @@ extern void pfo_journal_mark_dead(const PfoIndex *index, const PfoJournalReader 
 
 /* Calls back for each entry from one mark up to a page. False as above. */
 typedef void (*PfoEntryVisitor)(const PfoEntry *entry, BlockNumber block, void *argument);
-extern bool pfo_journal_visit(const PfoIndex *index, PfoMark from, uint64 end_page,
+extern bool pfo_journal_visit(const PfoIndex *index, PfoJournalMark from, uint64 end_page,
 							  PfoEntryVisitor visitor, void *argument);
 
 #endif

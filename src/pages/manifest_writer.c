@@ -22,7 +22,7 @@ typedef struct Revision
 	MemoryContext caller;
 	PfoMeta meta;
 	const PfoStoredManifest *stored;
-	PfoListed *changes;
+	PfoStreamInfo *changes;
 	uint32 count;
 } Revision;
 
@@ -38,19 +38,19 @@ begin(Revision *revision, const PfoIndex *index, uint32 most_changes)
 	if (!revision->stored)
 		pfo_corrupt(index, PFO_META_BLOCK, "The list of snapshots moved under its lock.");
 	revision->changes =
-		palloc((most_changes + revision->meta.recent_count) * sizeof(PfoListed));
+		palloc((most_changes + revision->meta.recent_count) * sizeof(PfoStreamInfo));
 	revision->count = 0;
 }
 
-static const PfoListed *
+static const PfoStreamInfo *
 listed_before(const Revision *revision, uint64 id)
 {
-	const PfoListed *listed =
-		pfo_listed_find(revision->meta.recent, revision->meta.recent_count, id);
+	const PfoStreamInfo *listed =
+		pfo_stream_infos_find(revision->meta.recent, revision->meta.recent_count, id);
 
 	PFO_ASSERT(pfo_lock_is_mine(revision->index, id));
 	if (!listed)
-		listed = pfo_list_find(&revision->stored->manifest, id);
+		listed = pfo_manifest_find(&revision->stored->manifest, id);
 	if (!listed || listed->entries == 0)
 		pfo_corrupt(revision->index, PFO_META_BLOCK,
 					"A locked snapshot is no longer listed.");
@@ -61,28 +61,28 @@ listed_before(const Revision *revision, uint64 id)
 static void
 gather_changes(Revision *revision)
 {
-	PfoListed *changes = revision->changes;
+	PfoStreamInfo *changes = revision->changes;
 	uint32 own = revision->count;
 	uint32 kept = 0;
 
-	pfo_listed_sort(changes, own);
+	pfo_stream_infos_sort(changes, own);
 	for (uint32 i = 0; i < revision->meta.recent_count; i++)
-		if (!pfo_listed_find(changes, own, revision->meta.recent[i].id))
+		if (!pfo_stream_infos_find(changes, own, revision->meta.recent[i].id))
 			changes[revision->count++] = revision->meta.recent[i];
 	for (uint32 i = 0; i < revision->count; i++)
 		if (changes[i].entries > 0 ||
-			pfo_list_find(&revision->stored->manifest, changes[i].id))
+			pfo_manifest_find(&revision->stored->manifest, changes[i].id))
 			changes[kept++] = changes[i];
 	revision->count = kept;
-	pfo_listed_sort(changes, kept);
+	pfo_stream_infos_sort(changes, kept);
 }
 
-static PfoListed
-write_manifest(const PfoIndex *index, PfoSeries *series, PfoList manifest)
+static PfoStreamInfo
+write_manifest(const PfoIndex *index, PfoSeries *series, PfoManifest manifest)
 {
-	PfoListed written =
+	PfoStreamInfo written =
 		pfo_stream_finish(pfo_stream_begin(index, series), manifest.snapshots,
-						  manifest.count * sizeof(PfoListed));
+						  manifest.count * sizeof(PfoStreamInfo));
 
 	written.entries = manifest.count;
 	pfo_test_point("list-written");
@@ -93,24 +93,24 @@ static void
 finish(Revision *revision, const PfoManifestEdit *rest)
 {
 	const PfoIndex *index = revision->index;
-	PfoListed stream = revision->meta.manifest;
+	PfoStreamInfo stream = revision->meta.manifest;
 	PfoSeries series = {0};
 	PfoMetaChange change;
-	PfoList recent;
+	PfoManifest recent;
 	ListCell *cell;
 
 	PFO_ASSERT(pfo_lock_is_mine(index, PFO_MANIFEST_LOCK));
 	gather_changes(revision);
-	recent = (PfoList){revision->count, revision->changes};
+	recent = (PfoManifest){revision->count, revision->changes};
 
 	/* A manifest that has become short moves back into the metapage. */
 	if (recent.count > RECENT_USUAL || stream.id != 0)
 	{
-		PfoList whole = pfo_manifest_apply(revision->stored->manifest, recent);
+		PfoManifest whole = pfo_manifest_apply(revision->stored->manifest, recent);
 
 		if (whole.count <= RECENT_USUAL)
 		{
-			stream = (PfoListed){0};
+			stream = (PfoStreamInfo){0};
 			recent = whole;
 		}
 		else if (recent.count > RECENT_USUAL || rest->rewrite)
@@ -125,7 +125,7 @@ finish(Revision *revision, const PfoManifestEdit *rest)
 	change = pfo_meta_change(index);
 	change.meta->manifest = stream;
 	change.meta->recent_count = recent.count;
-	memcpy(change.meta->recent, recent.snapshots, recent.count * sizeof(PfoListed));
+	memcpy(change.meta->recent, recent.snapshots, recent.count * sizeof(PfoStreamInfo));
 	change.meta->edition = change.meta->next_id++;
 	pfo_series_note_finished(change.meta, &series);
 	if (rest->series)
@@ -158,10 +158,10 @@ pfo_manifest_edit(const PfoIndex *index, const PfoManifestEdit *edit)
 	vacuumed = revision.meta.vacuums;
 	for (uint32 i = 0; i < edit->removed_count; i++)
 	{
-		const PfoListed *removed = listed_before(&revision, edit->removed[i].id);
+		const PfoStreamInfo *removed = listed_before(&revision, edit->removed[i].id);
 
 		vacuumed = Min(vacuumed, removed->vacuumed);
-		revision.changes[revision.count++] = (PfoListed){.id = removed->id};
+		revision.changes[revision.count++] = (PfoStreamInfo){.id = removed->id};
 	}
 	for (uint32 i = 0; i < edit->added_count; i++)
 	{
@@ -176,7 +176,7 @@ pfo_manifest_edit(const PfoIndex *index, const PfoManifestEdit *edit)
 }
 
 void
-pfo_manifest_update(const PfoIndex *index, const PfoListed *listed)
+pfo_manifest_update(const PfoIndex *index, const PfoStreamInfo *listed)
 {
 	Revision revision;
 

@@ -6,20 +6,20 @@
 #ifndef PFO_PAGES_MANIFEST_WRITER_H
 #define PFO_PAGES_MANIFEST_WRITER_H
 
-#include "pages/list.h"
+#include "pages/manifest.h"
 #include "pages/stream_writer.h"
 
 /* One atomic change, like LevelDB's VersionEdit. Zero all that is not needed. */
 typedef struct PfoManifestEdit
 {
-	const PfoListed *removed; /* only their ids matter */
+	const PfoStreamInfo *removed; /* only their ids matter */
 	uint32 removed_count;
 
 	/*
 	 * Any with no entries is passed over. They count as vacuumed as far as all of the
 	 * removed ones were, so their entries must come from those or else be new.
 	 */
-	const PfoListed *added;
+	const PfoStreamInfo *added;
 	uint32 added_count;
 
 	PfoSeries *series; /* to end: none of its other streams will be listed */
@@ -32,6 +32,6 @@ typedef struct PfoManifestEdit
 extern void pfo_manifest_edit(const PfoIndex *index, const PfoManifestEdit *edit);
 
 /* Replaces what the manifest says of a snapshot. Look that up after taking its lock. */
-extern void pfo_manifest_update(const PfoIndex *index, const PfoListed *listed);
+extern void pfo_manifest_update(const PfoIndex *index, const PfoStreamInfo *listed);
 
 #endif

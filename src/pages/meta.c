@@ -14,7 +14,8 @@
 static size_t
 stored_size(const PfoMeta *meta)
 {
-	return offsetof(PfoMeta, recent) + (size_t) meta->recent_count * sizeof(PfoListed);
+	return offsetof(PfoMeta, recent) +
+		   (size_t) meta->recent_count * sizeof(PfoStreamInfo);
 }
 
 static void
@@ -53,7 +54,7 @@ pfo_meta_create(const PfoIndex *index, ForkNumber fork, const PfoMeta *shape)
 	meta->version = PFO_FORMAT_VERSION;
 	meta->nonce = pfo_new_nonce();
 	meta->next_id = PFO_FIRST_STREAM;
-	meta->head = meta->tail = (PfoMark){.page = 1, .block = PFO_META_BLOCK + 1};
+	meta->head = meta->tail = (PfoJournalMark){.page = 1, .block = PFO_META_BLOCK + 1};
 	pfo_page_seal(image.data, stored_size(meta));
 	write_first_page(index, fork, image.data);
 
@@ -62,7 +63,7 @@ pfo_meta_create(const PfoIndex *index, ForkNumber fork, const PfoMeta *shape)
 }
 
 static bool
-shape_sound(const PfoShape *shape)
+shape_sound(const PfoLshShape *shape)
 {
 	return shape->tables >= 1 && shape->tables <= PFO_MAX_TABLES &&
 		   shape->partition_bits <= PFO_MAX_PARTITION_BITS &&
@@ -101,10 +102,10 @@ contents_sound(const PfoMeta *meta)
 }
 
 static void
-convert_listed(const PfoListedV1 *old, PfoListed *listed)
+convert_listed(const PfoStreamInfoV1 *old, PfoStreamInfo *listed)
 {
-	memset(listed, 0, sizeof(PfoListed));
-	memcpy(listed, old, sizeof(PfoListedV1));
+	memset(listed, 0, sizeof(PfoStreamInfo));
+	memcpy(listed, old, sizeof(PfoStreamInfoV1));
 	listed->vacuumed = 0;
 }
 
@@ -118,7 +119,7 @@ convert_meta(const PfoMetaV1 *old, PfoMeta *meta)
 	memcpy(meta->unfinished, old->unfinished, sizeof(old->unfinished));
 	for (uint32 i = 0; i < meta->recent_count; i++)
 		convert_listed(&old->snapshots[i], &meta->recent[i]);
-	pfo_listed_sort(meta->recent, meta->recent_count);
+	pfo_stream_infos_sort(meta->recent, meta->recent_count);
 }
 
 static void
@@ -127,7 +128,7 @@ copy_checked(const PfoIndex *index, Page page, PfoMeta *meta)
 	const PfoMeta *stored = (const PfoMeta *) PageGetContents(page);
 	bool old = stored->version == 1;
 	size_t size = old ? offsetof(PfoMetaV1, snapshots) +
-							(size_t) stored->recent_count * sizeof(PfoListedV1)
+							(size_t) stored->recent_count * sizeof(PfoStreamInfoV1)
 					  : stored_size(stored);
 
 	if (stored->magic != PFO_MAGIC)
@@ -147,7 +148,7 @@ copy_checked(const PfoIndex *index, Page page, PfoMeta *meta)
 	else
 		memcpy(meta, stored, size);
 	if (!contents_sound(meta) ||
-		!pfo_listed_sound(meta->recent, meta->recent_count, meta->manifest.id != 0))
+		!pfo_stream_infos_sound(meta->recent, meta->recent_count, meta->manifest.id != 0))
 		pfo_corrupt(index, PFO_META_BLOCK, "The metapage fails its checks.");
 }
 
@@ -185,7 +186,8 @@ pfo_meta_commit(PfoMetaChange *change)
 bool
 pfo_meta_may_list(const PfoMeta *meta, uint64 id)
 {
-	const PfoListed *recent = pfo_listed_find(meta->recent, meta->recent_count, id);
+	const PfoStreamInfo *recent =
+		pfo_stream_infos_find(meta->recent, meta->recent_count, id);
 
 	if (recent)
 		return recent->entries > 0;
@@ -198,20 +200,20 @@ pfo_meta_may_list(const PfoMeta *meta, uint64 id)
 static int
 compare_ids(const void *a, const void *b)
 {
-	uint64 first = ((const PfoListed *) a)->id;
-	uint64 second = ((const PfoListed *) b)->id;
+	uint64 first = ((const PfoStreamInfo *) a)->id;
+	uint64 second = ((const PfoStreamInfo *) b)->id;
 
 	return (first > second) - (first < second);
 }
 
 void
-pfo_listed_sort(PfoListed *array, uint32 count)
+pfo_stream_infos_sort(PfoStreamInfo *array, uint32 count)
 {
-	qsort(array, count, sizeof(PfoListed), compare_ids);
+	qsort(array, count, sizeof(PfoStreamInfo), compare_ids);
 }
 
 bool
-pfo_listed_sound(const PfoListed *array, uint32 count, bool removals)
+pfo_stream_infos_sound(const PfoStreamInfo *array, uint32 count, bool removals)
 {
 	uint64 last = PFO_FIRST_STREAM - 1;
 
@@ -222,8 +224,8 @@ pfo_listed_sound(const PfoListed *array, uint32 count, bool removals)
 	return true;
 }
 
-const PfoListed *
-pfo_listed_find(const PfoListed *array, uint32 count, uint64 id)
+const PfoStreamInfo *
+pfo_stream_infos_find(const PfoStreamInfo *array, uint32 count, uint64 id)
 {
 	if (count == 0)
 		return NULL;

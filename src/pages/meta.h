@@ -35,8 +35,10 @@ typedef void (*PfoMetaEdit)(PfoMeta *meta, const void *argument);
 extern bool pfo_meta_may_list(const PfoMeta *meta, uint64 id);
 
 /* Arrays in order of id. The search returns NULL if there is no such id. */
-extern void pfo_listed_sort(PfoListed *array, uint32 count);
-extern bool pfo_listed_sound(const PfoListed *array, uint32 count, bool removals);
-extern const PfoListed *pfo_listed_find(const PfoListed *array, uint32 count, uint64 id);
+extern void pfo_stream_infos_sort(PfoStreamInfo *array, uint32 count);
+extern bool pfo_stream_infos_sound(const PfoStreamInfo *array, uint32 count,
+								   bool removals);
+extern const PfoStreamInfo *pfo_stream_infos_find(const PfoStreamInfo *array,
+												  uint32 count, uint64 id);
 
 #endif

@@ -183,7 +183,7 @@ pfo_verify_buffer(const PfoIndex *index, Buffer buffer)
 }
 
 BlockNumber
-pfo_read_block_map(const PfoIndex *index, const PfoListed *listed, StringInfo text,
+pfo_read_block_map(const PfoIndex *index, const PfoStreamInfo *listed, StringInfo text,
 				   List **blocks)
 {
 	BlockNumber block = listed->block_map;

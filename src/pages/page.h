@@ -5,7 +5,7 @@
  *   format, meta   the stored structures, and the metapage
  *   journal        the chain of pages that inserts append to, until a flush
  *   stream         bytes that span pages and are written once, such as a snapshot
- *   list           the manifest, which says what snapshots the index has
+ *   manifest       the manifest, which says what snapshots the index has
  *   space, locks   free pages, and the heavyweight locks
  *   cache, spool   what a process keeps between statements, and temporary files
  *
@@ -136,7 +136,7 @@ extern void pfo_verify_buffer(const PfoIndex *index, Buffer buffer);
  * Reads the bytes of a stream's block map, and lists its blocks. Returns the block at
  * which it met another stamp, or else InvalidBlockNumber.
  */
-extern BlockNumber pfo_read_block_map(const PfoIndex *index, const PfoListed *listed,
+extern BlockNumber pfo_read_block_map(const PfoIndex *index, const PfoStreamInfo *listed,
 									  StringInfo text, List **blocks);
 
 /* The block is InvalidBlockNumber if no one block is to blame. */

@@ -9,8 +9,8 @@
 #include "storage/lmgr.h"
 
 #include "core/memory.h"
-#include "pages/list.h"
 #include "pages/locks.h"
+#include "pages/manifest.h"
 #include "pages/space.h"
 #include "pages/test_points.h"
 #include "types/compat.h"

@@ -9,7 +9,7 @@
 #include "storage/buf_internals.h"
 
 #include "core/memory.h"
-#include "pages/list.h"
+#include "pages/manifest.h"
 #include "pages/stream.h"
 #include "types/compat.h"
 
@@ -54,7 +54,7 @@ keep_stamped(const PfoIndex *index, Buffer buffer, uint64 id, uint64 place)
 }
 
 static bool
-block_map_sound(const StringInfoData *text, const PfoListed *listed)
+block_map_sound(const StringInfoData *text, const PfoStreamInfo *listed)
 {
 	const PfoBlockMap *block_map = (const PfoBlockMap *) text->data;
 	const PfoRun *runs;
@@ -74,7 +74,7 @@ block_map_sound(const StringInfoData *text, const PfoListed *listed)
 }
 
 PfoStream *
-pfo_stream_open(const PfoIndex *index, const PfoListed *listed)
+pfo_stream_open(const PfoIndex *index, const PfoStreamInfo *listed)
 {
 	List *blocks;
 	StringInfoData text;

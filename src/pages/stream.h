@@ -25,7 +25,7 @@ typedef struct PfoStream
 } PfoStream;
 
 /* Reads the block map into the current memory context. */
-extern PfoStream *pfo_stream_open(const PfoIndex *index, const PfoListed *listed);
+extern PfoStream *pfo_stream_open(const PfoIndex *index, const PfoStreamInfo *listed);
 
 /* A stream that is written and has no block map yet. */
 extern PfoStream *pfo_stream_from_runs(uint64 id, uint64 bytes, const PfoRun *runs,

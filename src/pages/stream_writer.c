@@ -172,14 +172,14 @@ pfo_stream_close(PfoStreamWriter *writer)
 		write_data_page(writer, writer->bytes % PFO_PAYLOAD);
 }
 
-PfoListed
+PfoStreamInfo
 pfo_stream_finish(PfoStreamWriter *writer, const void *header, size_t header_size)
 {
 	PfoBlockMap block_map = {header_size, writer->run_count, writer->bytes};
 	size_t size = sizeof(block_map) + header_size + writer->run_count * sizeof(PfoRun);
 	char *bytes = palloc(size);
 	size_t pages = (size + PFO_PAYLOAD - 1) / PFO_PAYLOAD;
-	PfoListed listed = {.id = writer->id, .block_map = InvalidBlockNumber};
+	PfoStreamInfo listed = {.id = writer->id, .block_map = InvalidBlockNumber};
 
 	PFO_ASSERT(header_size % 4 == 0 && (writer->bytes > 0) == (writer->run_count > 0));
 	memcpy(bytes, &block_map, sizeof(block_map));

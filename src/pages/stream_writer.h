@@ -55,8 +55,8 @@ extern void pfo_stream_write_spool(PfoStreamWriter *writer, PfoSpool *spool);
 extern void pfo_stream_close(PfoStreamWriter *writer);
 
 /* Writes the block map. The caller lists the result, and so ends the series. */
-extern PfoListed pfo_stream_finish(PfoStreamWriter *writer, const void *header,
-								   size_t header_size);
+extern PfoStreamInfo pfo_stream_finish(PfoStreamWriter *writer, const void *header,
+									   size_t header_size);
 
 /* Offers all pages of a stream that is not listed. */
 extern void pfo_stream_offer(const PfoIndex *index, const PfoStream *stream);

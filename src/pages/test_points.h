@@ -44,9 +44,9 @@
  *   move-written      its copy is written and not yet listed
  *   move-published    the copy is listed; the original's pages are not yet freed
  *   move-journal      the journal has a new tail there, and its other pages are yet to go
- *   cut-begun         the file is packed, and its lock is yet to be tried
- *   cut-locked        the index is locked against everyone, to be truncated
- *   cut-made          one more part of the file is truncated
+ *   truncate-begun    the file is packed, and its lock is yet to be tried
+ *   truncate-locked   the index is locked against everyone, to be truncated
+ *   truncate-made     one more part of the file is truncated
  *   resize-begun      VACUUM has found no vector left, and its lock is yet to be tried
  *   worker-let-go     in the middle of a task, a worker has no lock on its index
  *   forest-allocate   a worker is about to take shared memory for a forest

@@ -9,7 +9,7 @@
 #include "utils/memutils.h"
 
 #include "core/assert.h"
-#include "core/codes.h"
+#include "core/rabitq.h"
 #include "core/word_sort.h"
 #include "rank/entry_scan.h"
 #include "rank/rounds.h"

@@ -4,7 +4,7 @@
 #include "postgres.h"
 
 #include "core/assert.h"
-#include "core/codes.h"
+#include "core/rabitq.h"
 #include "search/pool.h"
 
 /* In bytes. Chunks double, so that hundreds of small searches can run side by side. */

@@ -39,7 +39,7 @@
 PfoProbes
 pfo_viewed_probes(const PfoViewed *viewed)
 {
-	const PfoListed *listed = &viewed->listed;
+	const PfoStreamInfo *listed = &viewed->listed;
 	const PfoSnapshotHeader *header = viewed->snapshot->header;
 
 	if (listed->probes_10 > 0)
@@ -137,7 +137,7 @@ pfo_visits_add(PfoVisits *visits, PfoMetric metric, PfoSpread spread, double key
 	double squared_radius = (double) spread.radius * spread.radius;
 
 	visits->scored++;
-	visits->spreads += squared_radius + (double) spread.blur * spread.blur;
+	visits->spreads += squared_radius + (double) spread.max_error * spread.max_error;
 	if (batch->least < worst_leader(visits))
 		add_leaders(visits, batch);
 	for (int i = 0; metric == PFO_L1 && i < batch->room; i++)

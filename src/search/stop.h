@@ -12,7 +12,7 @@
 #ifndef PFO_SEARCH_STOP_H
 #define PFO_SEARCH_STOP_H
 
-#include "core/codes.h"
+#include "core/rabitq.h"
 #include "search/view.h"
 
 /* The buckets that hold nearly all of the 10 nearest entries, and of the 100 nearest. */

@@ -7,7 +7,7 @@
 #include "utils/memutils.h"
 
 #include "pages/cache.h"
-#include "pages/list.h"
+#include "pages/manifest.h"
 #include "pages/test_points.h"
 #include "search/view.h"
 
@@ -69,18 +69,18 @@ pfo_view_prepare(PfoIndexView *view, const PfoFilter *filter)
 }
 
 static bool
-shows(const PfoIndexView *view, const PfoList *list)
+shows(const PfoIndexView *view, const PfoManifest *list)
 {
 	for (uint32 i = 0; list->count == view->count && i < list->count; i++)
-		if (memcmp(&view->snapshots[i]->listed, &list->snapshots[i], sizeof(PfoListed)) !=
-			0)
+		if (memcmp(&view->snapshots[i]->listed, &list->snapshots[i],
+				   sizeof(PfoStreamInfo)) != 0)
 			return false;
 	return list->count == view->count;
 }
 
 /* Both lists are in order of id. False if a snapshot's pages have been reused. */
 static bool
-follow(PfoIndexView *view, const PfoMeta *meta, const PfoList *list)
+follow(PfoIndexView *view, const PfoMeta *meta, const PfoManifest *list)
 {
 	PfoViewed **snapshots = palloc(list->count * sizeof(PfoViewed *));
 	uint32 old = 0;
@@ -88,7 +88,7 @@ follow(PfoIndexView *view, const PfoMeta *meta, const PfoList *list)
 	view->has_garbage |= view->snapshots != NULL;
 	for (uint32 i = 0; i < list->count; i++)
 	{
-		const PfoListed *listed = &list->snapshots[i];
+		const PfoStreamInfo *listed = &list->snapshots[i];
 
 		while (old < view->count && view->snapshots[old]->listed.id < listed->id)
 			old++;
@@ -114,7 +114,7 @@ pfo_view_cut(PfoIndexView *view, PfoMeta *meta)
 {
 	for (;;)
 	{
-		PfoList list = pfo_list_read(view->index, meta);
+		PfoManifest list = pfo_manifest_read(view->index, meta);
 
 		/* It is held before the cache is told to drop all that this cut does not hold. */
 		PfoEncoding *encoding = pfo_encoding(view->index, meta);

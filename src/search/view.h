@@ -10,7 +10,7 @@
 
 typedef struct PfoViewed
 {
-	PfoListed listed;
+	PfoStreamInfo listed;
 	PfoSnapshot *snapshot;
 	PfoMatches matches; /* of the view's filter; no bits until a search needs them */
 } PfoViewed;

@@ -44,23 +44,23 @@ extern uint64 pfo_fitted_spans_at(const PfoCodec *codec, const PfoSnapshotHeader
 #define PFO_RADIUS_SHARE 0.35
 
 static inline size_t
-pfo_node_size(const PfoCodec *codec)
+pfo_ivf_node_size(const PfoCodec *codec)
 {
-	return sizeof(PfoNode) + pfo_sketch_size(codec->padded, PFO_MEAN_BITS);
+	return sizeof(PfoIvfNode) + pfo_sketch_size(codec->padded, PFO_CENTROID_BITS);
 }
 
 static inline const PfoSketch *
-pfo_node_mean(const PfoNode *node)
+pfo_ivf_node_centroid(const PfoIvfNode *node)
 {
 	return (const PfoSketch *) (node + 1);
 }
 
 static inline bool
-pfo_node_valid(const PfoCodec *codec, const PfoNode *node)
+pfo_ivf_node_valid(const PfoCodec *codec, const PfoIvfNode *node)
 {
 	return node->count >= 1 && node->count <= PFO_BATCH_MAX && node->codes % 8 == 0 &&
-		   node->spread.radius >= 0 && node->spread.blur >= 0 &&
-		   pfo_sketch_valid(codec, pfo_node_mean(node));
+		   node->spread.radius >= 0 && node->spread.max_error >= 0 &&
+		   pfo_sketch_valid(codec, pfo_ivf_node_centroid(node));
 }
 
 /*
@@ -70,14 +70,14 @@ pfo_node_valid(const PfoCodec *codec, const PfoNode *node)
  * the bucket.
  */
 static inline double
-pfo_node_discount(const PfoCodec *codec, PfoSpread spread)
+pfo_ivf_node_discount(const PfoCodec *codec, PfoSpread spread)
 {
 	double radius = spread.radius;
-	double blur = spread.blur;
+	double max_error = spread.max_error;
 
 	if (codec->metric == PFO_IP)
-		return 3 * (radius + blur) / sqrt(codec->padded);
-	return 2 * blur * blur - PFO_RADIUS_SHARE * radius * radius;
+		return 3 * (radius + max_error) / sqrt(codec->padded);
+	return 2 * max_error * max_error - PFO_RADIUS_SHARE * radius * radius;
 }
 
 #endif

@@ -20,11 +20,11 @@ bucket_starts(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *s
 	uint32 rows = pfo_header_rows(snapshot->header);
 	uint64 *starts = palloc0(pfo_bitmap_words(rows) * sizeof(uint64));
 	PfoSectionReader *reader = pfo_section_reader(index, snapshot, PFO_ITEMS_SECTION(1));
-	PfoNode *node = palloc(pfo_node_size(&encoding->codec));
+	PfoIvfNode *node = palloc(pfo_ivf_node_size(&encoding->codec));
 
 	while (reader->offset < reader->end)
 	{
-		if (!pfo_section_read(reader, node, pfo_node_size(&encoding->codec)))
+		if (!pfo_section_read(reader, node, pfo_ivf_node_size(&encoding->codec)))
 			return NULL;
 		if (node->first < rows)
 			starts[node->first / 64] |= UINT64CONST(1) << node->first % 64;
@@ -41,14 +41,15 @@ pfo_fitted_spans_at(const PfoCodec *codec, const PfoSnapshotHeader *header, int 
 
 	while (--level > 0)
 		spans +=
-			header->sections[PFO_ITEMS_SECTION(level)].size / pfo_node_size(codec) + 1;
+			header->sections[PFO_ITEMS_SECTION(level)].size / pfo_ivf_node_size(codec) +
+			1;
 	return spans * sizeof(uint32);
 }
 
 /* A node's span must be that of its members. False if the pages have been reused. */
 static bool
 check_span(const PfoIndex *index, const PfoCodec *codec, PfoSnapshot *snapshot, int level,
-		   uint64 number, const PfoNode *node)
+		   uint64 number, const PfoIvfNode *node)
 {
 	for (int end = 0; snapshot->header->version > 1 && end <= 1; end++)
 	{
@@ -83,13 +84,13 @@ check_level(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *sna
 	const PfoCodec *codec = &encoding->codec;
 	const PfoSection *sections = snapshot->header->sections;
 	int section = PFO_ITEMS_SECTION(level);
-	size_t size = pfo_node_size(codec);
+	size_t size = pfo_ivf_node_size(codec);
 	uint64 below = sections[PFO_ITEMS_SECTION(level - 1)].size /
 				   (level > 1 ? size : encoding->sketch_size);
 	PfoSectionReader *reader = pfo_section_reader(index, snapshot, section);
-	PfoNode *node = palloc(size);
+	PfoIvfNode *node = palloc(size);
 	bool *covered = pfo_alloc(below + 1);
-	bool coded = level > 1 || !pfo_goes_without_codes(encoding);
+	bool coded = level > 1 || !pfo_has_no_codes(encoding);
 	uint64 members = 0;
 	uint64 codes = 0;
 
@@ -98,7 +99,8 @@ check_level(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *sna
 	{
 		if (!pfo_section_read(reader, node, size))
 			return false;
-		if (!pfo_node_valid(codec, node) || (uint64) node->first + node->count > below ||
+		if (!pfo_ivf_node_valid(codec, node) ||
+			(uint64) node->first + node->count > below ||
 			memchr(covered + node->first, true, node->count) ||
 			(coded && node->codes >= sections[PFO_CODES_SECTION(level - 1)].size))
 			pfo_snapshot_corrupt(index, snapshot, section, offset,
@@ -125,7 +127,7 @@ check(const PfoIndex *index, const PfoEncoding *encoding, PfoSnapshot *snapshot)
 
 	if (encoding->sketch_size == 0 || top == 0 ||
 		snapshot->header->sections[PFO_ITEMS_SECTION(top)].size !=
-			pfo_node_size(&encoding->codec))
+			pfo_ivf_node_size(&encoding->codec))
 		pfo_snapshot_corrupt(index, snapshot, PFO_ITEMS_SECTION(top), 0,
 							 "The directory has no root.");
 	for (int level = 1; level <= top; level++)

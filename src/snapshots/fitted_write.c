@@ -34,10 +34,10 @@ typedef struct Fitted
 	Level levels[LEVELS_MAX];
 } Fitted;
 
-static PfoNode *
+static PfoIvfNode *
 node_of(const Fitted *fitted, const Level *level, uint32 bucket)
 {
-	return (PfoNode *) (level->nodes + bucket * pfo_node_size(fitted->codec));
+	return (PfoIvfNode *) (level->nodes + bucket * pfo_ivf_node_size(fitted->codec));
 }
 
 /* The numbers of a bucket's items. */
@@ -109,7 +109,7 @@ static int
 fit_levels(Fitted *fitted)
 {
 	PfoWriter *owner = fitted->writer->owner;
-	size_t size = pfo_node_size(fitted->codec);
+	size_t size = pfo_ivf_node_size(fitted->codec);
 	Level *level = fitted->levels;
 
 	*level = (Level){pfo_entry_set_items(fitted->set), fitted->set->count};
@@ -124,17 +124,17 @@ fit_levels(Fitted *fitted)
 			const PfoSketch *members[PFO_BATCH_MAX];
 			int count = load_members(level, b, members);
 
-			pfo_sketch_mean(fitted->codec, members, count, level->items.bits,
-							fitted->scratch,
-							(PfoSketch *) (node_of(fitted, level, b) + 1));
+			pfo_sketch_centroid(fitted->codec, members, count, level->items.bits,
+								fitted->scratch,
+								(PfoSketch *) (node_of(fitted, level, b) + 1));
 		}
 		if (level->buckets.count == 1)
 			return (int) (level - fitted->levels) + 1;
 		if (level + 1 == fitted->levels + LEVELS_MAX)
 			elog(ERROR, "a snapshot's directory has too many levels");
-		level[1] =
-			(Level){{fitted->codec, PFO_MEAN_BITS, level->nodes + sizeof(PfoNode), size},
-					level->buckets.count};
+		level[1] = (Level){
+			{fitted->codec, PFO_CENTROID_BITS, level->nodes + sizeof(PfoIvfNode), size},
+			level->buckets.count};
 	}
 }
 
@@ -165,44 +165,44 @@ order_levels(Fitted *fitted, int top)
 static PfoSpread
 spread_of(const Fitted *fitted, bool entry, const PfoSketch *sketch, double *discount)
 {
-	const PfoNode *node;
+	const PfoIvfNode *node;
 
 	if (entry)
 	{
 		*discount = pfo_entry_discount(fitted->codec, sketch);
 		return (PfoSpread){0, sketch->error};
 	}
-	node = (const PfoNode *) sketch - 1;
-	*discount = pfo_node_discount(fitted->codec, node->spread);
+	node = (const PfoIvfNode *) sketch - 1;
+	*discount = pfo_ivf_node_discount(fitted->codec, node->spread);
 	return node->spread;
 }
 
 /* Writes a bucket's batch of codes, and sets its node's count, radius and error. */
 static void
-write_codes(Fitted *fitted, const Level *level, uint32 bucket, PfoNode *node)
+write_codes(Fitted *fitted, const Level *level, uint32 bucket, PfoIvfNode *node)
 {
 	const PfoCodec *codec = fitted->codec;
-	const PfoSketch *centroid = pfo_node_mean(node);
+	const PfoSketch *centroid = pfo_ivf_node_centroid(node);
 	const PfoSketch *members[PFO_BATCH_MAX];
 	int count = load_members(level, bucket, members);
 	int room = pfo_batch_room(count);
 	double reach = 0;
 	double squares = 0;
-	PfoCoder coder;
+	PfoRabitqEncoder coder;
 
 	for (int i = 0; i < count; i++)
-		reach = fmax(reach, pfo_sketch_reach(codec, members[i], centroid->frame));
-	coder = pfo_coder_begin(codec, centroid, centroid->frame, reach, fitted->scratch);
+		reach = fmax(reach, pfo_sketch_norm_bound(codec, members[i], centroid->frame));
+	coder = pfo_rabitq_begin(codec, centroid, centroid->frame, reach, fitted->scratch);
 	memset(fitted->batch, 0, pfo_batch_size(codec->padded, room));
 	for (int i = 0; i < count; i++)
 	{
 		double discount;
 		PfoSpread own = spread_of(fitted, level == fitted->levels, members[i], &discount);
-		double apart = pfo_coder_put(&coder, members[i], level->items.bits, discount,
-									 fitted->batch, room, i);
+		double apart = pfo_rabitq_encode(&coder, members[i], level->items.bits, discount,
+										 fitted->batch, room, i);
 
 		squares += apart * apart + (double) own.radius * own.radius;
-		node->spread.blur = Max(node->spread.blur, own.blur);
+		node->spread.max_error = Max(node->spread.max_error, own.max_error);
 	}
 	node->count = count;
 	node->spread.radius = (float) sqrt(squares / count);
@@ -212,16 +212,16 @@ write_codes(Fitted *fitted, const Level *level, uint32 bucket, PfoNode *node)
 
 /* Sets the same for a bucket of entries that have no codes. */
 static void
-measure_bucket(const Fitted *fitted, const Level *level, uint32 bucket, PfoNode *node)
+measure_bucket(const Fitted *fitted, const Level *level, uint32 bucket, PfoIvfNode *node)
 {
 	const PfoCodec *codec = fitted->codec;
-	const PfoSketch *centroid = pfo_node_mean(node);
+	const PfoSketch *centroid = pfo_ivf_node_centroid(node);
 	const PfoSketch *members[PFO_BATCH_MAX];
 	int count = load_members(level, bucket, members);
 	float *point = fitted->scratch + codec->padded;
 	double squares = 0;
 
-	pfo_sketch_decode(codec, centroid, PFO_MEAN_BITS, centroid->frame, 1, NULL,
+	pfo_sketch_decode(codec, centroid, PFO_CENTROID_BITS, centroid->frame, 1, NULL,
 					  fitted->scratch);
 	for (int i = 0; i < count; i++)
 	{
@@ -229,7 +229,7 @@ measure_bucket(const Fitted *fitted, const Level *level, uint32 bucket, PfoNode 
 						  point);
 		squares += pfo_kernels->exact_l2_squared(point, fitted->scratch, codec->padded);
 		if (level->items.bits > 1)
-			node->spread.blur = Max(node->spread.blur, members[i]->error);
+			node->spread.max_error = Max(node->spread.max_error, members[i]->error);
 	}
 	node->count = count;
 	node->spread.radius = (float) sqrt(squares / count);
@@ -250,10 +250,10 @@ write_level(Fitted *fitted, int number)
 	start = writer->stream->bytes;
 	for (uint32 b = 0; b < count; b++)
 	{
-		PfoNode *node = node_of(fitted, level, level->order[b]);
+		PfoIvfNode *node = node_of(fitted, level, level->order[b]);
 
-		*node = (PfoNode){writer->stream->bytes - start, first, 0, {0, 0}};
-		if (number == 0 && pfo_goes_without_codes(fitted->set->encoding))
+		*node = (PfoIvfNode){writer->stream->bytes - start, first, 0, {0, 0}};
+		if (number == 0 && pfo_has_no_codes(fitted->set->encoding))
 			measure_bucket(fitted, level, level->order[b], node);
 		else
 			write_codes(fitted, level, level->order[b], node);
@@ -265,7 +265,7 @@ write_level(Fitted *fitted, int number)
 	pfo_snapshot_open_section(writer, PFO_ITEMS_SECTION(number + 1));
 	for (uint32 b = 0; b < count; b++)
 		pfo_stream_write(writer->stream, node_of(fitted, level, level->order[b]),
-						 pfo_node_size(fitted->codec));
+						 pfo_ivf_node_size(fitted->codec));
 	pfo_snapshot_close_section(writer, PFO_ITEMS_SECTION(number + 1));
 }
 

@@ -20,7 +20,7 @@ extern void pfo_keyed_finish(void *state);
 
 /* The key of a dense slot. In key order, a directory comes just before its slots. */
 static inline uint64
-pfo_slot_key(const PfoShape *shape, int table, uint64 address, int level)
+pfo_slot_key(const PfoLshShape *shape, int table, uint64 address, int level)
 {
 	int unused = pfo_address_bits(shape) - pfo_level_bits(shape, level);
 

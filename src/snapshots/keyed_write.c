@@ -170,7 +170,7 @@ add_to_trees(KeyedWriter *keyed, uint32 row, const PfoEntry *entry,
 }
 
 static uint64
-key_at(const PfoShape *shape, uint64 order, int level)
+key_at(const PfoLshShape *shape, uint64 order, int level)
 {
 	return pfo_slot_key(shape, (int) (order >> 48), order & PFO_BELOW_WEIGHT, level);
 }
@@ -182,7 +182,7 @@ key_at(const PfoShape *shape, uint64 order, int level)
 static void
 write_trees(KeyedWriter *keyed)
 {
-	const PfoShape *shape = &keyed->writer->encoding->shape;
+	const PfoLshShape *shape = &keyed->writer->encoding->shape;
 	uint64 size = shape->bucket_size + 1;
 	PfoPair *window = palloc(size * sizeof(PfoPair));
 	uint64 read = 0;

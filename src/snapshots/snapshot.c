@@ -42,7 +42,7 @@ wrap(const PfoIndex *index, PfoStream *stream, const PfoSnapshotHeader *header)
 }
 
 static bool
-header_sound(const PfoStream *stream, const PfoListed *listed)
+header_sound(const PfoStream *stream, const PfoStreamInfo *listed)
 {
 	const PfoSnapshotHeader *header = stream->header;
 
@@ -61,7 +61,7 @@ header_sound(const PfoStream *stream, const PfoListed *listed)
 }
 
 PfoSnapshot *
-pfo_snapshot_open(const PfoIndex *index, const PfoListed *listed)
+pfo_snapshot_open(const PfoIndex *index, const PfoStreamInfo *listed)
 {
 	PfoStream *stream = pfo_stream_open(index, listed);
 	const PfoSnapshotHeader *header;
@@ -97,7 +97,7 @@ pfo_snapshot_keep_directory(PfoSnapshot *snapshot, size_t memory)
 }
 
 static void *
-load_snapshot(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed)
+load_snapshot(const PfoIndex *index, const PfoMeta *meta, const PfoStreamInfo *listed)
 {
 	PfoSnapshot *snapshot = pfo_snapshot_open(index, listed);
 
@@ -109,7 +109,8 @@ load_snapshot(const PfoIndex *index, const PfoMeta *meta, const PfoListed *liste
 }
 
 PfoSnapshot *
-pfo_snapshot_cached(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed)
+pfo_snapshot_cached(const PfoIndex *index, const PfoMeta *meta,
+					const PfoStreamInfo *listed)
 {
 	return pfo_cache_get(index, meta, listed, load_snapshot);
 }

@@ -93,8 +93,8 @@ extern const PfoSnapshotOps *pfo_snapshot_ops(const PfoIndex *index, int kind);
  * cache.
  */
 extern PfoSnapshot *pfo_snapshot_cached(const PfoIndex *index, const PfoMeta *meta,
-										const PfoListed *listed);
-extern PfoSnapshot *pfo_snapshot_open(const PfoIndex *index, const PfoListed *listed);
+										const PfoStreamInfo *listed);
+extern PfoSnapshot *pfo_snapshot_open(const PfoIndex *index, const PfoStreamInfo *listed);
 
 /* Makes room for copies of the small sections that every search reads. */
 extern void pfo_snapshot_keep_directory(PfoSnapshot *snapshot, size_t memory);

@@ -95,7 +95,7 @@ void
 pfo_snapshot_finish(PfoSnapshotWriter *writer)
 {
 	PfoEntryBuffer buffer;
-	PfoListed listed;
+	PfoStreamInfo listed;
 
 	pfo_snapshot_open_section(writer, PFO_ROWS_SECTION);
 	for (uint32 row = 0; pfo_snapshot_next_row(writer, row, &buffer); row++)

@@ -26,7 +26,7 @@ pfo_writer_begin(const PfoIndex *index, const PfoMeta *meta, size_t memory)
 												  ALLOCSET_START_SMALL_SIZES);
 	writer->series = pfo_series_begin(index);
 	writer->room = 4;
-	writer->written = palloc(writer->room * sizeof(PfoListed));
+	writer->written = palloc(writer->room * sizeof(PfoStreamInfo));
 	writer->sample_room =
 		Min(SAMPLES_MAX, Max(64, memory / 16 / Max(writer->encoding->sketch_size, 256)));
 	writer->samples = palloc(writer->sample_room * sizeof(PfoEntry *));
@@ -59,12 +59,12 @@ pfo_writer_sample(PfoWriter *writer, const PfoEntry *entry)
 }
 
 void
-pfo_writer_adopt(PfoWriter *writer, const PfoListed *listed)
+pfo_writer_adopt(PfoWriter *writer, const PfoStreamInfo *listed)
 {
 	PFO_ASSERT(listed->id >= PFO_FIRST_STREAM && listed->pages > 0);
 	if (writer->count == writer->room)
 		writer->written =
-			repalloc(writer->written, (writer->room *= 2) * sizeof(PfoListed));
+			repalloc(writer->written, (writer->room *= 2) * sizeof(PfoStreamInfo));
 	writer->written[writer->count++] = *listed;
 }
 
@@ -86,10 +86,11 @@ pfo_writer_add(PfoWriter *writer, const PfoEntry *entry, uint32 group)
 static void
 place_written(PfoWriter *writer, uint32 tier, uint64 region)
 {
-	PfoListed *first = &writer->written[writer->placed];
+	PfoStreamInfo *first = &writer->written[writer->placed];
 	bool split = writer->count - writer->placed > 1;
 
-	for (PfoListed *listed = first; listed < writer->written + writer->count; listed++)
+	for (PfoStreamInfo *listed = first; listed < writer->written + writer->count;
+		 listed++)
 	{
 		listed->tier = split && tier != PFO_TIER_YOUNG ? PFO_TIER_BASE : tier;
 		if (listed->tier == PFO_TIER_YOUNG)

@@ -40,7 +40,7 @@ struct PfoWriter
 	 * The snapshots written so far. They are not calibrated, and not in the manifest yet.
 	 */
 	PfoSeries series;
-	PfoListed *written;
+	PfoStreamInfo *written;
 	uint32 count;
 	uint32 placed; /* those that have their tier and region */
 	uint32 room;
@@ -76,7 +76,7 @@ extern void pfo_writer_add(PfoWriter *writer, const PfoEntry *entry, uint32 grou
 extern void pfo_writer_write(PfoWriter *writer, uint32 tier, uint64 region);
 
 /* A parallel build's leader takes over its workers' snapshots and samples with these. */
-extern void pfo_writer_adopt(PfoWriter *writer, const PfoListed *listed);
+extern void pfo_writer_adopt(PfoWriter *writer, const PfoStreamInfo *listed);
 extern void pfo_writer_sample(PfoWriter *writer, const PfoEntry *entry);
 
 /*

@@ -9,9 +9,9 @@
 #include "utils/builtins.h"
 
 #include "core/memory.h"
+#include "types/opclass.h"
 #include "types/parse.h"
 #include "types/report.h"
-#include "types/opclass.h"
 
 #define UTF8_BYTE_ORDER_MARK "\xef\xbb\xbf"
 

@@ -115,10 +115,10 @@ drop_lost_peers(Trial *trial)
 	foreach (cell, trial->members)
 	{
 		Member *member = lfirst(cell);
-		PfoListed now;
+		PfoStreamInfo now;
 
 		if (member->peer &&
-			!pfo_list_look_up(trial->index, member->viewed.listed.id, &now))
+			!pfo_manifest_look_up(trial->index, member->viewed.listed.id, &now))
 			trial->members = foreach_delete_current(trial->members, cell);
 	}
 	if (list_length(trial->members) == before)
@@ -308,7 +308,7 @@ find_probes(const PfoWriter *writer, Trial *trial, uint32 queries)
 
 /* Returns the ranked entries that it has added. */
 static double
-add_members(Trial *trial, PfoList list, bool peers, double bytes_per_page)
+add_members(Trial *trial, PfoManifest list, bool peers, double bytes_per_page)
 {
 	double entries = 0;
 
@@ -336,15 +336,17 @@ add_members(Trial *trial, PfoList list, bool peers, double bytes_per_page)
 }
 
 static void
-calibrate_together(const PfoWriter *writer, PfoListed *own, uint32 count, PfoList peers)
+calibrate_together(const PfoWriter *writer, PfoStreamInfo *own, uint32 count,
+				   PfoManifest peers)
 {
 	MemoryContext context = AllocSetContextCreate(CurrentMemoryContext, "pfo calibration",
 												  ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	Trial trial = {writer->index, writer->encoding, .samples = writer->samples};
-	PfoList list = {count, own};
-	double bytes_per_page = (double) writer->memory / 4 /
-							(double) (pfo_list_pages(&list) + pfo_list_pages(&peers));
+	PfoManifest list = {count, own};
+	double bytes_per_page =
+		(double) writer->memory / 4 /
+		(double) (pfo_manifest_pages(&list) + pfo_manifest_pages(&peers));
 	double others;
 	double queries;
 	PfoProbes probes = {0};
@@ -368,10 +370,10 @@ calibrate_together(const PfoWriter *writer, PfoListed *own, uint32 count, PfoLis
 }
 
 void
-pfo_calibrate(PfoWriter *writer, PfoList peers)
+pfo_calibrate(PfoWriter *writer, PfoManifest peers)
 {
 	if (writer->kind == PFO_FITTED && writer->count > 0)
 		calibrate_together(writer, writer->written, writer->count, peers);
 	for (uint32 i = 0; writer->kind == PFO_KEYED && i < writer->count; i++)
-		calibrate_together(writer, &writer->written[i], 1, (PfoList){0});
+		calibrate_together(writer, &writer->written[i], 1, (PfoManifest){0});
 }

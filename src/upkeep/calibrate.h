@@ -4,7 +4,7 @@
 #ifndef PFO_UPKEEP_CALIBRATE_H
 #define PFO_UPKEEP_CALIBRATE_H
 
-#include "pages/list.h"
+#include "pages/manifest.h"
 #include "snapshots/writer.h"
 
 /*
@@ -12,6 +12,6 @@
  * Fitted snapshots are searched together, and with the "peers" that will share their
  * layer.
  */
-extern void pfo_calibrate(PfoWriter *writer, PfoList peers);
+extern void pfo_calibrate(PfoWriter *writer, PfoManifest peers);
 
 #endif

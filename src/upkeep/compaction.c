@@ -27,7 +27,7 @@ typedef struct Compaction
 {
 	const PfoIndex *index;
 	const PfoCompactionPlan *plan;
-	PfoList manifest;
+	PfoManifest manifest;
 	PfoWriter *writer;
 	PfoDistributor *distributor;
 	PfoSnapshot *inputs[PFO_INPUTS_MAX];
@@ -56,7 +56,7 @@ limits_for(int kind, size_t memory)
 }
 
 static bool
-pick(const PfoMeta *meta, const PfoList *manifest, const PfoList *busy,
+pick(const PfoMeta *meta, const PfoManifest *manifest, const PfoManifest *busy,
 	 PfoCompactionPolicy policy, PfoCompactionPlan *plan)
 {
 	return pfo_pick_compaction(manifest, busy, policy,
@@ -64,26 +64,26 @@ pick(const PfoMeta *meta, const PfoList *manifest, const PfoList *busy,
 }
 
 bool
-pfo_compaction_due(const PfoMeta *meta, const PfoList *manifest,
+pfo_compaction_due(const PfoMeta *meta, const PfoManifest *manifest,
 				   PfoCompactionPolicy policy)
 {
 	PfoCompactionPlan plan;
 
-	return pick(meta, manifest, &(PfoList){0}, policy, &plan);
+	return pick(meta, manifest, &(PfoManifest){0}, policy, &plan);
 }
 
 static uint64
 input_pages(const PfoCompactionPlan *plan)
 {
-	return pfo_list_pages(&(PfoList){plan->count, plan->inputs});
+	return pfo_manifest_pages(&(PfoManifest){plan->count, plan->inputs});
 }
 
 PfoBacklog
-pfo_compaction_backlog(const PfoMeta *meta, const PfoList *manifest,
+pfo_compaction_backlog(const PfoMeta *meta, const PfoManifest *manifest,
 					   PfoCompactionPolicy policy, uint64 most)
 {
-	PfoListed *taken = palloc(manifest->count * sizeof(PfoListed));
-	PfoList busy = {0, taken};
+	PfoStreamInfo *taken = palloc(manifest->count * sizeof(PfoStreamInfo));
+	PfoManifest busy = {0, taken};
 	PfoBacklog backlog = {0};
 	PfoCompactionPlan plan;
 
@@ -92,9 +92,9 @@ pfo_compaction_backlog(const PfoMeta *meta, const PfoList *manifest,
 		pfo_poll();
 		backlog.count++;
 		backlog.pages += input_pages(&plan);
-		memcpy(taken + busy.count, plan.inputs, plan.count * sizeof(PfoListed));
+		memcpy(taken + busy.count, plan.inputs, plan.count * sizeof(PfoStreamInfo));
 		busy.count += plan.count;
-		pfo_listed_sort(taken, busy.count);
+		pfo_stream_infos_sort(taken, busy.count);
 	}
 	pfree(taken);
 	return backlog;
@@ -149,7 +149,7 @@ read_input(Compaction *compaction, uint32 number)
 static bool
 inherit_probes(const Compaction *compaction)
 {
-	PfoListed *result = compaction->writer->written;
+	PfoStreamInfo *result = compaction->writer->written;
 	double entries = 0;
 
 	if (compaction->distributor || compaction->writer->count != 1 ||
@@ -157,7 +157,7 @@ inherit_probes(const Compaction *compaction)
 		return false;
 	for (uint32 i = 0; i < compaction->plan->count; i++)
 	{
-		const PfoListed *input = &compaction->plan->inputs[i];
+		const PfoStreamInfo *input = &compaction->plan->inputs[i];
 		float share = (float) (input->entries / (entries += input->entries));
 
 		result->probes_10 += share * (input->probes_10 - result->probes_10);
@@ -168,16 +168,16 @@ inherit_probes(const Compaction *compaction)
 }
 
 /* The snapshots that will be searched as one layer with the results. */
-static PfoList
+static PfoManifest
 list_peers(const Compaction *compaction)
 {
 	uint32 tier = compaction->writer->written->tier;
-	PfoListed *peers = palloc(compaction->manifest.count * sizeof(PfoListed));
+	PfoStreamInfo *peers = palloc(compaction->manifest.count * sizeof(PfoStreamInfo));
 	uint32 count = 0;
 
 	for (uint32 i = 0; i < compaction->manifest.count; i++)
 	{
-		const PfoListed *listed = &compaction->manifest.snapshots[i];
+		const PfoStreamInfo *listed = &compaction->manifest.snapshots[i];
 		bool peer = listed->tier == tier && tier != PFO_TIER_YOUNG;
 
 		for (uint32 j = 0; j < compaction->plan->count; j++)
@@ -185,7 +185,7 @@ list_peers(const Compaction *compaction)
 		if (peer)
 			peers[count++] = *listed;
 	}
-	return (PfoList){count, peers};
+	return (PfoManifest){count, peers};
 }
 
 /* A keyed snapshot is a base once it is too large to be merged with another like it. */
@@ -238,7 +238,7 @@ compact(const PfoIndex *index, const PfoCompactionPlan *plan)
 	PfoMeta meta;
 
 	pfo_test_point("merge-locked");
-	compaction.manifest = pfo_list_read(index, &meta);
+	compaction.manifest = pfo_manifest_read(index, &meta);
 	compaction.writer = pfo_writer_begin(index, &meta, pfo_upkeep_memory());
 	write_results(&compaction);
 	pfo_test_point("merge-written");
@@ -257,16 +257,16 @@ compact(const PfoIndex *index, const PfoCompactionPlan *plan)
  * Locks all inputs without waiting, and rereads what the manifest says of them. If one is
  * locked or gone, it returns that one and holds no lock. Otherwise it returns NULL.
  */
-static const PfoListed *
+static const PfoStreamInfo *
 lock_inputs(const PfoIndex *index, PfoCompactionPlan *plan)
 {
 	for (uint32 i = 0; i < plan->count; i++)
 	{
-		PfoListed *input = &plan->inputs[i];
+		PfoStreamInfo *input = &plan->inputs[i];
 		bool locked = pfo_lock(index, input->id, false);
-		PfoListed now;
+		PfoStreamInfo now;
 
-		if (!locked || !pfo_list_look_up(index, input->id, &now))
+		if (!locked || !pfo_manifest_look_up(index, input->id, &now))
 		{
 			unlock_inputs(index, plan, i + locked);
 			return input;
@@ -282,9 +282,10 @@ lock_inputs(const PfoIndex *index, PfoCompactionPlan *plan)
  * index.
  */
 static bool
-has_room(const PfoIndex *index, const PfoList *manifest, const PfoCompactionPlan *plan)
+has_room(const PfoIndex *index, const PfoManifest *manifest,
+		 const PfoCompactionPlan *plan)
 {
-	uint64 used = pfo_list_pages(manifest);
+	uint64 used = pfo_manifest_pages(manifest);
 	uint64 blocks = RelationGetNumberOfBlocks(index->rel);
 	uint64 others = 0;
 
@@ -304,7 +305,7 @@ has_room(const PfoIndex *index, const PfoList *manifest, const PfoCompactionPlan
  * pages of the inputs, or 0 if nothing is due.
  */
 static uint64
-pick_and_compact(const PfoIndex *index, PfoCompactionPolicy policy, PfoList busy,
+pick_and_compact(const PfoIndex *index, PfoCompactionPolicy policy, PfoManifest busy,
 				 bool wait)
 {
 	MemoryContext context =
@@ -316,8 +317,8 @@ pick_and_compact(const PfoIndex *index, PfoCompactionPolicy policy, PfoList busy
 	for (;;)
 	{
 		PfoMeta meta;
-		PfoList manifest = pfo_list_read(index, &meta);
-		const PfoListed *taken;
+		PfoManifest manifest = pfo_manifest_read(index, &meta);
+		const PfoStreamInfo *taken;
 
 		pfo_poll();
 		due = pick(&meta, &manifest, &busy, policy, &plan) &&
@@ -326,7 +327,7 @@ pick_and_compact(const PfoIndex *index, PfoCompactionPolicy policy, PfoList busy
 		if (!taken)
 			break;
 		if (!wait)
-			busy = pfo_manifest_apply(busy, (PfoList){1, taken});
+			busy = pfo_manifest_apply(busy, (PfoManifest){1, taken});
 		else if (pfo_lock(index, taken->id, true))
 			pfo_unlock(index, taken->id);
 	}
@@ -340,19 +341,19 @@ pick_and_compact(const PfoIndex *index, PfoCompactionPolicy policy, PfoList busy
 uint64
 pfo_compact_once(const PfoIndex *index, PfoCompactionPolicy policy)
 {
-	return pick_and_compact(index, policy, (PfoList){0}, false);
+	return pick_and_compact(index, policy, (PfoManifest){0}, false);
 }
 
-static PfoList
-list_young(const PfoList *manifest)
+static PfoManifest
+list_young(const PfoManifest *manifest)
 {
-	PfoListed *young = palloc(manifest->count * sizeof(PfoListed));
+	PfoStreamInfo *young = palloc(manifest->count * sizeof(PfoStreamInfo));
 	uint32 count = 0;
 
 	for (uint32 i = 0; i < manifest->count; i++)
 		if (manifest->snapshots[i].tier == PFO_TIER_YOUNG)
 			young[count++] = manifest->snapshots[i];
-	return (PfoList){count, young};
+	return (PfoManifest){count, young};
 }
 
 /* Runs one compaction that leaves the young snapshots alone. False if none was due. */
@@ -363,7 +364,7 @@ compact_regions(const PfoIndex *index, PfoCompactionPolicy policy)
 		AllocSetContextCreate(CurrentMemoryContext, "pfo list", ALLOCSET_SMALL_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	PfoMeta meta;
-	PfoList manifest = pfo_list_read(index, &meta);
+	PfoManifest manifest = pfo_manifest_read(index, &meta);
 	bool due = pick_and_compact(index, policy, list_young(&manifest), true) > 0;
 
 	MemoryContextSwitchTo(caller);
@@ -381,12 +382,12 @@ pfo_compact_fully(const PfoIndex *index)
 {
 	PfoCompactionPolicy policy = {PFO_COMPACT_FULLY, PFO_NO_PAGE_BUDGET};
 	PfoMeta meta;
-	PfoList manifest = pfo_list_read(index, &meta);
+	PfoManifest manifest = pfo_manifest_read(index, &meta);
 
 	for (uint32 left = 2 * list_young(&manifest).count + 2;
-		 left > 0 && pick_and_compact(index, policy, (PfoList){0}, true); left--)
+		 left > 0 && pick_and_compact(index, policy, (PfoManifest){0}, true); left--)
 		continue;
-	for (uint64 left = 4 * (uint64) pfo_list_read(index, &meta).count + 4;
+	for (uint64 left = 4 * (uint64) pfo_manifest_read(index, &meta).count + 4;
 		 left > 0 && compact_regions(index, policy); left--)
 		continue;
 }

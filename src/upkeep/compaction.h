@@ -14,14 +14,14 @@
 #ifndef PFO_UPKEEP_COMPACTION_H
 #define PFO_UPKEEP_COMPACTION_H
 
-#include "pages/list.h"
+#include "pages/manifest.h"
 #include "upkeep/compaction_policy.h"
 
 /* The largest compaction that a user's statement may be made to wait for: 32 MB. */
 #define PFO_SHORT_COMPACTION_PAGES 4096
 
 /* Whether the policy would compact anything, if no snapshot were locked. */
-extern bool pfo_compaction_due(const PfoMeta *meta, const PfoList *manifest,
+extern bool pfo_compaction_due(const PfoMeta *meta, const PfoManifest *manifest,
 							   PfoCompactionPolicy policy);
 
 /* The compactions that could all run at once. Their results may need further ones. */
@@ -31,7 +31,7 @@ typedef struct PfoBacklog
 	uint64 pages; /* in their inputs */
 } PfoBacklog;
 
-extern PfoBacklog pfo_compaction_backlog(const PfoMeta *meta, const PfoList *manifest,
+extern PfoBacklog pfo_compaction_backlog(const PfoMeta *meta, const PfoManifest *manifest,
 										 PfoCompactionPolicy policy, uint64 most);
 
 /*

@@ -66,20 +66,20 @@ typedef struct Picker
 	PfoCompactionPolicy policy;
 	PfoCompactionLimits limits;
 	const Rules *rules;
-	const PfoList *busy;
+	const PfoManifest *busy;
 	uint32_t regions;
 	double base_entries; /* live, in all bases */
 	PfoCompactionPlan *plan;
 } Picker;
 
 static uint32_t
-live(const PfoListed *listed)
+live(const PfoStreamInfo *listed)
 {
 	return listed->entries - listed->dead;
 }
 
 static double
-fill_of(const Picker *picker, const PfoListed *listed)
+fill_of(const Picker *picker, const PfoStreamInfo *listed)
 {
 	double by_pages = (double) listed->pages / picker->limits.full_pages * live(listed) /
 					  listed->entries;
@@ -100,7 +100,7 @@ compare(uint64_t a, uint64_t b)
  * group, and so is each base with its pending snapshots. Those come last.
  */
 static int
-compare_groups(const PfoListed *a, const PfoListed *b)
+compare_groups(const PfoStreamInfo *a, const PfoStreamInfo *b)
 {
 	uint32_t left = a->tier == PFO_TIER_BASE ? PFO_TIER_PENDING : a->tier;
 	uint32_t right = b->tier == PFO_TIER_BASE ? PFO_TIER_PENDING : b->tier;
@@ -115,7 +115,7 @@ compare_groups(const PfoListed *a, const PfoListed *b)
 static int
 by_id(const void *a, const void *b)
 {
-	return compare(((const PfoListed *) a)->id, ((const PfoListed *) b)->id);
+	return compare(((const PfoStreamInfo *) a)->id, ((const PfoStreamInfo *) b)->id);
 }
 
 static int
@@ -139,17 +139,17 @@ by_group_then_size(const void *a, const void *b)
 }
 
 static bool
-is_busy(const Picker *picker, const PfoListed *listed)
+is_busy(const Picker *picker, const PfoStreamInfo *listed)
 {
-	const PfoList *busy = picker->busy;
+	const PfoManifest *busy = picker->busy;
 
 	return busy->count > 0 &&
-		   bsearch(listed, busy->snapshots, busy->count, sizeof(PfoListed), by_id);
+		   bsearch(listed, busy->snapshots, busy->count, sizeof(PfoStreamInfo), by_id);
 }
 
 /* Whether a snapshot is worth rewriting even with nothing to merge into it. */
 static bool
-needs_rewriting(const Picker *picker, const PfoListed *listed)
+needs_rewriting(const Picker *picker, const PfoStreamInfo *listed)
 {
 	/* Only a snapshot of format 1 has no probes in the manifest. */
 	if (picker->policy.intent == PFO_COMPACT_FULLY)
@@ -165,7 +165,7 @@ within_ratio(double larger, double ratio, double smaller)
 }
 
 static double
-ratio_for(const Picker *picker, const PfoListed *listed)
+ratio_for(const Picker *picker, const PfoStreamInfo *listed)
 {
 	const Rules *rules = picker->rules;
 
@@ -181,7 +181,7 @@ ratio_for(const Picker *picker, const PfoListed *listed)
  * such parts with one another would only split them again, so each counts as full.
  */
 static bool
-is_part_of_split(const PfoListed *listed)
+is_part_of_split(const PfoStreamInfo *listed)
 {
 	return listed->tier == PFO_TIER_YOUNG && listed->region != 0;
 }
@@ -211,7 +211,7 @@ finish_merge_plan(PfoCompactionPlan *plan, uint32_t count)
  * whatever its size once the others have overfilled it.
  */
 static bool
-plan_merge(const Picker *picker, const PfoListed *group, uint32_t count)
+plan_merge(const Picker *picker, const PfoStreamInfo *group, uint32_t count)
 {
 	PfoCompactionPlan *plan = picker->plan;
 	bool fitted = !picker->limits.keyed;
@@ -222,8 +222,8 @@ plan_merge(const Picker *picker, const PfoListed *group, uint32_t count)
 	uint32_t due = 0;
 	bool overfull = false;
 
-	for (const PfoListed *next = group; next < group + count && taken < PFO_INPUTS_MAX;
-		 next++)
+	for (const PfoStreamInfo *next = group;
+		 next < group + count && taken < PFO_INPUTS_MAX; next++)
 	{
 		bool base = fitted && next->tier == PFO_TIER_BASE;
 
@@ -249,7 +249,7 @@ plan_merge(const Picker *picker, const PfoListed *group, uint32_t count)
 
 /* Takes snapshots from the largest down until they are a full input or more. */
 static bool
-plan_distribution(const Picker *picker, const PfoListed *group, uint32_t count)
+plan_distribution(const Picker *picker, const PfoStreamInfo *group, uint32_t count)
 {
 	PfoCompactionPlan *plan = picker->plan;
 	uint64_t pages = 0;
@@ -266,18 +266,18 @@ plan_distribution(const Picker *picker, const PfoListed *group, uint32_t count)
 			pages += group[i].pages;
 			fill += fill_of(picker, &group[i]);
 		}
-	qsort(plan->inputs, plan->count, sizeof(PfoListed), by_size_then_newest);
+	qsort(plan->inputs, plan->count, sizeof(PfoStreamInfo), by_size_then_newest);
 	return plan->count > 0 && pages <= picker->policy.page_budget;
 }
 
 static bool
-is_due_for_distribution(const Picker *picker, const PfoListed *group, uint32_t count)
+is_due_for_distribution(const Picker *picker, const PfoStreamInfo *group, uint32_t count)
 {
-	const PfoListed *base = NULL;
+	const PfoStreamInfo *base = NULL;
 	double entries = 0;
 	double fill = 0;
 
-	for (const PfoListed *listed = group; listed < group + count; listed++)
+	for (const PfoStreamInfo *listed = group; listed < group + count; listed++)
 	{
 		if (listed->tier == PFO_TIER_BASE)
 			base = listed;
@@ -300,7 +300,7 @@ is_due_for_distribution(const Picker *picker, const PfoListed *group, uint32_t c
 }
 
 static bool
-plan_group(const Picker *picker, const PfoListed *group, uint32_t count)
+plan_group(const Picker *picker, const PfoStreamInfo *group, uint32_t count)
 {
 	PFO_ASSERT(count > 0);
 	if (picker->regions > 1 && is_due_for_distribution(picker, group, count) &&
@@ -318,11 +318,11 @@ plan_group(const Picker *picker, const PfoListed *group, uint32_t count)
 
 /* Sorts the snapshots by size, and decides how many regions the index counts as. */
 static void
-count_regions(Picker *picker, PfoListed *all, uint32_t count)
+count_regions(Picker *picker, PfoStreamInfo *all, uint32_t count)
 {
 	double fill = 0;
 
-	qsort(all, count, sizeof(PfoListed), by_size_then_oldest);
+	qsort(all, count, sizeof(PfoStreamInfo), by_size_then_oldest);
 	for (uint32_t i = 0; i < count; i++)
 	{
 		fill += fill_of(picker, &all[i]);
@@ -338,7 +338,7 @@ count_regions(Picker *picker, PfoListed *all, uint32_t count)
 }
 
 bool
-pfo_pick_compaction(const PfoList *manifest, const PfoList *busy,
+pfo_pick_compaction(const PfoManifest *manifest, const PfoManifest *busy,
 					PfoCompactionPolicy policy, PfoCompactionLimits limits,
 					PfoCompactionPlan *plan)
 {
@@ -347,9 +347,9 @@ pfo_pick_compaction(const PfoList *manifest, const PfoList *busy,
 					 .rules = &rules_by_intent[policy.intent],
 					 .busy = busy,
 					 .plan = plan};
-	size_t size = manifest->count * sizeof(PfoListed);
+	size_t size = manifest->count * sizeof(PfoStreamInfo);
 	bool found = false;
-	PfoListed *all;
+	PfoStreamInfo *all;
 
 	PFO_ASSERT(policy.intent <= PFO_COMPACT_FULLY && limits.full_pages > 0);
 	if (manifest->count == 0)
@@ -357,7 +357,7 @@ pfo_pick_compaction(const PfoList *manifest, const PfoList *busy,
 	all = memcpy(pfo_alloc(size), manifest->snapshots, size);
 	count_regions(&picker, all, manifest->count);
 	if (picker.regions > 1)
-		qsort(all, manifest->count, sizeof(PfoListed), by_group_then_size);
+		qsort(all, manifest->count, sizeof(PfoStreamInfo), by_group_then_size);
 	for (uint32_t start = 0, end = 0; !found && start < manifest->count; start = end)
 	{
 		while (end < manifest->count &&

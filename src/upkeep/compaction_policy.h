@@ -19,7 +19,7 @@
 
 #include <stdbool.h>
 
-#include "pages/listed.h"
+#include "pages/stream_info.h"
 
 /* What a compaction is for: each intent trades more rewriting for fewer snapshots. */
 typedef enum PfoCompactionIntent
@@ -61,14 +61,14 @@ typedef struct PfoCompactionPlan
 	uint64_t region;
 
 	uint32_t count;
-	PfoListed inputs[PFO_INPUTS_MAX]; /* the one with the fewest live entries first */
+	PfoStreamInfo inputs[PFO_INPUTS_MAX]; /* the one with the fewest live entries first */
 } PfoCompactionPlan;
 
 /*
  * Fills the plan with the first compaction that is due, or returns false if none is. It
  * takes no snapshot that is in "busy", which other compactions are working on.
  */
-extern bool pfo_pick_compaction(const PfoList *manifest, const PfoList *busy,
+extern bool pfo_pick_compaction(const PfoManifest *manifest, const PfoManifest *busy,
 								PfoCompactionPolicy policy, PfoCompactionLimits limits,
 								PfoCompactionPlan *plan);
 

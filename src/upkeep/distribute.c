@@ -41,7 +41,7 @@ most_targets(const PfoWriter *writer)
 
 /* Whether a snapshot is the base of a region in a tier's sample, which a hash decides. */
 static bool
-serves_tier(const PfoListed *listed, uint32 tier)
+serves_tier(const PfoStreamInfo *listed, uint32 tier)
 {
 	uint64 mask = (UINT64CONST(1) << SAMPLE_BITS * (tier - PFO_TIER_PENDING)) - 1;
 
@@ -50,7 +50,7 @@ serves_tier(const PfoListed *listed, uint32 tier)
 }
 
 static int
-count_serving(const PfoList *manifest, uint32 tier)
+count_serving(const PfoManifest *manifest, uint32 tier)
 {
 	int count = 0;
 
@@ -64,7 +64,7 @@ count_serving(const PfoList *manifest, uint32 tier)
  * down. A tier of fewer than two regions would divide nothing, and is skipped.
  */
 static uint32
-next_tier(const PfoWriter *writer, const PfoList *manifest, uint32 from)
+next_tier(const PfoWriter *writer, const PfoManifest *manifest, uint32 from)
 {
 	uint32 tier =
 		from == PFO_TIER_YOUNG ? PFO_TIER_PENDING : Max(from - 1, PFO_TIER_PENDING);
@@ -79,36 +79,36 @@ next_tier(const PfoWriter *writer, const PfoList *manifest, uint32 from)
 
 /* The centroid of a snapshot's root. NULL if it has gone, or has no ranked entry. */
 static const PfoSketch *
-read_centroid(const PfoWriter *writer, const PfoListed *listed)
+read_centroid(const PfoWriter *writer, const PfoStreamInfo *listed)
 {
 	const PfoCodec *codec = &writer->encoding->codec;
 	PfoSnapshot *snapshot = pfo_snapshot_open(writer->index, listed);
-	PfoNode *root = palloc(pfo_node_size(codec));
+	PfoIvfNode *root = palloc(pfo_ivf_node_size(codec));
 	int section;
 
 	pfo_poll();
 	if (!snapshot || snapshot->header->ranked == 0)
 		return NULL;
 	section = PFO_ITEMS_SECTION((int) snapshot->header->top_level);
-	if (!pfo_snapshot_view(writer->index, snapshot, section, 0, pfo_node_size(codec),
+	if (!pfo_snapshot_view(writer->index, snapshot, section, 0, pfo_ivf_node_size(codec),
 						   root))
 		return NULL;
-	if (!pfo_node_valid(codec, root))
+	if (!pfo_ivf_node_valid(codec, root))
 		pfo_snapshot_corrupt(writer->index, snapshot, section, 0, "A node is malformed.");
-	return pfo_node_mean(root);
+	return pfo_ivf_node_centroid(root);
 }
 
 static void
 make_quantizer(PfoDistributor *distributor)
 {
 	const PfoCodec *codec = &distributor->writer->encoding->codec;
-	PfoItems centroids = {codec, PFO_MEAN_BITS};
+	PfoItems centroids = {codec, PFO_CENTROID_BITS};
 	float *point = palloc(codec->padded * sizeof(float));
 	double unit = PFO_TINY;
 
 	for (int i = 0; i < distributor->count; i++)
-		unit = fmax(unit, pfo_sketch_reach(codec, distributor->targets[i].centroid,
-										   pfo_usual_frame(codec)));
+		unit = fmax(unit, pfo_sketch_norm_bound(codec, distributor->targets[i].centroid,
+												pfo_usual_frame(codec)));
 	distributor->kmeans = pfo_kmeans_create(&centroids, distributor->count, unit);
 	for (int i = 0; i < distributor->count; i++)
 	{
@@ -143,12 +143,12 @@ keep_nearest(PfoDistributor *distributor, const PfoSketch *centroid, int count)
 }
 
 PfoDistributor *
-pfo_distribute_begin(PfoWriter *writer, const PfoList *manifest,
+pfo_distribute_begin(PfoWriter *writer, const PfoManifest *manifest,
 					 const PfoCompactionPlan *plan)
 {
 	PfoDistributor *distributor = palloc0(sizeof(PfoDistributor));
 	bool dissolving = plan->tier == PFO_TIER_BASE || plan->tier == PFO_TIER_PENDING;
-	const PfoListed *unranked = NULL;
+	const PfoStreamInfo *unranked = NULL;
 
 	PFO_ASSERT(plan->distribute && writer->count == 0);
 	distributor->writer = writer;
@@ -156,7 +156,7 @@ pfo_distribute_begin(PfoWriter *writer, const PfoList *manifest,
 	distributor->targets = palloc(manifest->count * sizeof(Target));
 	for (uint32 i = 0; i < manifest->count; i++)
 	{
-		const PfoListed *listed = &manifest->snapshots[i];
+		const PfoStreamInfo *listed = &manifest->snapshots[i];
 		Target *target = &distributor->targets[distributor->count];
 
 		if (!serves_tier(listed, distributor->tier) ||

@@ -12,7 +12,8 @@
 typedef struct PfoDistributor PfoDistributor;
 
 /* NULL if no region is left to send the plan's inputs to. */
-extern PfoDistributor *pfo_distribute_begin(PfoWriter *writer, const PfoList *manifest,
+extern PfoDistributor *pfo_distribute_begin(PfoWriter *writer,
+											const PfoManifest *manifest,
 											const PfoCompactionPlan *plan);
 extern void pfo_distribute_add(PfoDistributor *distributor, const PfoEntry *entry);
 

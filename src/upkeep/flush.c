@@ -39,7 +39,7 @@ pfo_journal_fill(const PfoMeta *meta, uint64 end_position, int flush_rows)
 static void
 move_head(PfoMeta *meta, const void *mark)
 {
-	meta->head = *(const PfoMark *) mark;
+	meta->head = *(const PfoJournalMark *) mark;
 }
 
 static uint32
@@ -89,7 +89,7 @@ write_and_publish(const PfoIndex *index, const PfoMeta *meta)
 		reader.next.block != meta->tail.block)
 		pfo_corrupt(index, blocks[pages - 1], "The journal does not lead to its tail.");
 	pfo_writer_write(writer, PFO_TIER_YOUNG, 0);
-	pfo_calibrate(writer, (PfoList){0});
+	pfo_calibrate(writer, (PfoManifest){0});
 	pfo_test_point("flush-written");
 
 	pfo_manifest_edit(index, &(PfoManifestEdit){.added = writer->written,

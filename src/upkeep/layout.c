@@ -29,7 +29,7 @@ add_run(const void *argument, BlockNumber first, uint32 count)
 
 bool
 pfo_footprint_add_stream(const PfoIndex *index, PfoFootprint *footprint,
-						 const PfoListed *listed)
+						 const PfoStreamInfo *listed)
 {
 	MemoryContext caller = MemoryContextSwitchTo(AllocSetContextCreate(
 		CurrentMemoryContext, "pfo layout", ALLOCSET_DEFAULT_SIZES));
@@ -73,7 +73,7 @@ read_cut(const PfoIndex *index, PfoLayout *layout)
 	uint64 used;
 	PfoFootprint none;
 
-	layout->manifest = pfo_list_read(index, &layout->meta);
+	layout->manifest = pfo_manifest_read(index, &layout->meta);
 	used = pfo_pages_in_use(meta, &layout->manifest);
 	none = (PfoFootprint){Min(used + used / SLACK_SHARE + SLACK_PAGES, MaxBlockNumber)};
 	layout->whole = layout->journal = layout->stored_manifest = none;

@@ -5,7 +5,7 @@
 #ifndef PFO_UPKEEP_LAYOUT_H
 #define PFO_UPKEEP_LAYOUT_H
 
-#include "pages/list.h"
+#include "pages/manifest.h"
 
 /* Where the pages of a stream, or of the journal, lie against a limit. */
 typedef struct PfoFootprint
@@ -18,7 +18,7 @@ typedef struct PfoFootprint
 typedef struct PfoLayout
 {
 	PfoMeta meta;
-	PfoList manifest;
+	PfoManifest manifest;
 	PfoFootprint whole;
 	PfoFootprint journal;
 	PfoFootprint stored_manifest;
@@ -30,6 +30,6 @@ extern PfoLayout *pfo_layout_read(const PfoIndex *index);
 
 /* Adds the pages of a listed stream to a span. False if they have been reused. */
 extern bool pfo_footprint_add_stream(const PfoIndex *index, PfoFootprint *footprint,
-									 const PfoListed *listed);
+									 const PfoStreamInfo *listed);
 
 #endif

@@ -34,7 +34,7 @@ outcome_of(const PfoFootprint *moved)
 	return sticks_out(moved) ? PFO_PACKING_DONE : PFO_PACKING_GOES_ON;
 }
 
-static PfoListed
+static PfoStreamInfo
 copy_stream(const PfoIndex *index, PfoStream *stream, PfoSeries *series, BlockNumber from)
 {
 	PfoStreamWriter *writer = pfo_stream_begin(index, series);
@@ -57,13 +57,13 @@ copy_stream(const PfoIndex *index, PfoStream *stream, PfoSeries *series, BlockNu
  * Copies a snapshot to the free pages from a block up, and returns what the manifest now
  * says of the copy. The caller has locked the snapshot, and this unlocks it.
  */
-static PfoListed
-replace_by_copy(const PfoIndex *index, const PfoListed *listed, BlockNumber from)
+static PfoStreamInfo
+replace_by_copy(const PfoIndex *index, const PfoStreamInfo *listed, BlockNumber from)
 {
 	PfoStream *stream = pfo_stream_open(index, listed);
 	PfoSeries series = pfo_series_begin(index);
-	PfoListed written = copy_stream(index, stream, &series, from);
-	PfoListed moved = *listed;
+	PfoStreamInfo written = copy_stream(index, stream, &series, from);
+	PfoStreamInfo moved = *listed;
 
 	PFO_ASSERT(pfo_lock_is_mine(index, listed->id));
 	moved.id = written.id;
@@ -83,11 +83,11 @@ static PfoPacking
 move_snapshot(const PfoIndex *index, uint64 id, BlockNumber limit, bool aside)
 {
 	PfoFootprint footprint = {limit};
-	PfoListed listed;
+	PfoStreamInfo listed;
 
 	if (!pfo_lock(index, id, false))
 		return PFO_PACKING_BLOCKED;
-	if (!pfo_list_look_up(index, id, &listed))
+	if (!pfo_manifest_look_up(index, id, &listed))
 	{
 		pfo_unlock(index, id);
 		return PFO_PACKING_GOES_ON;
@@ -151,7 +151,7 @@ move_next(const PfoIndex *index)
 		return move_journal(index, limit);
 	for (uint32 i = 0; i < layout->manifest.count; i++)
 	{
-		const PfoListed *listed = &layout->manifest.snapshots[i];
+		const PfoStreamInfo *listed = &layout->manifest.snapshots[i];
 
 		if (!sticks_out(&layout->snapshots[i]))
 			continue;

@@ -9,8 +9,8 @@
 #include "utils/memutils.h"
 
 #include "core/memory.h"
-#include "pages/list.h"
 #include "pages/locks.h"
+#include "pages/manifest.h"
 #include "pages/space.h"
 #include "pages/stream.h"
 #include "pages/test_points.h"
@@ -51,7 +51,7 @@ withdraw_run(const void *argument, BlockNumber first, uint32 count)
  * need not be read.
  */
 static BlockSet
-snapshot_blocks(const PfoIndex *index, const PfoList *manifest)
+snapshot_blocks(const PfoIndex *index, const PfoManifest *manifest)
 {
 	BlockSet set = {RelationGetNumberOfBlocks(index->rel), NULL};
 	MemoryContext context = AllocSetContextCreate(CurrentMemoryContext, "pfo reclaim",
@@ -63,7 +63,7 @@ snapshot_blocks(const PfoIndex *index, const PfoList *manifest)
 	for (uint32 i = 0; i < manifest->count; i++)
 	{
 		const PfoStream *stream = pfo_stream_open(index, &manifest->snapshots[i]);
-		PfoListed now;
+		PfoStreamInfo now;
 
 		if (stream)
 			pfo_stream_visit_runs(stream, withdraw_run, index);
@@ -72,7 +72,7 @@ snapshot_blocks(const PfoIndex *index, const PfoList *manifest)
 		 * If the snapshot has gone since the cut, some of the pages just withdrawn are
 		 * free after all, so the caller must look at them.
 		 */
-		if (stream && pfo_list_look_up(index, stream->id, &now))
+		if (stream && pfo_manifest_look_up(index, stream->id, &now))
 			pfo_stream_visit_runs(stream, add_run, &set);
 		MemoryContextReset(context);
 		pfo_poll();
@@ -109,10 +109,10 @@ pfo_reclaim_pages(const PfoIndex *index, BufferAccessStrategy strategy)
 	BlockNumber free = 0;
 	PfoPageAllocator allocator = {0};
 	PfoMeta meta;
-	PfoList manifest;
+	PfoManifest manifest;
 
 	/* Whoever unlists a page after this copy of the metapage offers it too. */
-	manifest = pfo_list_read(index, &meta);
+	manifest = pfo_manifest_read(index, &meta);
 	listed = snapshot_blocks(index, &manifest);
 	for (BlockNumber block = PFO_META_BLOCK + 1; block < listed.size; block++)
 	{

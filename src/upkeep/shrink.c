@@ -62,7 +62,7 @@ pfo_shrink_allowed(const PfoIndex *index)
 
 /* The blocks in use, less the dead entries' share of each snapshot. */
 static uint64
-needed_blocks(const PfoMeta *meta, const PfoList *manifest)
+needed_blocks(const PfoMeta *meta, const PfoManifest *manifest)
 {
 	uint64 needed = pfo_pages_in_use(meta, manifest);
 
@@ -73,7 +73,7 @@ needed_blocks(const PfoMeta *meta, const PfoList *manifest)
 }
 
 uint64
-pfo_spare_blocks(const PfoIndex *index, const PfoMeta *meta, const PfoList *manifest)
+pfo_spare_blocks(const PfoIndex *index, const PfoMeta *meta, const PfoManifest *manifest)
 {
 	uint64 blocks = RelationGetNumberOfBlocks(index->rel);
 
@@ -94,7 +94,7 @@ bool
 pfo_shrink_decide(const PfoIndex *index, bool allowed)
 {
 	PfoMeta meta;
-	PfoList manifest = pfo_list_read(index, &meta);
+	PfoManifest manifest = pfo_manifest_read(index, &meta);
 	uint64 needed = needed_blocks(&meta, &manifest);
 
 	/* Updates and a merge would soon take this much again. */
@@ -140,12 +140,12 @@ truncate_to(const PfoIndex *index, BlockNumber end)
 	/* A standby must not wait for the WAL writer to send it the end of the lock. */
 	ForceSyncCommit();
 	record(index, true, 1);
-	pfo_test_point("cut-locked");
+	pfo_test_point("truncate-locked");
 	while (size > end && !LockHasWaitersRelation(index->rel, AccessExclusiveLock))
 	{
 		size -= Min(size - end, BLOCKS_AT_ONCE);
 		RelationTruncate(index->rel, size);
-		pfo_test_point("cut-made");
+		pfo_test_point("truncate-made");
 	}
 	if (size <= end)
 		record(index, false, 0);
@@ -159,7 +159,7 @@ pfo_shrink_truncate(const PfoIndex *index)
 	bool stale = true;
 
 	PFO_ASSERT(!IsInParallelMode());
-	pfo_test_point("cut-begun");
+	pfo_test_point("truncate-begun");
 	for (int tries = 1;; tries++)
 	{
 		BlockNumber end;

@@ -8,14 +8,14 @@
 #ifndef PFO_UPKEEP_SHRINK_H
 #define PFO_UPKEEP_SHRINK_H
 
-#include "pages/list.h"
+#include "pages/manifest.h"
 
 /* What the table's vacuum_truncate says, or else the server's. It takes no lock. */
 extern bool pfo_shrink_allowed(const PfoIndex *index);
 
 /* Blocks that the file holds beyond what its live entries need. */
 extern uint64 pfo_spare_blocks(const PfoIndex *index, const PfoMeta *meta,
-							   const PfoList *manifest);
+							   const PfoManifest *manifest);
 
 /* Records whether the file is to shrink, which it is if allowed and far too large. */
 extern bool pfo_shrink_decide(const PfoIndex *index, bool allowed);

@@ -40,11 +40,11 @@ enter_state(PfoWorkerState state, const PfoJob *job, const char *verb,
 	PFO_ASSERT(job->worker->pid == MyProcPid && state >= PFO_WORKER_APPLYING);
 	pfo_registry_lock();
 	job->worker->state = state;
-	job->worker->station = job->station;
+	job->worker->shared = job->shared;
 	for (int i = 0; i < PFO_WORKERS_MAX; i++)
-		alike += registry->workers[i].state == state &&
-				 (state != PFO_WORKER_APPLYING ||
-				  registry->workers[i].station == job->station);
+		alike +=
+			registry->workers[i].state == state &&
+			(state != PFO_WORKER_APPLYING || registry->workers[i].shared == job->shared);
 	LWLockRelease(&registry->lock);
 	pgstat_report_activity(STATE_RUNNING, psprintf("%s index %s", verb,
 												   RelationGetRelationName(index->rel)));
@@ -53,7 +53,7 @@ enter_state(PfoWorkerState state, const PfoJob *job, const char *verb,
 
 /* Compacts for reads if the budget allows that, and otherwise only what cannot wait. */
 static PfoCompactionPolicy
-policy_for(const PfoJob *job, const PfoMeta *meta, const PfoList *manifest)
+policy_for(const PfoJob *job, const PfoMeta *meta, const PfoManifest *manifest)
 {
 	PfoCompactionPolicy optional = {PFO_COMPACT_FOR_READS, job->optional_merge_budget};
 
@@ -66,7 +66,7 @@ static void
 find_what_is_due(const PfoIndex *index, PfoJob *job)
 {
 	PfoMeta meta;
-	PfoList manifest = pfo_list_read(index, &meta);
+	PfoManifest manifest = pfo_manifest_read(index, &meta);
 
 	job->flush_due = pfo_journal_fill(&meta, pfo_journal_end(index, &meta),
 									  pfo_options(index).flush_rows) >= 1;
@@ -84,7 +84,7 @@ apply(const PfoIndex *index, void *argument)
 	if (!job->may_apply)
 		return;
 	job->forest_full = !pfo_actors_run(
-		index, job->station,
+		index, job->shared,
 		enter_state(PFO_WORKER_APPLYING, job, "applying the journal of", index));
 }
 
@@ -102,8 +102,8 @@ flush(const PfoIndex *index, void *argument)
 static bool
 anyone_writes(TimestampTz now)
 {
-	for (int i = 0; i < PFO_STATIONS; i++)
-		if (now < pfo_registry()->stations[i].wanted_at + PFO_QUIET_AFTER)
+	for (int i = 0; i < PFO_SHARED_INDEXES; i++)
+		if (now < pfo_registry()->indexes[i].wanted_at + PFO_QUIET_AFTER)
 			return true;
 	return false;
 }
@@ -116,7 +116,7 @@ merge(const PfoIndex *index, void *argument)
 	TimestampTz start = GetCurrentTimestamp();
 	int merging = enter_state(PFO_WORKER_MERGING, job, "merging", index);
 	PfoMeta meta;
-	PfoList manifest = pfo_list_read(index, &meta);
+	PfoManifest manifest = pfo_manifest_read(index, &meta);
 	uint64 compactions;
 
 	policy = policy_for(job, &meta, &manifest);
@@ -133,7 +133,7 @@ merge(const PfoIndex *index, void *argument)
 	/* While there are writers, their requests bring more workers. */
 	if (job->quiet && compactions > (uint64) merging && merging < pfo_max_workers)
 	{
-		pfo_pool_call_helper(job->station);
+		pfo_pool_call_helper(job->shared);
 		InvalidateCatalogSnapshot();
 	}
 	pfo_throttle_begin();

@@ -15,7 +15,7 @@ typedef struct PfoJob
 {
 	/* What the schedule sets. */
 	PfoWorker *worker; /* this process, in the registry */
-	PfoStation *station;
+	PfoSharedIndex *shared;
 	PfoRequest request; /* a copy, since another index may take over the shared state */
 	bool quiet;			/* the index's writers have stopped */
 	bool may_apply;

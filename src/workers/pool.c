@@ -120,30 +120,30 @@ pfo_pool_request(const PfoIndex *index, const PfoMeta *meta)
 	PfoRequest request = {pfo_identity(index, meta), RelationGetRelid(index->rel)};
 	TimestampTz now = GetCurrentTimestamp();
 	PfoRegistry *registry;
-	PfoStation *station;
+	PfoSharedIndex *shared;
 
 	if (pfo_max_workers == 0 || !pfo_index_is_shared(index) || !pfo_registry())
 		return false;
 	registry = pfo_registry();
 	pfo_registry_lock();
-	station = pfo_station_claim(&request);
-	if (now < station->work_after)
+	shared = pfo_shared_index_claim(&request);
+	if (now < shared->work_after)
 	{
 		LWLockRelease(&registry->lock);
 		return false;
 	}
-	station->wanted = true;
-	station->wanted_at = now;
+	shared->wanted = true;
+	shared->wanted_at = now;
 	return wake_or_launch(registry, now);
 }
 
 void
-pfo_pool_call_helper(PfoStation *station)
+pfo_pool_call_helper(PfoSharedIndex *shared)
 {
 	PfoRegistry *registry = pfo_registry();
 
 	pfo_registry_lock();
-	station->needs_revisit = true;
+	shared->needs_revisit = true;
 	wake_or_launch(registry, GetCurrentTimestamp());
 }
 
@@ -151,14 +151,14 @@ void
 pfo_pool_request_forest(const PfoIndex *index, const PfoMeta *meta)
 {
 	PfoIdentity identity = pfo_identity(index, meta);
-	const PfoStation *station;
+	const PfoSharedIndex *shared;
 
 	if (pfo_forest_bytes_max() == 0 || !pfo_index_is_shared(index))
 		return;
 
 	/* Read without the lock: at worst a request is early, or left to the next reader. */
-	station = pfo_station_find(&identity);
-	if (!station || GetCurrentTimestamp() >= Max(station->forest_after,
-												 station->wanted_at + USECS_PER_SEC / 10))
+	shared = pfo_shared_index_find(&identity);
+	if (!shared || GetCurrentTimestamp() >=
+					   Max(shared->forest_after, shared->wanted_at + USECS_PER_SEC / 10))
 		pfo_pool_request(index, meta);
 }

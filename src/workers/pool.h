@@ -15,8 +15,8 @@
 #ifndef PFO_WORKERS_POOL_H
 #define PFO_WORKERS_POOL_H
 
-#include "forest/pool.h"
 #include "forest/registry.h"
+#include "forest/wake.h"
 
 /* What a new worker is told. */
 typedef struct PfoLaunch
@@ -31,7 +31,7 @@ typedef struct PfoLaunch
 extern bool pfo_pool_request(const PfoIndex *index, const PfoMeta *meta);
 
 /* For a worker that sees more to merge in a quiet index than it is about to take. */
-extern void pfo_pool_call_helper(PfoStation *station);
+extern void pfo_pool_call_helper(PfoSharedIndex *shared);
 
 /*
  * The role whose process a worker of this database counts as, for those who would

@@ -31,13 +31,13 @@
 
 /* The time earned so far, as pages at the speed of the index's last merge. */
 static uint64
-optional_merge_budget(const PfoStation *station, TimestampTz now)
+optional_merge_budget(const PfoSharedIndex *shared, TimestampTz now)
 {
 	double saved =
-		(double) Max(now - station->budget_since, 0) / TIME_PER_OPTIONAL_MERGE_TIME;
+		(double) Max(now - shared->budget_since, 0) / TIME_PER_OPTIONAL_MERGE_TIME;
 
-	return station->merge_time_per_page > 0
-			   ? (uint64) (saved / station->merge_time_per_page)
+	return shared->merge_time_per_page > 0
+			   ? (uint64) (saved / shared->merge_time_per_page)
 			   : 0;
 }
 
@@ -47,32 +47,33 @@ pfo_schedule_take(PfoWorker *worker, TimestampTz now, PfoJob *job)
 	static int turn;
 
 	PFO_ASSERT(LWLockHeldByMeInMode(&pfo_registry()->lock, LW_EXCLUSIVE));
-	for (int i = 0; i < PFO_STATIONS; i++)
+	for (int i = 0; i < PFO_SHARED_INDEXES; i++)
 	{
-		PfoStation *station = &pfo_registry()->stations[(turn + 1 + i) % PFO_STATIONS];
-		bool shrink_now = station->shrink_after != 0 && now >= station->shrink_after;
-		bool quiet = !station->wanted && now > station->wanted_at + PFO_QUIET_AFTER &&
-					 (station->needs_revisit ||
-					  (shrink_now && station->shrink_tries < SHRINK_TRIES_MAX));
+		PfoSharedIndex *shared =
+			&pfo_registry()->indexes[(turn + 1 + i) % PFO_SHARED_INDEXES];
+		bool shrink_now = shared->shrink_after != 0 && now >= shared->shrink_after;
+		bool quiet = !shared->wanted && now > shared->wanted_at + PFO_QUIET_AFTER &&
+					 (shared->needs_revisit ||
+					  (shrink_now && shared->shrink_tries < SHRINK_TRIES_MAX));
 
-		if (station->request.identity.database != MyDatabaseId ||
-			now < station->work_after || !(station->wanted || quiet))
+		if (shared->request.identity.database != MyDatabaseId ||
+			now < shared->work_after || !(shared->wanted || quiet))
 			continue;
-		if (quiet || station->budget_since == 0)
-			station->budget_since = quiet ? 0 : now;
+		if (quiet || shared->budget_since == 0)
+			shared->budget_since = quiet ? 0 : now;
 		*job = (PfoJob){
 			.worker = worker,
-			.station = station,
-			.request = station->request,
+			.shared = shared,
+			.request = shared->request,
 			.quiet = quiet,
-			.may_apply = pfo_forest_bytes_max() > 0 && now >= station->forest_after,
+			.may_apply = pfo_forest_bytes_max() > 0 && now >= shared->forest_after,
 			.may_shrink = quiet || shrink_now,
 			.optional_merge_budget =
-				quiet ? PFO_NO_PAGE_BUDGET : optional_merge_budget(station, now)};
+				quiet ? PFO_NO_PAGE_BUDGET : optional_merge_budget(shared, now)};
 		if (shrink_now)
-			station->shrink_after = now + SHRINK_UNDER_WRITES;
-		station->wanted = station->needs_revisit = false;
-		turn = (turn + 1 + i) % PFO_STATIONS;
+			shared->shrink_after = now + SHRINK_UNDER_WRITES;
+		shared->wanted = shared->needs_revisit = false;
+		turn = (turn + 1 + i) % PFO_SHARED_INDEXES;
 		return true;
 	}
 	return false;
@@ -80,52 +81,52 @@ pfo_schedule_take(PfoWorker *worker, TimestampTz now, PfoJob *job)
 
 /* Says when to look again at a file that has yet to shrink. */
 static void
-plan_shrinking(PfoStation *station, const PfoJob *job, TimestampTz now)
+plan_shrinking(PfoSharedIndex *shared, const PfoJob *job, TimestampTz now)
 {
 	bool progressed = job->packed_some || (job->quiet && job->published);
 
-	station->shrink_tries =
-		job->shrinking && job->quiet && !progressed ? station->shrink_tries + 1 : 0;
+	shared->shrink_tries =
+		job->shrinking && job->quiet && !progressed ? shared->shrink_tries + 1 : 0;
 	if (!job->shrinking)
-		station->shrink_after = 0;
+		shared->shrink_after = 0;
 	else if (progressed)
-		station->shrink_after = now;
-	else if (job->may_shrink || station->shrink_after == 0)
-		station->shrink_after = now + (job->quiet ? SHRINK_RETRY : SHRINK_UNDER_WRITES);
+		shared->shrink_after = now;
+	else if (job->may_shrink || shared->shrink_after == 0)
+		shared->shrink_after = now + (job->quiet ? SHRINK_RETRY : SHRINK_UNDER_WRITES);
 }
 
 /* Measures the speed of merging, and takes an optional merge out of the budget. */
 static void
-charge_merge(PfoStation *station, const PfoJob *job)
+charge_merge(PfoSharedIndex *shared, const PfoJob *job)
 {
 	if (job->merged_pages == 0)
 		return;
-	station->merge_time_per_page =
+	shared->merge_time_per_page =
 		(double) Max(job->merge_time, 1) / (double) job->merged_pages;
-	if (job->merge_was_optional && !job->quiet && station->budget_since != 0)
-		station->budget_since += TIME_PER_OPTIONAL_MERGE_TIME * job->merge_time;
+	if (job->merge_was_optional && !job->quiet && shared->budget_since != 0)
+		shared->budget_since += TIME_PER_OPTIONAL_MERGE_TIME * job->merge_time;
 }
 
 void
 pfo_schedule_finish(const PfoJob *job, TimestampTz now)
 {
-	PfoStation *station = job->station;
+	PfoSharedIndex *shared = job->shared;
 
 	PFO_ASSERT(LWLockHeldByMeInMode(&pfo_registry()->lock, LW_EXCLUSIVE));
-	if (!pfo_same_identity(&station->request.identity, &job->request.identity))
+	if (!pfo_same_identity(&shared->request.identity, &job->request.identity))
 		return;
-	station->needs_revisit |= job->published || job->packed_some || !job->quiet ||
-							  (job->opened && job->outcome == PFO_TASK_GAVE_WAY);
-	charge_merge(station, job);
-	plan_shrinking(station, job, now);
+	shared->needs_revisit |= job->published || job->packed_some || !job->quiet ||
+							 (job->opened && job->outcome == PFO_TASK_GAVE_WAY);
+	charge_merge(shared, job);
+	plan_shrinking(shared, job, now);
 	if (job->published)
-		station->forest_after = 0;
+		shared->forest_after = 0;
 	else if (job->forest_full)
-		station->forest_after = now + REST_WITHOUT_ROOM;
+		shared->forest_after = now + REST_WITHOUT_ROOM;
 	if (job->forest_failed)
-		station->forest_after = now + REST_AFTER_FAILURE;
+		shared->forest_after = now + REST_AFTER_FAILURE;
 	if (job->outcome == PFO_TASK_FAILED)
-		station->work_after = now + REST_AFTER_FAILURE;
+		shared->work_after = now + REST_AFTER_FAILURE;
 }
 
 static bool
@@ -142,12 +143,12 @@ bool
 pfo_schedule_starves_another(TimestampTz now)
 {
 	PFO_ASSERT(LWLockHeldByMeInMode(&pfo_registry()->lock, LW_EXCLUSIVE));
-	for (int i = 0; i < PFO_STATIONS; i++)
+	for (int i = 0; i < PFO_SHARED_INDEXES; i++)
 	{
-		const PfoStation *station = &pfo_registry()->stations[i];
+		const PfoSharedIndex *shared = &pfo_registry()->indexes[i];
 
-		if (station->wanted && now < station->wanted_at + PFO_QUIET_AFTER &&
-			!has_worker(station->request.identity.database))
+		if (shared->wanted && now < shared->wanted_at + PFO_QUIET_AFTER &&
+			!has_worker(shared->request.identity.database))
 			return true;
 	}
 	return false;

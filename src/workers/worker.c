@@ -83,7 +83,7 @@ work_once(TimestampTz *busy_at)
 			state = PFO_WORKER_IDLE;
 		own_entry()->latch = MyLatch;
 		own_entry()->pid = MyProcPid;
-		own_entry()->station = NULL;
+		own_entry()->shared = NULL;
 		own_entry()->state = state;
 	}
 	LWLockRelease(&registry->lock);

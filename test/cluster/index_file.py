@@ -11,7 +11,7 @@ STAMP = BLOCK - 32
 META_OWNER, JOURNAL_OWNER = 1, 2
 BLOCK_MAP_PLACE = 1 << 32
 LISTED, NEXT_ID, RECENT = 56, 48, 328
-VACUUMED, PAGES, TIER = 8, 24, 40  # in a PfoListed
+VACUUMED, PAGES, TIER = 8, 24, 40  # in a PfoStreamInfo
 
 
 def _crc_of_byte(crc):
@@ -55,7 +55,7 @@ class IndexFile:
         self.path.write_bytes(b"".join(self.pages))
 
     def snapshots(self):
-        """Each snapshot's PfoListed by id: the list's stream, and the metapage's changes."""
+        """Each snapshot's PfoStreamInfo by id: the list's stream, and the metapage's changes."""
         meta = self.pages[0][CONTENTS:]
         stream = number(meta, 160, "Q")
         chain = [page for page in self.pages if number(page, STAMP, "Q") == stream != 0]

@@ -115,7 +115,7 @@ def test_every_point_is_tried():
     assert len(POINTS) > 20
     # test_long_lists.py has those of the list, and test_busy_workers.py that of the sort.
     # test_new_size.py has that of resizing, and test_shrinking.py the rest.
-    elsewhere = starting("list-", "sort-", "move-", "cut-", "worker-", "resize-")
+    elsewhere = starting("list-", "sort-", "move-", "truncate-", "worker-", "resize-")
     assert {*STATEMENT_AT, *WORKER_POINTS, *elsewhere} == set(POINTS)
 
 

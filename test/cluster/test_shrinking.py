@@ -25,7 +25,7 @@ from vectors import column, value
 from tools.harness import wait_until
 
 ROWS = 6000
-SHRINK_POINTS = [point for point in POINTS if point.startswith(("move-", "cut-"))]
+SHRINK_POINTS = [point for point in POINTS if point.startswith(("move-", "truncate-"))]
 
 
 @pytest.fixture
@@ -185,7 +185,7 @@ def test_the_cut_gives_up_when_anyone_waits(cluster):
     conn, holder, writer = cluster.connect(), cluster.connect(), cluster.connect()
     subject = emptied(conn)
     before = size(conn, subject)
-    with paused(holder, conn, "cut-locked", f"VACUUM {subject.name}") as running:
+    with paused(holder, conn, "truncate-locked", f"VACUUM {subject.name}") as running:
         writing = in_background(subject.insert, writer, 1)
         wait_for_lock(holder, writer, writing)
     running.result()
@@ -222,7 +222,7 @@ def test_a_standby_follows_and_its_cursor_keeps_its_rows(cluster):
 def failure_cases():
     for point in SHRINK_POINTS:
         for action in [*RAISES, "pause"]:
-            quick = action == "error" or (point, action) == ("cut-made", "crash")
+            quick = action == "error" or (point, action) == ("truncate-made", "crash")
             if action != "pause" or point.startswith("move-"):
                 yield pytest.param(point, action, marks=[] if quick else [pytest.mark.slow])
 
@@ -264,7 +264,7 @@ def test_a_worker_that_missed_a_cut_begins_its_merge_again(cluster):
     arm(holder, "")
     hold(first, "merge-locked")
     hold(second, "worker-let-go")
-    with paused(holder, conn, "cut-begun", f"VACUUM {subject.name}") as running:
+    with paused(holder, conn, "truncate-begun", f"VACUUM {subject.name}") as running:
         for _ in range(3):
             subject.insert(holder, 200)
             subject.call(holder, "pfo_flush")

@@ -15,25 +15,25 @@ random_bits(int dims)
 }
 
 static PfoCodec
-codec_for(int dims, bool by_share)
+codec_for(int dims, bool for_jaccard)
 {
 	return (PfoCodec){.metric = PFO_L2,
 					  .padded = pfo_bits_padded(dims),
 					  .shuffle = pfo_shuffle_create(dims, 7),
-					  .by_share = by_share};
+					  .for_jaccard = for_jaccard};
 }
 
 static void
-check_distances(int dims, bool by_share)
+check_distances(int dims, bool for_jaccard)
 {
-	PfoCodec codec = codec_for(dims, by_share);
+	PfoCodec codec = codec_for(dims, for_jaccard);
 	size_t size = pfo_bits_size(dims);
 	PfoVector vectors[] = {random_bits(dims), random_bits(dims), random_bits(dims)};
 	uint8_t *sketches = ARRAY(uint8_t, 3 * size);
 	double distances[3];
 	PfoBitQuery query;
 
-	describe("%d bits, by share: %d", dims, by_share);
+	describe("%d bits, by share: %d", dims, for_jaccard);
 	for (int row = 0; row < 3; row++)
 		pfo_bits_sketch(&codec, &vectors[row], sketches + row * size);
 	pfo_bit_query(&query, &codec, sketches);
@@ -45,7 +45,8 @@ check_distances(int dims, bool by_share)
 
 		for (int i = 0; i < dims; i++)
 			either += vectors[0].values[i] + vectors[row].values[i];
-		CHECK(distances[row] == (by_share ? 1 - both / fmax(either, 1) : either - both));
+		CHECK(distances[row] ==
+			  (for_jaccard ? 1 - both / fmax(either, 1) : either - both));
 	}
 }
 

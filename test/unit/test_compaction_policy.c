@@ -18,8 +18,8 @@ typedef struct Index
 	uint64_t last_id;
 	uint32_t count;
 	uint32_t busy_count;
-	PfoListed snapshots[SNAPSHOTS_MAX];
-	PfoListed busy[SNAPSHOTS_MAX];
+	PfoStreamInfo snapshots[SNAPSHOTS_MAX];
+	PfoStreamInfo busy[SNAPSHOTS_MAX];
 	PfoCompactionPlan plan;
 } Index;
 
@@ -32,21 +32,21 @@ make_index(bool keyed)
 	return index;
 }
 
-static PfoListed *
+static PfoStreamInfo *
 add(Index *index, uint32_t tier, uint64_t region, uint32_t entries)
 {
 	CHECK(index->count < SNAPSHOTS_MAX);
 	index->snapshots[index->count] =
-		(PfoListed){.id = ++index->last_id,
-					.entries = entries,
-					.pages = (entries + ENTRIES_PER_PAGE - 1) / ENTRIES_PER_PAGE,
-					.region = region,
-					.tier = tier,
-					.probes_10 = 1};
+		(PfoStreamInfo){.id = ++index->last_id,
+						.entries = entries,
+						.pages = (entries + ENTRIES_PER_PAGE - 1) / ENTRIES_PER_PAGE,
+						.region = region,
+						.tier = tier,
+						.probes_10 = 1};
 	return &index->snapshots[index->count++];
 }
 
-static PfoListed *
+static PfoStreamInfo *
 add_young(Index *index, uint32_t entries)
 {
 	return add(index, PFO_TIER_YOUNG, 0, entries);
@@ -67,8 +67,8 @@ make_regions(int count)
 static uint32_t
 pick(Index *index, PfoCompactionIntent intent)
 {
-	return pfo_pick_compaction(&(PfoList){index->count, index->snapshots},
-							   &(PfoList){index->busy_count, index->busy},
+	return pfo_pick_compaction(&(PfoManifest){index->count, index->snapshots},
+							   &(PfoManifest){index->busy_count, index->busy},
 							   (PfoCompactionPolicy){intent, index->page_budget},
 							   index->limits, &index->plan)
 			   ? index->plan.count
@@ -124,7 +124,7 @@ TEST(compaction_for_writes_waits_for_four_of_a_size_and_without_a_worker_for_two
 TEST(compaction_for_reads_leaves_only_sizes_that_differ_by_more_than_eight)
 {
 	Index *index = make_index(false);
-	PfoListed *large = add_young(index, 8001);
+	PfoStreamInfo *large = add_young(index, 8001);
 
 	add_young(index, 1000);
 	CHECK_EQUAL(pick(index, PFO_COMPACT_FOR_READS), 0);
@@ -139,7 +139,7 @@ TEST(compaction_for_reads_leaves_only_sizes_that_differ_by_more_than_eight)
 TEST(compaction_rewrites_a_snapshot_for_its_dead_entries_or_its_old_format)
 {
 	Index *index = make_index(false);
-	PfoListed *base = add(index, PFO_TIER_BASE, 7, 10000);
+	PfoStreamInfo *base = add(index, PFO_TIER_BASE, 7, 10000);
 
 	base->probes_10 = 0;
 	CHECK_EQUAL(pick(index, PFO_COMPACT_FOR_READS), 0);
@@ -172,7 +172,7 @@ TEST(compaction_merges_into_a_base_at_the_share_that_its_intent_sets)
 	{
 		Index *index = make_regions(cases[i].regions);
 		uint32_t third = cases[i].pending / 3;
-		PfoListed *pending =
+		PfoStreamInfo *pending =
 			add(index, PFO_TIER_PENDING, 2, cases[i].pending - third - 1);
 
 		describe("case %d", i);
@@ -211,7 +211,7 @@ TEST(compaction_distributes_what_has_lost_its_base_or_was_split)
 TEST(compaction_dissolves_a_small_region_only_for_reads)
 {
 	Index *index = make_regions(3);
-	PfoListed *small = add(index, PFO_TIER_BASE, 4, FULL / 16 + ENTRIES_PER_PAGE);
+	PfoStreamInfo *small = add(index, PFO_TIER_BASE, 4, FULL / 16 + ENTRIES_PER_PAGE);
 
 	CHECK_EQUAL(pick(index, PFO_COMPACT_FOR_READS), 0);
 	small->entries -= 2 * ENTRIES_PER_PAGE;
@@ -271,11 +271,11 @@ make_random_index(void)
 	for (int i = 0; i < count; i++)
 	{
 		uint32_t entries = random_between(1, largest);
-		PfoListed *listed = i < regions ? add(index, PFO_TIER_BASE, i + 1, entries)
-							: random_between(0, 1)
-								? add_young(index, entries)
-								: add(index, PFO_TIER_PENDING + random_between(0, 1),
-									  random_between(1, 7), entries);
+		PfoStreamInfo *listed = i < regions ? add(index, PFO_TIER_BASE, i + 1, entries)
+								: random_between(0, 1)
+									? add_young(index, entries)
+									: add(index, PFO_TIER_PENDING + random_between(0, 1),
+										  random_between(1, 7), entries);
 
 		if (random_between(0, 9) == 0)
 			listed->dead = random_between(0, (int) entries);
@@ -296,7 +296,7 @@ TEST(compaction_plans_keep_within_their_limits)
 		Index *index = make_random_index();
 		uint32_t count =
 			pick(index, random_between(PFO_COMPACT_FOR_WRITES, PFO_COMPACT_FULLY));
-		const PfoListed *inputs = index->plan.inputs;
+		const PfoStreamInfo *inputs = index->plan.inputs;
 		uint32_t distinct = 0;
 		uint64_t pages = 0;
 

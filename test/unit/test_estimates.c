@@ -4,7 +4,7 @@
  */
 #include <float.h>
 
-#include "core/codes.h"
+#include "core/rabitq.h"
 #include "samples.h"
 
 #define MEMBERS 100
@@ -88,7 +88,7 @@ check_decoding(Samples *samples)
 		pfo_sketch_decode(codec, sketch, bits, PFO_FROM_ORIGIN, 1, NULL, decoded);
 		CHECK_NEAR(distance_between(point, decoded, padded), sketch->error, rounding);
 		CHECK_RANGE(sqrt(naive_dot(decoded, decoded, padded)), 0,
-					pfo_sketch_reach(codec, sketch, PFO_FROM_ORIGIN) + rounding);
+					pfo_sketch_norm_bound(codec, sketch, PFO_FROM_ORIGIN) + rounding);
 	}
 }
 
@@ -182,25 +182,25 @@ make_batch(const Samples *samples, PfoSketch *mean)
 	void *bytes = memset(pfo_alloc(size), 0, size);
 	double reach = 0;
 	double squares = 0;
-	PfoCoder coder;
+	PfoRabitqEncoder coder;
 
 	for (uint32_t i = 0; i < MEMBERS; i++)
 		members[i] = pfo_item(&samples->items, i);
-	pfo_sketch_mean(codec, members, MEMBERS, samples->recipe.bits, samples->scratch,
-					mean);
+	pfo_sketch_centroid(codec, members, MEMBERS, samples->recipe.bits, samples->scratch,
+						mean);
 	CHECK(pfo_sketch_valid(codec, mean));
 	batch.frame = mean->frame;
 	for (int i = 0; i < MEMBERS; i++)
-		reach = fmax(reach, pfo_sketch_reach(codec, members[i], batch.frame));
-	coder = pfo_coder_begin(codec, mean, batch.frame, reach, samples->scratch);
+		reach = fmax(reach, pfo_sketch_norm_bound(codec, members[i], batch.frame));
+	coder = pfo_rabitq_begin(codec, mean, batch.frame, reach, samples->scratch);
 	for (int i = 0; i < MEMBERS; i++)
 	{
-		double distance =
-			pfo_coder_put(&coder, members[i], samples->recipe.bits,
-						  pfo_entry_discount(codec, members[i]), bytes, batch.room, i);
+		double distance = pfo_rabitq_encode(&coder, members[i], samples->recipe.bits,
+											pfo_entry_discount(codec, members[i]), bytes,
+											batch.room, i);
 
 		squares += distance * distance;
-		batch.spread.blur = fmaxf(batch.spread.blur, members[i]->error);
+		batch.spread.max_error = fmaxf(batch.spread.max_error, members[i]->error);
 	}
 	batch.spread.radius = (float) sqrt(squares / MEMBERS);
 	batch.bytes = bytes;
@@ -211,7 +211,7 @@ static void
 bound_batch(PfoQuery *query, PfoBatchView batch, const PfoSketch *mean, double deviations,
 			double *bounds)
 {
-	batch.mean_key = pfo_query_estimate(query, mean, PFO_MEAN_BITS, 0).key;
+	batch.centroid_key = pfo_query_estimate(query, mean, PFO_CENTROID_BITS, 0).key;
 	pfo_batch_bounds(query, &batch, deviations, bounds);
 	for (int i = MEMBERS; i < pfo_batch_room(MEMBERS); i++)
 		CHECK(bounds[i] == INFINITY);
@@ -220,7 +220,8 @@ bound_batch(PfoQuery *query, PfoBatchView batch, const PfoSketch *mean, double d
 static void
 check_code_estimates(Samples *samples)
 {
-	PfoSketch *mean = pfo_alloc(pfo_sketch_size(samples->codec.padded, PFO_MEAN_BITS));
+	PfoSketch *mean =
+		pfo_alloc(pfo_sketch_size(samples->codec.padded, PFO_CENTROID_BITS));
 	PfoBatchView batch = make_batch(samples, mean);
 	double *keys = ARRAY(double, pfo_batch_room(MEMBERS));
 	double *bounds = ARRAY(double, pfo_batch_room(MEMBERS));
@@ -249,7 +250,8 @@ TEST(code_estimates_are_unbiased_and_bounded)
 static void
 check_own_bounds(Samples *samples)
 {
-	PfoSketch *mean = pfo_alloc(pfo_sketch_size(samples->codec.padded, PFO_MEAN_BITS));
+	PfoSketch *mean =
+		pfo_alloc(pfo_sketch_size(samples->codec.padded, PFO_CENTROID_BITS));
 	PfoBatchView batch = make_batch(samples, mean);
 	double *bounds = ARRAY(double, pfo_batch_room(MEMBERS));
 

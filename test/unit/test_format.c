@@ -65,7 +65,7 @@ TEST(addresses_are_pinned)
 		x[i] = (float) (pfo_mix((uint64_t) i) % 1001) - 500;
 	for (int s = 0; s < COUNT_OF(odd_shapes); s++)
 	{
-		const PfoShape *shape = &odd_shapes[s];
+		const PfoLshShape *shape = &odd_shapes[s];
 		PfoLshHasher *narrow = pfo_lsh_create(shape, 64, SEED);
 		PfoLshHasher *wide = pfo_lsh_create(shape, 384, SEED);
 		PfoLshHasher *bare = pfo_lsh_create(shape, 0, SEED);
@@ -74,7 +74,7 @@ TEST(addresses_are_pinned)
 			dense = digest(digest(dense, pfo_lsh_address(narrow, t, x)),
 						   pfo_lsh_address(wide, t, x));
 		for (uint32_t coordinate = 0; coordinate < 2000000000; coordinate += 99999989)
-			sparse = digest(sparse, pfo_coordinate_address(bare, coordinate));
+			sparse = digest(sparse, pfo_lsh_term_address(bare, coordinate));
 	}
 	CHECK_EQUAL(dense, 0x5d3f08f6b8fc4505);
 	CHECK_EQUAL(sparse, 0x00419da08c6951a9);

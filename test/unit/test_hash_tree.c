@@ -15,7 +15,7 @@
 /* Value i is filed in table i % L, under addresses[i]. */
 typedef struct Model
 {
-	const PfoShape *shape;
+	const PfoLshShape *shape;
 	PfoTrees *trees;
 	uint64_t *addresses;
 	int count;
@@ -23,7 +23,7 @@ typedef struct Model
 
 /* Fewer distinct addresses than values make runs of equal keys; near ones, deep trees. */
 static Model
-make_model(const PfoShape *shape, int count, int distinct, size_t room)
+make_model(const PfoLshShape *shape, int count, int distinct, size_t room)
 {
 	Model model = {shape,
 				   pfo_trees_init(pfo_alloc(pfo_trees_size(shape, room)), shape, room),
@@ -77,7 +77,7 @@ holds(const Model *model, int i)
 static PfoSlotKind
 check_slot(const Model *model, int table, uint64_t address, int level)
 {
-	const PfoShape *shape = model->shape;
+	const PfoLshShape *shape = model->shape;
 	int below = pfo_address_bits(shape) - pfo_level_bits(shape, level);
 	const PfoLeaf *leaf = NULL;
 	/* Level -1, a tree's own slot, can be asked for only while it has no directory. */
@@ -181,8 +181,9 @@ TEST(trees_move_a_run_of_equal_keys_without_copying)
 
 TEST(trees_have_bounded_sizes)
 {
-	PfoShape largest = {PFO_MAX_TABLES,	 PFO_MAX_PARTITION_BITS, PFO_MAX_TREE_BITS, 1, 10,
-						PFO_MAX_KEY_BITS};
+	PfoLshShape largest = {
+		PFO_MAX_TABLES,	 PFO_MAX_PARTITION_BITS, PFO_MAX_TREE_BITS, 1, 10,
+		PFO_MAX_KEY_BITS};
 
 	CHECK_RANGE((double) pfo_trees_size(&paper_shape, 0), 0, 32e3);
 	CHECK_RANGE((double) pfo_trees_size(&paper_shape, 10240), 0, 400e3);
@@ -197,7 +198,7 @@ TEST(trees_have_bounded_sizes)
 #define READERS 2
 
 /* Few trees and narrow directories, so that buckets spread under the readers. */
-static const PfoShape busy_shape = {2, 2, 0, 3, 2, 32};
+static const PfoLshShape busy_shape = {2, 2, 0, 3, 2, 32};
 
 typedef struct Race
 {

@@ -101,7 +101,7 @@ TEST(partitions_follow_from_keys_and_are_balanced)
 {
 	for (int key_bits = 1; key_bits <= 10; key_bits++)
 	{
-		PfoShape shape = {2, 8, 0, 4, 7, (uint16_t) key_bits};
+		PfoLshShape shape = {2, 8, 0, 4, 7, (uint16_t) key_bits};
 		PfoLshHasher *hasher = pfo_lsh_create(&shape, 64, 3);
 		uint64_t *seen = ARRAY(uint64_t, 1 << key_bits);
 
@@ -123,7 +123,7 @@ TEST(partitions_follow_from_keys_and_are_balanced)
 }
 
 static void
-check_costs(const PfoShape *shape, int padded)
+check_costs(const PfoLshShape *shape, int padded)
 {
 	static const float scales[] = {1e-30F, 1e30F, 0, FLT_MAX / 4};
 	PfoLshHasher *hasher = pfo_lsh_create(shape, padded, 11);
@@ -211,7 +211,7 @@ TEST(coordinates_spread_over_partitions_and_trees)
 
 	for (uint32_t i = 0; i < 16000; i++)
 	{
-		uint64_t address = pfo_coordinate_address(hasher, i << 15);
+		uint64_t address = pfo_lsh_term_address(hasher, i << 15);
 
 		CHECK_EQUAL(address >> 36, 0);
 		partitions[address >> 32]++;

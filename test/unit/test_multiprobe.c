@@ -8,7 +8,7 @@
 
 typedef struct Search
 {
-	const PfoShape *shape;
+	const PfoLshShape *shape;
 	PfoMultiProbe *multiprobe;
 	uint64_t own[PFO_MAX_TABLES];
 	float costs[PFO_MAX_TABLES][PFO_MAX_ADDRESS_BITS];
@@ -16,7 +16,7 @@ typedef struct Search
 } Search;
 
 static Search *
-begin(const PfoShape *shape, double scale)
+begin(const PfoLshShape *shape, double scale)
 {
 	Search *search = pfo_alloc(sizeof(Search));
 	PfoLshHasher *hasher = pfo_lsh_create(shape, PADDED, 1);
@@ -61,7 +61,7 @@ next(Search *search, PfoProbe *probe)
 
 /* Descends into some slots, at once or only when no other is left. */
 static void
-check_whole_search(const PfoShape *shape, double scale, bool late)
+check_whole_search(const PfoLshShape *shape, double scale, bool late)
 {
 	Search *search = begin(shape, scale);
 	int bits = pfo_address_bits(shape);
@@ -101,11 +101,11 @@ check_whole_search(const PfoShape *shape, double scale, bool late)
 
 TEST(multiprobe_names_each_slot_once_in_order)
 {
-	static const PfoShape shapes[] = {{1, 0, 0, 1, 1, 1},
-									  {3, 2, 1, 2, 3, 9},
-									  {2, 0, 0, 1, 1, 12},
-									  {64, 1, 2, 4, 10, 5},
-									  {2, 4, 4, 4, 2, 9}};
+	static const PfoLshShape shapes[] = {{1, 0, 0, 1, 1, 1},
+										 {3, 2, 1, 2, 3, 9},
+										 {2, 0, 0, 1, 1, 12},
+										 {64, 1, 2, 4, 10, 5},
+										 {2, 4, 4, 4, 2, 9}};
 
 	for (int i = 0; i < COUNT_OF(shapes); i++)
 	{
@@ -117,7 +117,7 @@ TEST(multiprobe_names_each_slot_once_in_order)
 }
 
 static void
-check_own_slots_first(const PfoShape *shape, double scale)
+check_own_slots_first(const PfoLshShape *shape, double scale)
 {
 	Search *search = begin(shape, scale);
 	int levels = 1;

@@ -1,8 +1,8 @@
 /*
  * Packed postings, and the weights that their drops lead to.
  */
-#include "core/postings.h"
 #include "check.h"
+#include "core/postings.h"
 
 static void
 check_packing(uint32_t rows, bool weighted, int count)

@@ -2,8 +2,8 @@
  * The rotation keeps lengths and angles, and at every length leaves little trace of
  * where in a vector its weight was.
  */
-#include "core/rotation.h"
 #include "check.h"
+#include "core/rotation.h"
 #include "core/vector.h"
 
 TEST_EACH_LEVEL(rotation_is_orthonormal)

@@ -1,8 +1,8 @@
 /*
  * Sparse sketches and their estimates, against exact products.
  */
-#include "core/sparse.h"
 #include "check.h"
+#include "core/sparse.h"
 
 /* Half the step between the two highest levels, as a share of the scale. */
 #define LEVEL_ERROR 0.004

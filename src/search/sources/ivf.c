@@ -49,13 +49,14 @@ typedef struct Ivf
 static double
 tied_with_best(const PfoCursor *cursor, const PfoRankedNode *best, double score)
 {
-	double noise = 2 * best->node.spread.blur * cursor->query.dense.inverse_root;
+	double noise = 2 * best->node.spread.max_error * cursor->query.dense.inverse_root;
 
 	/* In such a cluster the discounts differ by as much again as three times the noise.
 	 */
 	if (cursor->encoding->metric == PFO_IP)
 		return score +
-			   noise * (best->node.spread.radius < 2 * best->node.spread.blur ? 4 : 1);
+			   noise *
+				   (best->node.spread.radius < 2 * best->node.spread.max_error ? 4 : 1);
 	return Max(0, score + 2 * noise * sqrt(Max(best->key, 0)));
 }
 
@@ -244,7 +245,7 @@ static const PfoSourceOps ivf_ops = {deepen, more_buckets};
 
 /* Snapshots that join after a new cut form layers of their own, which start afresh. */
 static PfoLayer *
-layer_of(const PfoCursor *cursor, Ivf *ivf, const PfoListed *listed)
+layer_of(const PfoCursor *cursor, Ivf *ivf, const PfoStreamInfo *listed)
 {
 	uint64 region = listed->tier != PFO_TIER_YOUNG ? 0
 					: listed->region != 0		   ? listed->region

@@ -43,7 +43,7 @@ rank_nodes(PfoHeapItem *items, int count, void *argument)
 	const Ranking *ranking = argument;
 	PfoCursor *cursor = ranking->cursor;
 	const PfoCodec *codec = &cursor->encoding->codec;
-	size_t size = pfo_node_size(codec);
+	size_t size = pfo_ivf_node_size(codec);
 	PfoRankedNode *nodes = palloc(count * sizeof(PfoRankedNode));
 
 	for (int i = 0, warmed = 0; i < count; i++)
@@ -57,7 +57,7 @@ rank_nodes(PfoHeapItem *items, int count, void *argument)
 		if (!reader->base.source.dropped &&
 			pfo_rank_node(cursor, reader, ranking->level, items[i].number, &nodes[i]))
 			pfo_heap_push(&ranking->layer->levels[ranking->level].fine,
-						  (PfoHeapItem){nodes[i].key - pfo_node_discount(
+						  (PfoHeapItem){nodes[i].key - pfo_ivf_node_discount(
 														   codec, nodes[i].node.spread),
 										&nodes[i]});
 	}

@@ -61,26 +61,27 @@ pfo_rank_node(PfoCursor *cursor, PfoIvfReader *reader, int level, uint32 number,
 {
 	const PfoCodec *codec = &cursor->encoding->codec;
 	const PfoSnapshot *snapshot = reader->base.snapshot;
-	size_t size = pfo_node_size(codec);
-	const PfoNode *node = pfo_source_read(cursor, &reader->base, PFO_ITEMS_SECTION(level),
-										  number * size, size);
+	size_t size = pfo_ivf_node_size(codec);
+	const PfoIvfNode *node = pfo_source_read(
+		cursor, &reader->base, PFO_ITEMS_SECTION(level), number * size, size);
 
 	if (!node)
 		return false;
-	if (!pfo_node_valid(codec, node) ||
+	if (!pfo_ivf_node_valid(codec, node) ||
 		(level == 1 && (uint64) node->first + node->count > snapshot->header->ranked))
 		pfo_snapshot_corrupt(cursor->index, snapshot, PFO_ITEMS_SECTION(level),
 							 number * size, "A node is malformed.");
-	*ranked = (PfoRankedNode){
-		reader, *node, pfo_node_mean(node)->frame,
-		pfo_query_key_of(&cursor->query.dense, pfo_node_mean(node), PFO_MEAN_BITS)};
+	*ranked =
+		(PfoRankedNode){reader, *node, pfo_ivf_node_centroid(node)->frame,
+						pfo_query_key_of(&cursor->query.dense,
+										 pfo_ivf_node_centroid(node), PFO_CENTROID_BITS)};
 	return true;
 }
 
 static void
 mask_matches(const PfoMatches *matches, PfoOpening *opening)
 {
-	const PfoNode *bucket = &opening->ranked->node;
+	const PfoIvfNode *bucket = &opening->ranked->node;
 
 	for (uint32 done = 0; done < bucket->count; done += 64)
 	{
@@ -99,7 +100,7 @@ mask_live_nodes(PfoCursor *cursor, PfoOpening *opening)
 {
 	PfoSnapshotSource *base = &opening->ranked->reader->base;
 	const PfoSnapshotHeader *header = base->snapshot->header;
-	const PfoNode *node = &opening->ranked->node;
+	const PfoIvfNode *node = &opening->ranked->node;
 	const uint32 *spans = pfo_source_read(
 		cursor, base, PFO_SPANS_SECTION,
 		pfo_fitted_spans_at(&cursor->encoding->codec, header, opening->level) +
@@ -170,7 +171,7 @@ typedef struct Extent
 } Extent;
 
 static Extent
-sketches_of(const PfoCursor *cursor, const PfoNode *bucket)
+sketches_of(const PfoCursor *cursor, const PfoIvfNode *bucket)
 {
 	size_t size = cursor->encoding->sketch_size;
 
@@ -180,9 +181,9 @@ sketches_of(const PfoCursor *cursor, const PfoNode *bucket)
 static Extent
 extent_of(const PfoCursor *cursor, const PfoOpening *opening)
 {
-	const PfoNode *node = &opening->ranked->node;
+	const PfoIvfNode *node = &opening->ranked->node;
 
-	if (opening->level == 0 && pfo_goes_without_codes(cursor->encoding))
+	if (opening->level == 0 && pfo_has_no_codes(cursor->encoding))
 		return sketches_of(cursor, node);
 	return (Extent){PFO_CODES_SECTION(opening->level), node->codes,
 					pfo_batch_size(cursor->encoding->codec.padded,
@@ -222,7 +223,7 @@ void
 pfo_bucket_prefetch(const PfoCursor *cursor, const PfoOpening *opening, bool sketches)
 {
 	const PfoSnapshot *snapshot = opening->ranked->reader->base.snapshot;
-	const PfoNode *bucket = &opening->ranked->node;
+	const PfoIvfNode *bucket = &opening->ranked->node;
 	Extent extents[] = {has_few_matches(opening) ? sketches_of(cursor, bucket)
 												 : extent_of(cursor, opening),
 						sketches_of(cursor, bucket),
@@ -278,7 +279,7 @@ bound_by_sketches(PfoCursor *cursor, const PfoOpening *opening, const PfoOpening
 {
 	const PfoEncoding *encoding = cursor->encoding;
 	PfoSnapshotSource *base = &opening->ranked->reader->base;
-	const PfoNode *bucket = &opening->ranked->node;
+	const PfoIvfNode *bucket = &opening->ranked->node;
 	uint64 start = base->snapshot->header->sections[PFO_ITEMS_SECTION(0)].start;
 	size_t size = encoding->sketch_size;
 	size_t parts = (bucket->count + PFO_BLOCK - 1) / PFO_BLOCK;
@@ -307,7 +308,7 @@ const PfoBatch *
 pfo_open_node(PfoCursor *cursor, const PfoOpening *opening, const PfoOpening *next,
 			  PfoPool *pool, uint32 tag)
 {
-	const PfoNode *node = &opening->ranked->node;
+	const PfoIvfNode *node = &opening->ranked->node;
 	PfoSource *source = &opening->ranked->reader->base.source;
 	double *bounds = pfo_pool_next_bounds(pool, (int) node->count);
 
@@ -320,7 +321,7 @@ pfo_open_node(PfoCursor *cursor, const PfoOpening *opening, const PfoOpening *ne
 			 i = next_live(opening, i + 1))
 			bounds[i] = refine_entry(cursor, source, node->first + i);
 	}
-	else if (opening->level == 0 && pfo_goes_without_codes(cursor->encoding))
+	else if (opening->level == 0 && pfo_has_no_codes(cursor->encoding))
 		bound_by_sketches(cursor, opening, next, bounds);
 	else
 		bound_by_codes(cursor, opening, next, bounds);

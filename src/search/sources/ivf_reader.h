@@ -19,7 +19,7 @@ typedef struct PfoIvfReader
 typedef struct PfoRankedNode
 {
 	PfoIvfReader *reader;
-	PfoNode node;
+	PfoIvfNode node;
 	PfoFrame frame;
 	double key; /* of its centroid */
 } PfoRankedNode;

@@ -19,7 +19,7 @@ typedef struct PfoJournalPage
 typedef struct PfoJournalSource
 {
 	PfoSource source;
-	PfoMark head;
+	PfoJournalMark head;
 	uint32 page_count; /* in the cut */
 
 	/* One more than the pages that are known: the last says where the next begins. */

@@ -60,7 +60,7 @@ has_cost_a_sweep(const PfoCursor *cursor, const PfoKeyedSource *keyed)
 static void
 probe(PfoCursor *cursor, Lsh *lsh, double budget)
 {
-	const PfoShape *shape = &cursor->encoding->shape;
+	const PfoLshShape *shape = &cursor->encoding->shape;
 	PfoKeyedSource *keyed = &lsh->keyed;
 
 	if (pfo_keyed_sweep_if_cheaper(cursor, keyed, budget, 1))

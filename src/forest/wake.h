@@ -2,8 +2,8 @@
  * How a reader asks for a forest that is missing or behind. The workers build forests, so
  * their folder lies above this one, and workers/pool.c supplies the function.
  */
-#ifndef PFO_FOREST_POOL_H
-#define PFO_FOREST_POOL_H
+#ifndef PFO_FOREST_WAKE_H
+#define PFO_FOREST_WAKE_H
 
 #include "pages/page.h"
 

@@ -7,8 +7,8 @@
  * A batch with room for n members holds n factors, n offsets and then the codes in
  * blocks, where n is a multiple of PFO_BLOCK.
  */
-#ifndef PFO_CORE_CODES_H
-#define PFO_CORE_CODES_H
+#ifndef PFO_CORE_RABITQ_H
+#define PFO_CORE_RABITQ_H
 
 #include "core/kernels/kernels.h"
 #include "core/query.h"
@@ -22,8 +22,8 @@
 /* Stored. What a reader must know about the members as a whole. */
 typedef struct PfoSpread
 {
-	float radius; /* root mean square of their distances from the mean */
-	float blur;	  /* the largest error in the sketch of an entry */
+	float radius;	 /* root mean square of their distances from the centroid */
+	float max_error; /* the largest error in the sketch of an entry */
 } PfoSpread;
 
 static inline int
@@ -39,29 +39,30 @@ pfo_batch_size(int padded, int room)
 }
 
 /* Fills batches. */
-typedef struct PfoCoder
+typedef struct PfoRabitqEncoder
 {
 	const PfoCodec *codec;
 	PfoFrame frame;
-	double unit;	/* brings the points to a size that can be squared */
-	float *mean;	/* in units */
-	float *scratch; /* padded floats */
-} PfoCoder;
+	double unit;	 /* brings the points to a size that can be squared */
+	float *centroid; /* in units */
+	float *scratch;	 /* padded floats */
+} PfoRabitqEncoder;
 
 /*
- * Starts coding against a mean, or against the frame's own zero if that is
- * NULL. "reach" is the largest pfo_sketch_reach() among the members, and
+ * Starts coding against a centroid, or against the frame's own zero if that is
+ * NULL. "reach" is the largest pfo_sketch_norm_bound() among the members, and
  * "memory" holds 2 * padded floats.
  */
-extern PfoCoder pfo_coder_begin(const PfoCodec *codec, const PfoSketch *mean,
-								PfoFrame frame, double reach, float *memory);
+extern PfoRabitqEncoder pfo_rabitq_begin(const PfoCodec *codec, const PfoSketch *centroid,
+										 PfoFrame frame, double reach, float *memory);
 
 /*
- * Codes one member and returns its distance from the mean. Bounds will be for
+ * Codes one member and returns its distance from the centroid. Bounds will be for
  * its key less "discount".
  */
-extern double pfo_coder_put(const PfoCoder *coder, const PfoSketch *sketch, int bits,
-							double discount, void *batch, int room, int place);
+extern double pfo_rabitq_encode(const PfoRabitqEncoder *coder, const PfoSketch *sketch,
+								int bits, double discount, void *batch, int room,
+								int place);
 
 /* The discount that turns the key of a decoded entry into that of the entry. */
 static inline double
@@ -76,7 +77,7 @@ typedef struct PfoBatchView
 	int room;
 	int count;
 	PfoFrame frame;
-	double mean_key; /* the key of the mean that the members were coded against */
+	double centroid_key; /* the key of the centroid that the members were coded against */
 	PfoSpread spread;
 } PfoBatchView;
 

@@ -2,8 +2,8 @@
  * Reads the manifest: the list of an index's snapshots. A short one lies in the metapage.
  * A long one is a stream, and the metapage holds the changes made since that was written.
  */
-#ifndef PFO_PAGES_LIST_H
-#define PFO_PAGES_LIST_H
+#ifndef PFO_PAGES_MANIFEST_H
+#define PFO_PAGES_MANIFEST_H
 
 #include "nodes/pg_list.h"
 
@@ -13,25 +13,25 @@
  * Takes a cut: reads the metapage, and returns the manifest that goes with it. That is
  * valid until "meta" is overwritten or the current memory context is reset.
  */
-extern PfoList pfo_list_read(const PfoIndex *index, PfoMeta *meta);
+extern PfoManifest pfo_manifest_read(const PfoIndex *index, PfoMeta *meta);
 
 /* NULL if there is no such snapshot. */
-static inline const PfoListed *
-pfo_list_find(const PfoList *manifest, uint64 id)
+static inline const PfoStreamInfo *
+pfo_manifest_find(const PfoManifest *manifest, uint64 id)
 {
-	return pfo_listed_find(manifest->snapshots, manifest->count, id);
+	return pfo_stream_infos_find(manifest->snapshots, manifest->count, id);
 }
 
 /* Entries that are not dead. */
-extern uint64 pfo_list_entries(const PfoList *manifest);
+extern uint64 pfo_manifest_entries(const PfoManifest *manifest);
 
-extern uint64 pfo_list_pages(const PfoList *manifest);
+extern uint64 pfo_manifest_pages(const PfoManifest *manifest);
 
 /* All the pages that a cut names: the metapage, the journal and every stream. */
-extern uint64 pfo_pages_in_use(const PfoMeta *meta, const PfoList *manifest);
+extern uint64 pfo_pages_in_use(const PfoMeta *meta, const PfoManifest *manifest);
 
 /* Whether a snapshot is listed now. If so, fills "listed". It keeps no memory. */
-extern bool pfo_list_look_up(const PfoIndex *index, uint64 id, PfoListed *listed);
+extern bool pfo_manifest_look_up(const PfoIndex *index, uint64 id, PfoStreamInfo *listed);
 
 /* Whether a page with this owner and place is listed now. */
 extern bool pfo_page_is_listed(const PfoIndex *index, uint64 owner, uint64 place);
@@ -46,7 +46,7 @@ extern void pfo_expect_freed(const PfoIndex *index, BlockNumber block, uint64 ow
 /* The part of the manifest that is in a stream. */
 typedef struct PfoStoredManifest
 {
-	PfoList manifest;
+	PfoManifest manifest;
 	List *blocks;
 } PfoStoredManifest;
 
@@ -62,6 +62,6 @@ extern const PfoStoredManifest *pfo_manifest_stored(const PfoIndex *index,
  * change adds a snapshot, replaces the one with its id or, if it has no entries, removes
  * that.
  */
-extern PfoList pfo_manifest_apply(PfoList manifest, PfoList changes);
+extern PfoManifest pfo_manifest_apply(PfoManifest manifest, PfoManifest changes);
 
 #endif

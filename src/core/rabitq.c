@@ -6,10 +6,10 @@
  *
  *   |q - m|^2 + f * (<r, b> + 2 <m, b> - 2 <q, b>).
  *
- * Only <q, b> depends on the query, and it does not depend on the mean: one set
+ * Only <q, b> depends on the query, and it does not depend on the centroid: one set
  * of lookup tables serves every batch. The rest of the bracket is the offset.
  */
-#include "core/codes.h"
+#include "core/rabitq.h"
 
 #include <float.h>
 #include <math.h>
@@ -23,15 +23,15 @@
 
 #define NOISE_ERRORS 1.6
 
-PfoCoder
-pfo_coder_begin(const PfoCodec *codec, const PfoSketch *mean, PfoFrame frame,
-				double reach, float *memory)
+PfoRabitqEncoder
+pfo_rabitq_begin(const PfoCodec *codec, const PfoSketch *centroid, PfoFrame frame,
+				 double reach, float *memory)
 {
-	PfoCoder coder = {codec, frame, fmax(reach, PFO_TINY), memory,
-					  memory + codec->padded};
+	PfoRabitqEncoder coder = {codec, frame, fmax(reach, PFO_TINY), memory,
+							  memory + codec->padded};
 
-	if (mean)
-		pfo_sketch_decode(codec, mean, PFO_MEAN_BITS, frame, 1 / coder.unit, NULL,
+	if (centroid)
+		pfo_sketch_decode(codec, centroid, PFO_CENTROID_BITS, frame, 1 / coder.unit, NULL,
 						  memory);
 	else
 		memset(memory, 0, codec->padded * sizeof(float));
@@ -39,8 +39,8 @@ pfo_coder_begin(const PfoCodec *codec, const PfoSketch *mean, PfoFrame frame,
 }
 
 double
-pfo_coder_put(const PfoCoder *coder, const PfoSketch *sketch, int bits, double discount,
-			  void *batch, int room, int place)
+pfo_rabitq_encode(const PfoRabitqEncoder *coder, const PfoSketch *sketch, int bits,
+				  double discount, void *batch, int room, int place)
 {
 	const PfoCodec *codec = coder->codec;
 	bool euclidean = codec->metric != PFO_IP;
@@ -55,7 +55,7 @@ pfo_coder_put(const PfoCoder *coder, const PfoSketch *sketch, int bits, double d
 
 	pfo_sketch_decode(codec, sketch, bits, coder->frame, 1 / coder->unit, NULL,
 					  coder->scratch);
-	r = pfo_kernels->code_residual(coder->scratch, coder->mean, codec->padded,
+	r = pfo_kernels->code_residual(coder->scratch, coder->centroid, codec->padded,
 								   block + place % PFO_BLOCK);
 	apart = sqrtf(r.squared) * coder->unit;
 	factor = r.l1 > 0 ? (double) r.squared / r.l1 * coder->unit : 0;
@@ -68,7 +68,7 @@ pfo_coder_put(const PfoCoder *coder, const PfoSketch *sketch, int bits, double d
 		offset -= discount / factor;
 	}
 	/*
-	 * A member this near the mean differs from it by single steps of its sketch.
+	 * A member this near the centroid differs from it by single steps of its sketch.
 	 * Those signs follow the sketch's own error instead of being independent of the
 	 * query, so its bound is made so low that it always goes on to its sketch.
 	 */
@@ -90,8 +90,8 @@ bound_terms(const PfoQuery *query, const PfoQueryView *view, const PfoBatchView 
 	bool euclidean = query->codec->metric != PFO_IP;
 	double weight = euclidean ? 2 : 1; /* of the inner product, in a key */
 	double radius = batch->spread.radius;
-	double blur = batch->spread.blur;
-	double squared = batch->mean_key > 0 ? batch->mean_key : 0;
+	double max_error = batch->spread.max_error;
+	double squared = batch->centroid_key > 0 ? batch->centroid_key : 0;
 	double from_code;
 	double from_sketch;
 	PfoBoundTerms terms;
@@ -99,7 +99,7 @@ bound_terms(const PfoQuery *query, const PfoQueryView *view, const PfoBatchView 
 	terms.slope = -weight * view->table_step;
 	terms.intercept = -terms.slope * PFO_LUT_MAX * padded / 8;
 	terms.reach = euclidean ? sqrt(squared) : 1;
-	terms.slack = euclidean ? blur * blur : INFINITY;
+	terms.slack = euclidean ? max_error * max_error : INFINITY;
 	terms.spread = deviations * weight * SIGN_SINE;
 	/* Each of padded / 4 table values is off by step / sqrt(12). */
 	terms.noise = deviations * weight * view->table_step * 0.15 / query->inverse_root;
@@ -107,12 +107,12 @@ bound_terms(const PfoQuery *query, const PfoQueryView *view, const PfoBatchView 
 
 	/* The sketches' own error is independent: add what it adds for a typical member. */
 	from_code = terms.reach * radius * (SIGN_SINE / SIGN_COSINE);
-	from_sketch = blur * (euclidean ? sqrt(squared + radius * radius) : 1);
+	from_sketch = max_error * (euclidean ? sqrt(squared + radius * radius) : 1);
 	terms.base =
-		batch->mean_key -
+		batch->centroid_key -
 		deviations * weight * query->inverse_root *
 			(sqrt(from_code * from_code + from_sketch * from_sketch) - from_code);
-	/* The mean's key came from the rounded query. */
+	/* The centroid's key came from the rounded query. */
 	if (euclidean)
 		terms.base -= deviations * 0.6 * view->step * (view->norm + terms.reach);
 	/* Points were rounded before they were centred, and the shortest became zero. */

@@ -3,8 +3,8 @@
  * apart from format.h because it needs no server header, so that the compaction policy
  * can be built and tested without one.
  */
-#ifndef PFO_PAGES_LISTED_H
-#define PFO_PAGES_LISTED_H
+#ifndef PFO_PAGES_STREAM_INFO_H
+#define PFO_PAGES_STREAM_INFO_H
 
 #include <stdint.h>
 
@@ -12,7 +12,7 @@
  * A stream that is in use, or "listed": a snapshot, the centre, or the manifest itself.
  * It is what a FileMetaData is to LevelDB.
  */
-typedef struct PfoListed
+typedef struct PfoStreamInfo
 {
 	uint64_t id;	   /* 0 for none */
 	uint64_t vacuumed; /* the last pass of VACUUM that has no more to do in it */
@@ -25,7 +25,7 @@ typedef struct PfoListed
 	float probes_10; /* as in its header; 0 if only the header has them */
 	float probes_100;
 	float clearance; /* that a search of fitted snapshots should reach, or 0 */
-} PfoListed;
+} PfoStreamInfo;
 
 /* A flush makes a young snapshot. A region has one base, and any number pending. */
 #define PFO_TIER_YOUNG 0
@@ -33,10 +33,10 @@ typedef struct PfoListed
 #define PFO_TIER_PENDING 2 /* each tier above is pending for more regions together */
 #define PFO_TIER_MAX 6
 
-typedef struct PfoList
+typedef struct PfoManifest
 {
 	uint32_t count;
-	const PfoListed *snapshots; /* in order of id, so the newest come last */
-} PfoList;
+	const PfoStreamInfo *snapshots; /* in order of id, so the newest come last */
+} PfoManifest;
 
 #endif

@@ -2,7 +2,7 @@
  * L1 bounds from bytes: never above the distance, and close below it.
  */
 #include "check.h"
-#include "core/stepped.h"
+#include "core/byte_l1.h"
 
 static PfoQuery
 query_at(const PfoCodec *codec, int dims, const float *values)
@@ -18,7 +18,8 @@ sketch_of(const PfoCodec *codec, int dims, const float *values)
 {
 	PfoSketch *sketch = (PfoSketch *) ARRAY(float, pfo_sketch_size(codec->padded, 8) / 4);
 
-	pfo_sketch_in_steps(query_at(codec, dims, values).point, codec->padded, sketch);
+	pfo_sketch_at_shared_scale(query_at(codec, dims, values).point, codec->padded,
+							   sketch);
 	return sketch;
 }
 
@@ -32,7 +33,7 @@ distance_to_decoded(const PfoQuery *query, const PfoSketch *sketch, int dims)
 	return sum;
 }
 
-TEST_EACH_LEVEL(stepped_l1_is_a_close_lower_bound)
+TEST_EACH_LEVEL(byte_l1_is_a_close_lower_bound)
 {
 	for (int round = 0; round < 40; round++)
 	{
@@ -51,7 +52,7 @@ TEST_EACH_LEVEL(stepped_l1_is_a_close_lower_bound)
 			bool in_range = 127.5 * sketch->scale >= reach;
 			double least;
 
-			if (!pfo_stepped_l1(&query, dims, sketch, &least))
+			if (!pfo_byte_l1_bound(&query, dims, sketch, &least))
 				CHECK(!in_range);
 			else
 				CHECK_RANGE(
@@ -61,19 +62,20 @@ TEST_EACH_LEVEL(stepped_l1_is_a_close_lower_bound)
 	}
 }
 
-TEST(stepped_l1_gives_up_on_too_many_scales)
+TEST(byte_l1_gives_up_on_too_many_scales)
 {
 	PfoCodec codec = {.metric = PFO_L2, .padded = 64};
 	PfoQuery query = query_at(&codec, 64, random_floats(64, 1));
 	PfoSketch *first = sketch_of(&codec, 64, random_floats(64, 2));
 	double least;
 
-	CHECK(pfo_stepped_l1(&query, 64, first, &least));
+	CHECK(pfo_byte_l1_bound(&query, 64, first, &least));
 	for (int i = 2; i < 60; i++)
-		CHECK_EQUAL(pfo_stepped_l1(&query, 64,
-								   sketch_of(&codec, 64, random_floats(64, pow(3, i))),
-								   &least),
+		CHECK_EQUAL(pfo_byte_l1_bound(&query, 64,
+									  sketch_of(&codec, 64, random_floats(64, pow(3, i))),
+									  &least),
 					i < 33);
-	CHECK(pfo_stepped_l1(&query, 64, first, &least));
-	CHECK(!pfo_stepped_l1(&query, 64, sketch_of(&codec, 64, ARRAY(float, 64)), &least));
+	CHECK(pfo_byte_l1_bound(&query, 64, first, &least));
+	CHECK(
+		!pfo_byte_l1_bound(&query, 64, sketch_of(&codec, 64, ARRAY(float, 64)), &least));
 }

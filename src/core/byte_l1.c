@@ -2,7 +2,7 @@
  * A query keeps a sketch of itself for each scale that it meets. By the triangle
  * inequality, its distance is at least that of this sketch, less the sketch's error.
  */
-#include "core/stepped.h"
+#include "core/byte_l1.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -17,17 +17,17 @@
 /* Generous for a sum in single precision. */
 #define ROUNDING 1e-4
 
-typedef struct PfoStepped
+typedef struct PfoByteL1
 {
 	float least_scale; /* under this, little of the query would be in range */
 	int count;
 	float scales[SCALES_MAX];
 	double errors[SCALES_MAX];
 	uint8_t *codes[SCALES_MAX];
-} PfoStepped;
+} PfoByteL1;
 
 void
-pfo_sketch_in_steps(const float *point, int padded, PfoSketch *sketch)
+pfo_sketch_at_shared_scale(const float *point, int padded, PfoSketch *sketch)
 {
 	int exponent;
 	double fraction = frexp(pfo_kernels->max_abs(point, padded) / 127.5, &exponent);
@@ -54,45 +54,45 @@ bytes_apart(const uint8_t *a, const uint8_t *b, int count)
 static void
 add_scale(PfoQueryView *view, int dims, int padded, float scale)
 {
-	PfoStepped *stepped = view->stepped;
+	PfoByteL1 *byte_l1 = view->byte_l1;
 	uint8_t *codes = pfo_alloc_aligned(padded);
 	int whole = dims / 64 * 64;
 	double error;
 
-	PFO_ASSERT(stepped->count < SCALES_MAX);
+	PFO_ASSERT(byte_l1->count < SCALES_MAX);
 	pfo_kernels->sketch_pack(view->x, 1 / scale, 8, padded, codes);
 	error = pfo_kernels->sketch_l1(codes, 8, whole, scale, view->x);
 	for (int i = whole; i < dims; i++)
 		error += fabs(view->x[i] - (codes[i] - 127.5) * scale);
-	stepped->errors[stepped->count] = error * (1 + ROUNDING);
-	stepped->scales[stepped->count] = scale;
-	stepped->codes[stepped->count++] = codes;
+	byte_l1->errors[byte_l1->count] = error * (1 + ROUNDING);
+	byte_l1->scales[byte_l1->count] = scale;
+	byte_l1->codes[byte_l1->count++] = codes;
 }
 
 bool
-pfo_stepped_l1(PfoQuery *query, int dims, const PfoSketch *sketch, double *least)
+pfo_byte_l1_bound(PfoQuery *query, int dims, const PfoSketch *sketch, double *least)
 {
 	PfoQueryView *view = pfo_query_view(query, sketch->frame);
 	int padded = query->codec->padded;
-	PfoStepped *stepped = view->stepped;
+	PfoByteL1 *byte_l1 = view->byte_l1;
 	int place;
 
-	if (!stepped)
+	if (!byte_l1)
 	{
-		stepped = view->stepped = pfo_alloc(sizeof(PfoStepped));
-		stepped->least_scale =
+		byte_l1 = view->byte_l1 = pfo_alloc(sizeof(PfoByteL1));
+		byte_l1->least_scale =
 			(float) fmax(pfo_kernels->max_abs(view->x, padded) / (4 * 127.5), PFO_TINY);
-		stepped->count = 0;
+		byte_l1->count = 0;
 	}
-	place = stepped->count;
-	for (int i = 0; i < stepped->count; i++)
-		place = stepped->scales[i] == sketch->scale ? i : place;
-	if (place == SCALES_MAX || sketch->scale < stepped->least_scale)
+	place = byte_l1->count;
+	for (int i = 0; i < byte_l1->count; i++)
+		place = byte_l1->scales[i] == sketch->scale ? i : place;
+	if (place == SCALES_MAX || sketch->scale < byte_l1->least_scale)
 		return false;
-	if (place == stepped->count)
+	if (place == byte_l1->count)
 		add_scale(view, dims, padded, sketch->scale);
 	*least =
-		(double) sketch->scale * bytes_apart(stepped->codes[place], sketch->codes, dims) -
-		stepped->errors[place];
+		(double) sketch->scale * bytes_apart(byte_l1->codes[place], sketch->codes, dims) -
+		byte_l1->errors[place];
 	return true;
 }

@@ -11,14 +11,14 @@
 #include "utils/memutils.h"
 
 #include "pages/cache.h"
-#include "pages/list.h"
+#include "pages/manifest.h"
 
 #define WRONG_OWNER "The page is in use, and its stamp names another owner."
 
-static PfoList
+static PfoManifest
 recent_of(const PfoMeta *meta)
 {
-	return (PfoList){meta->recent_count, meta->recent};
+	return (PfoManifest){meta->recent_count, meta->recent};
 }
 
 PfoStoredManifest *
@@ -37,18 +37,20 @@ pfo_manifest_open(const PfoIndex *index, const PfoMeta *meta)
 			pfo_corrupt(index, lost, WRONG_OWNER);
 		return NULL;
 	}
-	stored->manifest = (PfoList){meta->manifest.entries,
-								 (const PfoListed *) (text.data + sizeof(PfoBlockMap))};
+	stored->manifest =
+		(PfoManifest){meta->manifest.entries,
+					  (const PfoStreamInfo *) (text.data + sizeof(PfoBlockMap))};
 	if ((size_t) text.len !=
-			sizeof(PfoBlockMap) + stored->manifest.count * sizeof(PfoListed) ||
-		!pfo_listed_sound(stored->manifest.snapshots, stored->manifest.count, false))
+			sizeof(PfoBlockMap) + stored->manifest.count * sizeof(PfoStreamInfo) ||
+		!pfo_stream_infos_sound(stored->manifest.snapshots, stored->manifest.count,
+								false))
 		pfo_corrupt(index, meta->manifest.block_map,
 					"The list of snapshots fails its checks.");
 	return stored;
 }
 
 static void *
-load_stored(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed)
+load_stored(const PfoIndex *index, const PfoMeta *meta, const PfoStreamInfo *listed)
 {
 	return pfo_manifest_open(index, meta);
 }
@@ -63,17 +65,17 @@ pfo_manifest_stored(const PfoIndex *index, const PfoMeta *meta)
 			   : pfo_cache_get(index, meta, &meta->manifest, load_stored);
 }
 
-PfoList
-pfo_manifest_apply(PfoList manifest, PfoList changes)
+PfoManifest
+pfo_manifest_apply(PfoManifest manifest, PfoManifest changes)
 {
-	PfoListed *result =
-		palloc(((size_t) manifest.count + changes.count) * sizeof(PfoListed));
+	PfoStreamInfo *result =
+		palloc(((size_t) manifest.count + changes.count) * sizeof(PfoStreamInfo));
 	uint32 count = 0;
 	uint32 next = 0;
 
 	for (uint32 i = 0; i < changes.count; i++)
 	{
-		const PfoListed *change = &changes.snapshots[i];
+		const PfoStreamInfo *change = &changes.snapshots[i];
 
 		for (; next < manifest.count && manifest.snapshots[next].id <= change->id; next++)
 			if (manifest.snapshots[next].id < change->id)
@@ -83,34 +85,34 @@ pfo_manifest_apply(PfoList manifest, PfoList changes)
 	}
 	while (next < manifest.count)
 		result[count++] = manifest.snapshots[next++];
-	return (PfoList){count, result};
+	return (PfoManifest){count, result};
 }
 
 static void *
-load_edition(const PfoIndex *index, const PfoMeta *meta, const PfoListed *listed)
+load_edition(const PfoIndex *index, const PfoMeta *meta, const PfoStreamInfo *listed)
 {
 	const PfoStoredManifest *stored = pfo_manifest_stored(index, meta);
-	PfoList *manifest;
+	PfoManifest *manifest;
 
 	if (!stored)
 		return NULL;
-	manifest = palloc(sizeof(PfoList));
+	manifest = palloc(sizeof(PfoManifest));
 	*manifest = pfo_manifest_apply(stored->manifest, recent_of(meta));
 	return manifest;
 }
 
-PfoList
-pfo_list_read(const PfoIndex *index, PfoMeta *meta)
+PfoManifest
+pfo_manifest_read(const PfoIndex *index, PfoMeta *meta)
 {
 	for (;;)
 	{
-		const PfoList *manifest;
+		const PfoManifest *manifest;
 
 		pfo_meta_read(index, meta);
 		if (meta->manifest.id == 0)
 			return recent_of(meta);
-		manifest =
-			pfo_cache_get(index, meta, &(PfoListed){.id = meta->edition}, load_edition);
+		manifest = pfo_cache_get(index, meta, &(PfoStreamInfo){.id = meta->edition},
+								 load_edition);
 		if (manifest)
 			return *manifest;
 		CHECK_FOR_INTERRUPTS();
@@ -118,7 +120,7 @@ pfo_list_read(const PfoIndex *index, PfoMeta *meta)
 }
 
 uint64
-pfo_list_pages(const PfoList *manifest)
+pfo_manifest_pages(const PfoManifest *manifest)
 {
 	uint64 pages = 0;
 
@@ -128,14 +130,14 @@ pfo_list_pages(const PfoList *manifest)
 }
 
 uint64
-pfo_pages_in_use(const PfoMeta *meta, const PfoList *manifest)
+pfo_pages_in_use(const PfoMeta *meta, const PfoManifest *manifest)
 {
 	return 1 + (meta->tail.page - meta->head.page + 1) + meta->centre.pages +
-		   meta->manifest.pages + pfo_list_pages(manifest);
+		   meta->manifest.pages + pfo_manifest_pages(manifest);
 }
 
 uint64
-pfo_list_entries(const PfoList *manifest)
+pfo_manifest_entries(const PfoManifest *manifest)
 {
 	uint64 entries = 0;
 
@@ -146,20 +148,22 @@ pfo_list_entries(const PfoList *manifest)
 
 /* Zeroes "listed" if there is no such snapshot. False if the cut is stale. */
 static bool
-look_up_in_cut(const PfoIndex *index, const PfoMeta *meta, uint64 id, PfoListed *listed)
+look_up_in_cut(const PfoIndex *index, const PfoMeta *meta, uint64 id,
+			   PfoStreamInfo *listed)
 {
-	const PfoListed *found = pfo_listed_find(meta->recent, meta->recent_count, id);
+	const PfoStreamInfo *found =
+		pfo_stream_infos_find(meta->recent, meta->recent_count, id);
 	const PfoStoredManifest *stored;
 	MemoryContext pins;
 	MemoryContext caller;
 
-	*listed = found ? *found : (PfoListed){0};
+	*listed = found ? *found : (PfoStreamInfo){0};
 	if (found || meta->manifest.id == 0)
 		return true;
 	pins = AllocSetContextCreate(CurrentMemoryContext, "pfo list", ALLOCSET_SMALL_SIZES);
 	caller = MemoryContextSwitchTo(pins);
 	stored = pfo_manifest_stored(index, meta);
-	found = stored ? pfo_list_find(&stored->manifest, id) : NULL;
+	found = stored ? pfo_manifest_find(&stored->manifest, id) : NULL;
 	if (found)
 		*listed = *found;
 	MemoryContextSwitchTo(caller);
@@ -168,7 +172,7 @@ look_up_in_cut(const PfoIndex *index, const PfoMeta *meta, uint64 id, PfoListed 
 }
 
 bool
-pfo_list_look_up(const PfoIndex *index, uint64 id, PfoListed *listed)
+pfo_manifest_look_up(const PfoIndex *index, uint64 id, PfoStreamInfo *listed)
 {
 	PfoMeta meta;
 
@@ -181,7 +185,7 @@ pfo_list_look_up(const PfoIndex *index, uint64 id, PfoListed *listed)
 bool
 pfo_page_is_listed(const PfoIndex *index, uint64 owner, uint64 place)
 {
-	PfoListed listed;
+	PfoStreamInfo listed;
 	PfoMeta meta;
 
 	do
