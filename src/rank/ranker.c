@@ -13,7 +13,7 @@
 #include "forest/reader.h"
 #include "pages/options.h"
 #include "rank/last_scan.h"
-#include "rank/rounds.h"
+#include "rank/ranker.h"
 
 /* A radius query has no LIMIT to hide its misses behind. */
 #define RADIUS_EFFORT 2
@@ -138,14 +138,6 @@ pfo_ranker_restrict(PfoRanker *ranker, const PfoTidSet *tids, double passed_over
 	ranker->run.restricted = tids;
 	ranker->run.passed_over = passed_over;
 	ranker->run.restarts = true;
-}
-
-void
-pfo_ranker_sort(PfoRanker *ranker, PfoRowFeed feed, bool all)
-{
-	ranker->run.sorts_all = all;
-	ranker->run.feed = feed;
-	ranker->run.sorts = ranker->run.restarts = true;
 }
 
 static void

@@ -263,6 +263,14 @@ feed_from_index(PfoRanker *ranker, void *unused)
 }
 
 void
+pfo_ranker_sort(PfoRanker *ranker, PfoRowFeed feed, bool all)
+{
+	ranker->run.sorts_all = all;
+	ranker->run.feed = feed;
+	ranker->run.sorts = ranker->run.restarts = true;
+}
+
+void
 pfo_ranker_offer(PfoRanker *ranker, ItemPointerData root)
 {
 	if (!pfo_seen_has(ranker->run.seen, &root))
