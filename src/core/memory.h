@@ -35,4 +35,36 @@ pfo_prefetch(const void *start, size_t bytes)
 		__builtin_prefetch((const char *) start + done, 0, 2);
 }
 
+/*
+ * Ranges that are about to be read. Prefetching them all at once would stall the CPU
+ * until most had arrived. A part between each two steps of work arrives while those are
+ * done.
+ */
+#define PFO_AHEAD_RANGES 3
+
+typedef struct PfoAhead
+{
+	const char *at[PFO_AHEAD_RANGES];
+	size_t left[PFO_AHEAD_RANGES];
+	int next;
+	int count;
+} PfoAhead;
+
+static inline void
+pfo_prefetch_some(PfoAhead *ahead, size_t bytes)
+{
+	for (; ahead->next < ahead->count; ahead->next++)
+	{
+		size_t left = ahead->left[ahead->next];
+		size_t part = left < bytes ? left : bytes;
+
+		pfo_prefetch(ahead->at[ahead->next], part);
+		ahead->at[ahead->next] += part;
+		ahead->left[ahead->next] -= part;
+		bytes -= part;
+		if (part < left)
+			break;
+	}
+}
+
 #endif

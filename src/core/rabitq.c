@@ -122,7 +122,8 @@ bound_terms(const PfoQuery *query, const PfoQueryView *view, const PfoBatchView 
 }
 
 void
-pfo_block_sums(PfoQuery *query, PfoFrame frame, const void *codes, uint32_t *sums)
+pfo_block_sums(PfoQuery *query, PfoFrame frame, const void *codes, int blocks,
+			   uint32_t *sums, PfoAhead *ahead)
 {
 	int padded = query->codec->padded;
 	PfoQueryView *view = &query->views[frame];
@@ -134,7 +135,7 @@ pfo_block_sums(PfoQuery *query, PfoFrame frame, const void *codes, uint32_t *sum
 		view->tables = pfo_alloc_aligned((size_t) 4 * padded);
 		view->table_step = pfo_kernels->code_tables(point, padded, view->tables);
 	}
-	pfo_kernels->code_scan(codes, 1, padded, view->tables, sums);
+	pfo_kernels->code_scan(codes, blocks, padded, view->tables, sums, ahead);
 }
 
 void
@@ -158,8 +159,7 @@ pfo_batch_bounds(PfoQuery *query, const PfoBatchView *batch, double deviations,
 	const char *codes = (const char *) batch->bytes + pfo_batch_size(0, batch->room);
 	_Alignas(64) uint32_t sums[PFO_BATCH_MAX];
 
-	for (int first = 0; first < batch->count; first += PFO_BLOCK)
-		pfo_block_sums(query, batch->frame,
-					   codes + (size_t) first * (query->codec->padded / 8), sums + first);
+	pfo_block_sums(query, batch->frame, codes, pfo_batch_room(batch->count) / PFO_BLOCK,
+				   sums, &(PfoAhead){0});
 	pfo_bounds_from_sums(query, batch, sums, deviations, bounds);
 }

@@ -81,9 +81,12 @@ typedef struct PfoBatchView
 	PfoSpread spread;
 } PfoBatchView;
 
-/* The sums of the lookup tables for one block of codes, which need not lie in a batch. */
-extern void pfo_block_sums(PfoQuery *query, PfoFrame frame, const void *codes,
-						   uint32_t *sums);
+/*
+ * The sums of the lookup tables for blocks of codes, which need not lie in a batch. It
+ * prefetches about as many bytes as it reads.
+ */
+extern void pfo_block_sums(PfoQuery *query, PfoFrame frame, const void *codes, int blocks,
+						   uint32_t *sums, PfoAhead *ahead);
 
 /*
  * Both write pfo_batch_room(count) bounds; those past the members are infinite. The first

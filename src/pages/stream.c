@@ -193,25 +193,37 @@ pfo_stream_read(const PfoIndex *index, PfoStream *stream, uint64 offset, size_t 
 	return bytes != NULL;
 }
 
-/* A hint that is out of date only loads the wrong bytes into the cache. */
-void
-pfo_stream_warm(const PfoStream *stream, uint64 offset, size_t size)
+/*
+ * Starts loading what locking the page of an offset takes, and returns where that byte
+ * lies, or NULL. A hint that is out of date only loads the wrong bytes into the cache.
+ */
+static inline const char *
+warm_page(const PfoStream *stream, uint64 offset)
 {
-	for (size_t done = 0; done < size;)
+	Buffer hint = stream->hints[offset / PFO_PAYLOAD & stream->hint_mask];
+
+	if (hint <= 0)
+		return NULL;
+	__builtin_prefetch(GetBufferDescriptor(hint - 1), 1);
+	__builtin_prefetch(pfo_stamp(BufferGetPage(hint)));
+	return PageGetContents(BufferGetPage(hint)) + offset % PFO_PAYLOAD;
+}
+
+void
+pfo_stream_ahead(const PfoStream *stream, uint64 offset, size_t size, PfoAhead *ahead)
+{
+	ahead->next = ahead->count = 0;
+	for (size_t part; size > 0 && ahead->count < PFO_AHEAD_RANGES;
+		 offset += part, size -= part)
 	{
-		size_t within = (offset + done) % PFO_PAYLOAD;
-		size_t part = Min(size - done, PFO_PAYLOAD - within);
-		Buffer hint = stream->hints[(offset + done) / PFO_PAYLOAD & stream->hint_mask];
+		const char *bytes = warm_page(stream, offset);
+		size_t skew = (uintptr_t) bytes % 64;
 
-		if (hint > 0)
-		{
-			Page page = BufferGetPage(hint);
-
-			__builtin_prefetch(GetBufferDescriptor(hint - 1), 1);
-			__builtin_prefetch(pfo_stamp(page));
-			pfo_prefetch(PageGetContents(page) + within, part + PG_CACHE_LINE_SIZE / 4);
-		}
-		done += part;
+		part = Min(size, PFO_PAYLOAD - offset % PFO_PAYLOAD);
+		if (!bytes)
+			continue;
+		ahead->at[ahead->count] = bytes - skew;
+		ahead->left[ahead->count++] = part + skew;
 	}
 }
 

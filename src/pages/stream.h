@@ -7,6 +7,7 @@
 
 #include "nodes/pg_list.h"
 
+#include "core/memory.h"
 #include "pages/page.h"
 
 typedef struct PfoStream
@@ -47,7 +48,10 @@ extern bool pfo_stream_read(const PfoIndex *index, PfoStream *stream, uint64 off
 extern const void *pfo_stream_hold(const PfoIndex *index, PfoStream *stream,
 								   PfoHeldPage *held, uint64 offset, size_t size,
 								   void *scratch);
-extern void pfo_stream_warm(const PfoStream *stream, uint64 offset, size_t size);
+
+/* Where a range probably lies in shared buffers. It starts loading their descriptors. */
+extern void pfo_stream_ahead(const PfoStream *stream, uint64 offset, size_t size,
+							 PfoAhead *ahead);
 extern void pfo_stream_prefetch(const PfoIndex *index, const PfoStream *stream,
 								uint64 offset, size_t size);
 

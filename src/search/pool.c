@@ -13,10 +13,11 @@
 #define ALIGNMENT 64
 
 /*
- * A cut is the bound at about this rank in a sample, or at up to twice this rank. The
- * number of bounds below it is then right to within a quarter, its relative deviation.
+ * A cut is the bound at about this rank in a sample. The number of bounds below it then
+ * has a relative deviation of a third. A wrong cut costs only a few more refinements or
+ * another pass, which is less than a larger sample would.
  */
-#define SAMPLE_RANK 16
+#define SAMPLE_RANK 8
 
 double *
 pfo_pool_next_bounds(PfoPool *pool, int members)
@@ -57,36 +58,35 @@ pfo_pool_add(PfoPool *pool, void *source, uint32 first, int members, uint32 tag)
 double
 pfo_pool_cut(const PfoPool *pool, size_t wanted, double limit)
 {
-	int stride = (int) Min(Max(wanted / SAMPLE_RANK, 1), PG_INT32_MAX / 2);
-	int last = (int) Min(Max(wanted / stride, 1), 2 * SAMPLE_RANK) - 1;
-	double best[2 * SAMPLE_RANK];
+	int stride = (int) Min((wanted + SAMPLE_RANK - 1) / SAMPLE_RANK, PG_INT32_MAX / 2);
+	int last = (int) Min((wanted + stride - 1) / stride, SAMPLE_RANK) - 1;
+	double best[SAMPLE_RANK];
 	int next = stride / 2;
 
-	for (int i = 0; i <= last; i++)
+	for (int i = 0; i < SAMPLE_RANK; i++)
 		best[i] = limit;
 	for (const PfoBatch *batch = pool->batches; batch < pool->batches + pool->count;
 		 batch++)
 	{
-		uint8 places[PFO_POOL_BATCH];
-		int count;
-
 		if (!(batch->least < best[last]))
 			continue;
-
-		/* Of the bounds that could still count, every so many are in the sample. */
-		count = pfo_kernels->below(batch->bounds, batch->room, best[last], places);
-		for (; next < count; next += stride)
+		for (; next < batch->room; next += stride)
 		{
-			double bound = batch->bounds[places[next]];
-			int place = last;
+			double bound = batch->bounds[next];
 
 			if (!(bound < best[last]))
 				continue;
-			for (; place > 0 && best[place - 1] > bound; place--)
-				best[place] = best[place - 1];
-			best[place] = bound;
+
+			/* This sorts it in with no branch, since its place cannot be predicted. */
+			for (int i = SAMPLE_RANK - 1; i > 0; i--)
+			{
+				double pushed = best[i - 1] > bound ? best[i - 1] : bound;
+
+				best[i] = best[i] < pushed ? best[i] : pushed;
+			}
+			best[0] = best[0] < bound ? best[0] : bound;
 		}
-		next -= count;
+		next -= batch->room;
 	}
 	return Min(nextafter(best[last], INFINITY), limit);
 }

@@ -174,16 +174,30 @@ pfo_snapshot_hold(const PfoIndex *index, PfoSnapshot *snapshot, PfoHeldPage *hel
 }
 
 void
-pfo_snapshot_warm(const PfoSnapshot *snapshot, int section, uint64 offset, size_t size)
+pfo_snapshot_ahead(const PfoSnapshot *snapshot, int section, uint64 offset, size_t size,
+				   PfoAhead *ahead)
 {
 	const PfoSection *within = &snapshot->header->sections[section];
 
 	if (offset >= within->size)
-		return;
-	if (snapshot->copies[section].bytes)
-		pfo_prefetch(snapshot->copies[section].bytes + offset, size);
+		ahead->next = ahead->count = 0;
+	else if (snapshot->copies[section].bytes)
+		*ahead = (PfoAhead){{snapshot->copies[section].bytes + offset - offset % 64},
+							{size + offset % 64},
+							0,
+							1};
 	else
-		pfo_stream_warm(snapshot->stream, within->start + offset, size);
+		pfo_stream_ahead(snapshot->stream, within->start + offset, size, ahead);
+}
+
+void
+pfo_snapshot_warm(const PfoSnapshot *snapshot, int section, uint64 offset, size_t size)
+{
+	PfoAhead ahead;
+
+	pfo_snapshot_ahead(snapshot, section, offset, size, &ahead);
+	for (int i = 0; i < ahead.count; i++)
+		pfo_prefetch(ahead.at[i], ahead.left[i]);
 }
 
 void

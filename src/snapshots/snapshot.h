@@ -115,6 +115,10 @@ pfo_snapshot_view(const PfoIndex *index, PfoSnapshot *snapshot, int section,
 	return pfo_snapshot_hold(index, snapshot, NULL, section, offset, size, scratch);
 }
 
+/* Where a range probably lies in memory, for loading it into the CPU's cache in parts. */
+extern void pfo_snapshot_ahead(const PfoSnapshot *snapshot, int section, uint64 offset,
+							   size_t size, PfoAhead *ahead);
+
 /* These start loading a range: from a buffer into the CPU's cache, and from disk. */
 extern void pfo_snapshot_warm(const PfoSnapshot *snapshot, int section, uint64 offset,
 							  size_t size);

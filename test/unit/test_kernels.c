@@ -422,7 +422,7 @@ check_scan(int padded)
 		for (int i = 0; i < 4 * padded; i++)
 			tables[i] =
 				(uint8_t) (blocks == 2 ? PFO_LUT_MAX : random_between(0, PFO_LUT_MAX));
-		pfo_kernels->code_scan(codes, blocks, padded, tables, sums);
+		pfo_kernels->code_scan(codes, blocks, padded, tables, sums, &(PfoAhead){0});
 		for (int entry = 0; entry < blocks * PFO_BLOCK; entry++)
 		{
 			int column = entry / PFO_BLOCK * 2 * padded + entry % PFO_BLOCK;

@@ -63,7 +63,7 @@ dots_int8(const int8_t *point, const int8_t *rows, int count, int padded, int32_
 
 KERNEL void
 code_scan(const uint8_t *codes, int blocks, int padded, const uint8_t *tables,
-		  uint32_t *sums)
+		  uint32_t *sums, PfoAhead *ahead)
 {
 	int bytes = 2 * padded; /* of a block, and of each half of the tables */
 
@@ -71,6 +71,7 @@ code_scan(const uint8_t *codes, int blocks, int padded, const uint8_t *tables,
 	{
 		Sums total = {0};
 
+		pfo_prefetch_some(ahead, bytes + PFO_BLOCK_HEAD);
 		for (int at = 0; at < bytes; at += SCAN_PART)
 			code_scan_part(&codes[at], &tables[at], &tables[bytes + at],
 						   bytes - at < SCAN_PART ? bytes - at : SCAN_PART, &total);

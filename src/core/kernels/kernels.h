@@ -12,6 +12,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "core/memory.h"
+
 /*
  * 1-bit codes lie in blocks of this many entries. Byte j of entry i, which
  * holds coordinates 8j (lowest bit) to 8j + 7, is byte 16j + i of its block.
@@ -119,9 +121,10 @@ typedef struct PfoKernels
 	 * pattern of signs b. Returns step, the least that fits: 0 for a zero query.
 	 */
 	float (*code_tables)(const float *query, int padded, uint8_t *tables);
-	/* The sum of table values for each entry of consecutive blocks. */
+	/* The sum of table values for each entry of consecutive blocks. It prefetches
+	 * meanwhile. */
 	void (*code_scan)(const uint8_t *codes, int blocks, int padded, const uint8_t *tables,
-					  uint32_t *sums);
+					  uint32_t *sums, PfoAhead *ahead);
 	/* n is a multiple of PFO_BLOCK. */
 	void (*code_bounds)(const uint32_t *sums, const float *factor, const float *offset,
 						int n, const PfoBoundTerms *terms, double *bounds);

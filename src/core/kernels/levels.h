@@ -81,6 +81,9 @@ pfo_count_bits(const uint8_t *query, const uint8_t *rows, int count, int words,
 	}
 }
 
+/* The factors and offsets that go with a block of codes. */
+#define PFO_BLOCK_HEAD (PFO_BLOCK * 2 * sizeof(float))
+
 #define PFO_SQRT_HALF 0.70710678118654752F
 
 /* The middle of a lookup table's range. */

@@ -323,7 +323,7 @@ code_tables(const float *query, int padded, uint8_t *tables)
 
 static void
 code_scan(const uint8_t *codes, int blocks, int padded, const uint8_t *tables,
-		  uint32_t *sums)
+		  uint32_t *sums, PfoAhead *ahead)
 {
 	int bytes = 2 * padded; /* of a block, and of each half of the tables */
 

@@ -13,6 +13,9 @@
 /* Up to this many matches in a bucket, their sketches cost less than its codes. */
 #define SKETCHES_FOR_CODES 4
 
+/* In bytes. About as many of the next bucket's can be on their way meanwhile. */
+#define SKETCHES_AT_A_TIME 2048
+
 #define WARM_AHEAD 8
 #define MATCHES_PER_POLL 256
 
@@ -190,24 +193,20 @@ extent_of(const PfoCursor *cursor, const PfoOpening *opening)
 								   pfo_batch_room((int) node->count))};
 }
 
-/*
- * Warms one of so many equal parts of a node. All at once would stall the CPU until most
- * had arrived, whereas a part between each two blocks arrives while those are scored.
- */
 static void
-warm_part(const PfoCursor *cursor, const PfoOpening *opening, size_t part, size_t parts)
+look_ahead(const PfoCursor *cursor, const PfoOpening *opening, PfoAhead *ahead)
 {
 	const PfoSnapshotSource *base = opening ? &opening->ranked->reader->base : NULL;
 
+	ahead->next = ahead->count = 0;
 	if (base && !has_few_matches(opening))
 	{
 		Extent extent = extent_of(cursor, opening);
-		size_t size = extent.size / parts;
 
-		pfo_snapshot_warm(base->snapshot, extent.section, extent.offset + part * size,
-						  size);
+		pfo_snapshot_ahead(base->snapshot, extent.section, extent.offset, extent.size,
+						   ahead);
 	}
-	else if (base && part == 0)
+	else if (base)
 		for (int i = next_live(opening, 0); i < PFO_BATCH_MAX;
 			 i = next_live(opening, i + 1))
 			warm_sketch(cursor, &base->source, opening->ranked->node.first + i);
@@ -216,7 +215,10 @@ warm_part(const PfoCursor *cursor, const PfoOpening *opening, size_t part, size_
 void
 pfo_opening_warm(const PfoCursor *cursor, const PfoOpening *opening)
 {
-	warm_part(cursor, opening, 0, 1);
+	PfoAhead ahead;
+
+	look_ahead(cursor, opening, &ahead);
+	pfo_prefetch_some(&ahead, SIZE_MAX);
 }
 
 void
@@ -235,64 +237,83 @@ pfo_bucket_prefetch(const PfoCursor *cursor, const PfoOpening *opening, bool ske
 							  extents[i].offset, extents[i].size);
 }
 
-/* Only the factors and offsets are copied, and any block that spans two pages. */
+/* Of so many items of one size, those that lie whole on the page of the first, or that
+ * one. */
+static uint32
+on_one_page(const PfoSnapshot *snapshot, int section, uint64 offset, size_t size,
+			uint32 count)
+{
+	uint32 room =
+		PFO_PAYLOAD - (snapshot->header->sections[section].start + offset) % PFO_PAYLOAD;
+
+	return count * size <= room || snapshot->copies[section].bytes
+			   ? count
+			   : Max(room / (uint32) size, 1);
+}
+
+/* If the batch spans pages, its factors and offsets are copied, and a block that does
+ * too. */
 static void
-bound_by_codes(PfoCursor *cursor, const PfoOpening *opening, const PfoOpening *next,
+bound_by_codes(PfoCursor *cursor, const PfoOpening *opening, PfoAhead *ahead,
 			   double *bounds)
 {
 	const PfoRankedNode *ranked = opening->ranked;
+	PfoSnapshotSource *base = &ranked->reader->base;
+	Extent extent = extent_of(cursor, opening);
 	int room = pfo_batch_room((int) ranked->node.count);
-	int section = PFO_CODES_SECTION(opening->level);
 	size_t head_size = pfo_batch_size(0, room);
 	size_t block_size = (size_t) cursor->encoding->codec.padded / 8 * PFO_BLOCK;
 	_Alignas(64) float head[2 * PFO_BATCH_MAX];
 	_Alignas(64) uint32 sums[PFO_BATCH_MAX];
-	const void *bytes = pfo_source_read(cursor, &ranked->reader->base, section,
-										ranked->node.codes, head_size);
+	PfoBatchView batch = {
+		pfo_source_read(cursor, base, extent.section, extent.offset, head_size),
+		room,
+		(int) ranked->node.count,
+		ranked->frame,
+		ranked->key,
+		ranked->node.spread};
 
-	if (!bytes)
+	if (!batch.bytes)
 		return;
-	memcpy(head, bytes, head_size);
-	for (size_t block = 0, blocks = room / PFO_BLOCK; block < blocks; block++)
+	if (on_one_page(base->snapshot, extent.section, extent.offset, extent.size / 2, 2) <
+		2)
+		batch.bytes = memcpy(head, batch.bytes, head_size);
+	for (uint32 done = 0, count; done < (uint32) room / PFO_BLOCK; done += count)
 	{
-		warm_part(cursor, next, block, blocks);
-		bytes = pfo_source_read(cursor, &ranked->reader->base, section,
-								ranked->node.codes + head_size + block * block_size,
-								block_size);
-		if (!bytes)
+		uint64 offset = extent.offset + head_size + done * block_size;
+		const void *codes;
+
+		count = on_one_page(base->snapshot, extent.section, offset, block_size,
+							room / PFO_BLOCK - done);
+		codes = pfo_source_read(cursor, base, extent.section, offset, count * block_size);
+		if (!codes)
 			return;
-		pfo_block_sums(&cursor->query.dense, ranked->frame, bytes,
-					   sums + block * PFO_BLOCK);
+		pfo_block_sums(&cursor->query.dense, ranked->frame, codes, (int) count,
+					   sums + (size_t) done * PFO_BLOCK, ahead);
 	}
-	pfo_bounds_from_sums(
-		&cursor->query.dense,
-		&(PfoBatchView){head, room, (int) ranked->node.count, ranked->frame, ranked->key,
-						ranked->node.spread},
-		sums, opening->level ? DIRECTORY_DEVIATIONS : cursor->code_deviations, bounds);
+	pfo_bounds_from_sums(&cursor->query.dense, &batch, sums,
+						 opening->level ? DIRECTORY_DEVIATIONS : cursor->code_deviations,
+						 bounds);
 }
 
-/* For a family with no codes. It takes all the sketches that lie on one page at a time.
- */
+/* For a family with no codes. */
 static void
-bound_by_sketches(PfoCursor *cursor, const PfoOpening *opening, const PfoOpening *next,
+bound_by_sketches(PfoCursor *cursor, const PfoOpening *opening, PfoAhead *ahead,
 				  double *bounds)
 {
 	const PfoEncoding *encoding = cursor->encoding;
 	PfoSnapshotSource *base = &opening->ranked->reader->base;
 	const PfoIvfNode *bucket = &opening->ranked->node;
-	uint64 start = base->snapshot->header->sections[PFO_ITEMS_SECTION(0)].start;
 	size_t size = encoding->sketch_size;
-	size_t parts = (bucket->count + PFO_BLOCK - 1) / PFO_BLOCK;
 
 	for (uint32 done = 0, count; done < bucket->count; done += count)
 	{
 		uint64 offset = (bucket->first + done) * size;
 		const char *sketches;
 
-		count = Max((PFO_PAYLOAD - (start + offset) % PFO_PAYLOAD) / size, 1);
-		count = Min(count, Min(bucket->count - done, PFO_BLOCK - done % PFO_BLOCK));
-		if (done % PFO_BLOCK == 0)
-			warm_part(cursor, next, done / PFO_BLOCK, parts);
+		count = on_one_page(base->snapshot, PFO_ITEMS_SECTION(0), offset, size,
+							Min(bucket->count - done, Max(SKETCHES_AT_A_TIME / size, 1)));
+		pfo_prefetch_some(ahead, count * size);
 		sketches =
 			pfo_source_read(cursor, base, PFO_ITEMS_SECTION(0), offset, count * size);
 		if (!sketches)
@@ -311,20 +332,20 @@ pfo_open_node(PfoCursor *cursor, const PfoOpening *opening, const PfoOpening *ne
 	const PfoIvfNode *node = &opening->ranked->node;
 	PfoSource *source = &opening->ranked->reader->base.source;
 	double *bounds = pfo_pool_next_bounds(pool, (int) node->count);
+	PfoAhead ahead;
 
 	if (opening->live == 0 || source->dropped)
 		return NULL;
+	look_ahead(cursor, next, &ahead);
 	if (has_few_matches(opening))
-	{
-		pfo_opening_warm(cursor, next);
 		for (int i = next_live(opening, 0); i < PFO_BATCH_MAX;
 			 i = next_live(opening, i + 1))
 			bounds[i] = refine_entry(cursor, source, node->first + i);
-	}
 	else if (opening->level == 0 && pfo_has_no_codes(cursor->encoding))
-		bound_by_sketches(cursor, opening, next, bounds);
+		bound_by_sketches(cursor, opening, &ahead, bounds);
 	else
-		bound_by_codes(cursor, opening, next, bounds);
+		bound_by_codes(cursor, opening, &ahead, bounds);
+	pfo_prefetch_some(&ahead, SIZE_MAX);
 	if (source->dropped)
 		return NULL;
 	for (uint32 done = 0; is_masked(opening) && done < node->count; done += 64)
