@@ -56,8 +56,7 @@ bounded_argument(const char *name, int value, int most)
 	return value;
 }
 
-/* No function here is strict, but NULL for the index or for one of these gives no result.
- */
+/* No function here is strict, but NULL for the index or one of these gives nothing. */
 static bool
 lacks_argument(FunctionCallInfo fcinfo, int first, int last)
 {

@@ -145,8 +145,7 @@ pfo_entry_make(const PfoEncoding *encoding, ItemPointer tid, const PfoVector *ve
 		entry->sketch_size = encoding->family->encode(encoding, vector, entry->sketch);
 }
 
-/* No part is zero, so all have sketches of one size, and the filter keys stay in place.
- */
+/* No part is zero, so all have sketches of one size, and the filter keys stay put. */
 bool
 pfo_entry_make_next(const PfoEncoding *encoding, const PfoVector *vector, int part,
 					PfoEntry *entry)

@@ -90,8 +90,7 @@ extern const PfoFamily pfo_bit_family;
 
 extern const PfoFamily *pfo_family_of(const PfoMeta *meta);
 
-/* On pgvector's types, swaps the family for one that allows for their float arithmetic.
- */
+/* On pgvector's types, swaps the family for one that allows for float arithmetic. */
 extern void pfo_allow_for_single_precision(Relation index, PfoEncoding *encoding);
 
 struct PfoEncoding

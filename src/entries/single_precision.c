@@ -93,8 +93,7 @@ dense_estimate(const PfoEncoding *encoding, PfoAnyQuery *query, const void *byte
 	return estimate;
 }
 
-/* The roundings of a sum's terms are independent, and grow as the root of their number.
- */
+/* The roundings of a sum's terms are independent, so grow as the root of their count. */
 static double
 dense_key(const PfoAnyQuery *query, double distance)
 {

@@ -28,8 +28,7 @@ pfo_bucket_partition(const PfoForest *forest, uint32 bucket)
 extern uint32 pfo_bucket_for(const PfoForest *forest, const PfoEncoding *encoding,
 							 const PfoEntry *entry);
 
-/* Entries come in order, and one that comes again is ignored. False if there is no room.
- */
+/* Entries come in order, and one that comes again is ignored. False if it is full. */
 extern bool pfo_bucket_add(PfoForest *forest, const PfoEncoding *encoding, uint32 bucket,
 						   const PfoEntry *entry, uint32 number);
 

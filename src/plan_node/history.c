@@ -38,8 +38,7 @@ pfo_history_begin(TupleDesc shape, const LimitState *limit)
 	return history;
 }
 
-/* A row is added before it is asked for, so the store meets its end only at the real one.
- */
+/* A row is added before it is asked for, so the store ends only at the real end. */
 TupleTableSlot *
 pfo_history_next(PfoHistory *history, PlanState *node, PfoNextRow next_row)
 {

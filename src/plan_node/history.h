@@ -18,13 +18,11 @@ extern bool pfo_needs_history(int flags);
 
 extern PfoHistory *pfo_history_begin(TupleDesc shape, const LimitState *limit);
 
-/* The row after the current one or before it, as the executor's direction says, or NULL.
- */
+/* The next row in the executor's direction, or NULL. */
 extern TupleTableSlot *pfo_history_next(PfoHistory *history, PlanState *node,
 										PfoNextRow next_row);
 
-/* For a rescan. False if the node's parameters or its LIMIT have changed, so it cannot.
- */
+/* For a rescan. False if it cannot: the node's parameters or its LIMIT have changed. */
 extern bool pfo_history_rewind(PfoHistory *history, const PlanState *node);
 
 extern void pfo_history_end(PfoHistory *history);

@@ -363,8 +363,7 @@ next_row(ScanState *state)
 	return ExecClearTuple(state->ss_ScanTupleSlot);
 }
 
-/* For a row that FOR UPDATE has found changed. Its distance is computed as it was
- * written. */
+/* For a row that FOR UPDATE has found changed. Its distance is computed as written. */
 static bool
 recheck_row(ScanState *state, TupleTableSlot *row)
 {

@@ -25,8 +25,7 @@ extern PfoDemand *pfo_page_node_demand(PlanState *state);
 
 extern bool pfo_page_node_wants_limit(PlanState *state);
 
-/* Tells the node of the searches that feed it: those of pfo's own node, and all demands.
- */
+/* Tells the node of the searches that feed it: pfo's own nodes, and all demands. */
 extern void pfo_page_node_feed(PlanState *state, List *nodes, List *demands);
 
 #endif

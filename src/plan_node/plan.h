@@ -8,8 +8,7 @@
 
 #define PFO_NODE_NAME "pfo"
 
-/* When a clause is tested. In the first two stages that may be for a row that is not due.
- */
+/* When a clause is tested. The first two stages also see rows that are not due. */
 typedef enum PfoStage
 {
 	PFO_STAGE_EARLY,	/* before the row's vector is read */
@@ -40,8 +39,7 @@ typedef struct PfoPlanEstimates
 	bool may_scan_table;
 } PfoPlanEstimates;
 
-/* Its children, if it has any, make bitmaps from other indexes. A row is in all of them.
- */
+/* Any children make bitmaps from other indexes. A row is in all of them. */
 typedef struct PfoPlan
 {
 	Expr *key; /* the score to sort by, or NULL to give the rows of a ball in no order */
@@ -54,8 +52,7 @@ typedef struct PfoPlan
 	bool descending;
 	bool nulls_first;
 	PfoWant want;
-	bool
-		makes_pages; /* its rows go to the LIMIT one for one, with no page node between */
+	bool makes_pages; /* its rows go to the LIMIT one for one, with no page node */
 	PfoPlanEstimates estimates;
 } PfoPlan;
 

@@ -155,8 +155,7 @@ pfo_should_test(const PfoPrices *prices, PfoSpending spent, const PfoShortlist *
 		   wastes_pages(spent, spent.passed, pages);
 }
 
-/* A search is judged by what it will have cost once it has all the rows that are wanted.
- */
+/* A search is judged by what it will have cost once it has all the wanted rows. */
 bool
 pfo_should_sort(const PfoPrices *prices, PfoSpending spent, const PfoShortlist *list)
 {

@@ -17,8 +17,7 @@
 #include "plan_node/score.h"
 #include "types/opclass.h"
 
-/* Covers a step's rounding. The coarsest is from real to numeric, which keeps 6 digits.
- */
+/* Covers a step's rounding. The coarsest, from real to numeric, keeps 6 digits. */
 #define SLACK 1e-5
 
 /* sinh() of this is about the largest double. */

@@ -9,16 +9,14 @@
 /* What one run has done so far. */
 typedef struct PfoProgress PfoProgress;
 
-/* Starts the node's ranker on a request that has no filter yet, in the ranker's context.
- */
+/* Starts the node's ranker, in its context, on a request that has no filter yet. */
 extern void pfo_strategy_begin(PfoPlanNode *node, PfoSearchRequest request,
 							   PfoPaging paging);
 
 /* The ranker's review. */
 extern void pfo_strategy_review(void *owner);
 
-/* Counts a row that passed the early clauses, and whether it then passed the next ones.
- */
+/* Counts a row that passed the early clauses, and whether it passed the next ones. */
 extern void pfo_strategy_count(PfoProgress *progress, bool kept);
 
 extern void pfo_strategy_end(PfoPlanNode *node);

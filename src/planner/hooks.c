@@ -94,8 +94,7 @@ add_join_path(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptInfo
 		!pfo_has_one_row(root, outer->relids))
 		return;
 
-	/* The genetic optimizer frees its trials, and the table would keep pointers into one.
-	 */
+	/* The genetic optimizer frees its trials, and the table would point into one. */
 	if (CurrentMemoryContext != GetMemoryChunkContext(inner))
 		return;
 	path = pfo_create_path(root, inner, outer, &sole);

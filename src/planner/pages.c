@@ -25,8 +25,7 @@
 #define SEARCHES 1
 #define MAY_REVERSE 2 /* parameters decide whether a score follows its distance */
 
-/* The place in a path where its scans and joins end, and their order is taken for
- * granted. */
+/* Where a path's scans and joins end, and their order is taken for granted. */
 typedef struct Seam
 {
 	Path **link;	/* to that, or to a sort of it by further keys */
@@ -184,8 +183,7 @@ pfo_choose_for_all_pages(PlannerInfo *root, RelOptInfo *input, RelOptInfo *order
 				: exact;
 }
 
-/* The server has planned a Sort as the node's child, and so has found the sort's columns.
- */
+/* The server has planned a Sort as the node's child, and so has found its columns. */
 static Plan *
 create_page_node(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *columns,
 				 List *clauses, List *children)

@@ -20,8 +20,7 @@ extern bool pfo_suits_table(PlannerInfo *root, RelOptInfo *rel);
 extern Path *pfo_create_path(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer,
 							 bool *sole);
 
-/* A path in no order for a ball under row security, with those outer relations; or NULL.
- */
+/* An unordered path for a ball under row security, with those outer rels; or NULL. */
 extern Path *pfo_create_ball_path(PlannerInfo *root, RelOptInfo *rel, Relids required);
 
 /* NULL for any other kind of path. */

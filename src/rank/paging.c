@@ -17,8 +17,7 @@
 bool
 pfo_streaming_is_asked(bool is_cursor, bool has_radius)
 {
-	/* The rows within a radius are few, so it takes more than enable_sort to stream them.
-	 */
+	/* The rows within a radius are few, so enable_sort alone does not stream them. */
 	return pfo_late_rows != PFO_LATE_LAST || (!enable_sort && !has_radius) ||
 		   (is_cursor && cursor_tuple_fraction < STREAMING_FRACTION);
 }

@@ -18,9 +18,8 @@
 
 typedef struct PfoPaging
 {
-	int64 size; /* of a page, or PFO_ALL_ROWS */
-	int64
-		first; /* of a shorter first page, which aligns the rest with the OFFSET; or 0 */
+	int64 size;	 /* of a page, or PFO_ALL_ROWS */
+	int64 first; /* of a shorter first page, to align the rest with the OFFSET; or 0 */
 	PfoLateRows late_rows;
 } PfoPaging;
 
@@ -33,8 +32,7 @@ typedef struct PfoDemand
 	bool may_stream;  /* no part of the plan relies on the order */
 } PfoDemand;
 
-/* Whether the settings ask for the first rows of a query with no LIMIT to come at once.
- */
+/* Whether the settings ask for a query with no LIMIT to give its first rows at once. */
 extern bool pfo_streaming_is_asked(bool is_cursor, bool has_radius);
 
 /* Call it when the first row is asked for: the LIMIT has been computed by then. */

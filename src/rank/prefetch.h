@@ -21,8 +21,7 @@ typedef struct PfoRowHint
 extern void pfo_prefetch_rows(Relation heap, const ItemPointerData *tids, int count,
 							  PfoRowHint *hints);
 
-/* Starts loading the rest of a row that is soon to be read, if there is one at that
- * place. */
+/* Starts loading the rest of a row that is soon to be read, if that place has one. */
 extern void pfo_prefetch_row(const PfoRowHint *hints, int count, int place);
 
 #endif

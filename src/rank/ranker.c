@@ -197,8 +197,7 @@ pfo_ranker_next(PfoRanker *ranker)
 		ranker->counters.late_rows += rank < run->last;
 		run->last = Max(run->last, rank);
 
-		/* The executor may compute the distance again, and would detoast the value again.
-		 */
+		/* The executor may compute the distance again, and would detoast once more. */
 		if (run->current->detoasted.value)
 			pfo_detoast_remember(&run->current->detoasted);
 	}

@@ -23,8 +23,7 @@ extern void pfo_ranker_end(PfoRanker *ranker);
 /* Ends the present run, if there is one. What its owner put in its context goes too. */
 extern void pfo_ranker_reset(PfoRanker *ranker);
 
-/* A request for all rows, with the effort that the index's options and the settings say.
- */
+/* A request for all rows, with the effort that the options and the settings say. */
 extern PfoSearchRequest pfo_ranker_request(PfoRanker *ranker);
 
 /*
@@ -37,8 +36,7 @@ extern void pfo_ranker_start(PfoRanker *ranker, PfoSearchRequest request,
 /* NULL at the end. The row lasts until the next call. */
 extern const PfoRow *pfo_ranker_next(PfoRanker *ranker);
 
-/* Before the first row: gives the request a filter, which an owner that sorts never
- * needs. */
+/* Before the first row: gives the request a filter, which a sort never needs. */
 extern void pfo_ranker_filter(PfoRanker *ranker, const PfoFilter *filter);
 
 /* Also before the first row: passes over one row as if the index had no entry for it. */

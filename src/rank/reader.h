@@ -75,8 +75,7 @@ extern void pfo_reader_rest(PfoReader *reader, bool closes);
 /* Reads up to PFO_READ_AHEAD rows, and gives the sink those that pass, in any order. */
 extern void pfo_reader_read(PfoReader *reader, const ItemPointerData *tids, int count);
 
-/* Its three steps, for one row. The first puts the visible version in the slot, if any.
- */
+/* Its three steps, for one row. The first puts any visible version in the slot. */
 extern bool pfo_reader_fetch(PfoReader *reader, ItemPointerData root);
 extern bool pfo_reader_test(PfoReader *reader);
 extern void pfo_reader_measure(PfoReader *reader, ItemPointerData root);
@@ -84,8 +83,7 @@ extern void pfo_reader_measure(PfoReader *reader, ItemPointerData root);
 /* For a sink: the slot's row, with NULL in the columns that the owner does not need. */
 extern HeapTuple pfo_reader_copy_columns(const PfoReader *reader);
 
-/* For a sink: a copy of its row, and if "whole" of what the owner needs of the table's.
- */
+/* For a sink: a copy of its row, and if "whole" of the columns that the owner needs. */
 extern PfoRow *pfo_reader_keep(PfoReader *reader, const PfoRow *row, bool whole);
 extern void pfo_row_free(PfoRow *row);
 

@@ -14,8 +14,7 @@
 #include "rank/entry_scan.h"
 #include "rank/rounds.h"
 
-/* The ranks of an infinite distance, and the place in a sort of late rows that come last.
- */
+/* The rank of an infinite distance, and a sort's place for late rows that come last. */
 #define INFINITE_RANK (2 * PFO_KEY_FAR)
 #define LATE_PLACE (3 * PFO_KEY_FAR)
 
@@ -102,8 +101,7 @@ pfo_release_row(PfoRankerRun *run, PfoRow *row)
 	pfo_row_free(row);
 }
 
-/* Adds a row to the present round. Returns the one that no longer fits, if there is one.
- */
+/* Adds a row to the present round. Returns the one that no longer fits, if any. */
 static PfoHeapItem
 add_to_round(PfoRankerRun *run, double rank, PfoRow *row)
 {
@@ -187,8 +185,7 @@ take_sorted(PfoRow *read, void *argument)
 			return;
 	}
 
-	/* Each of hundreds of partitions may sort, and few of their rows are ever asked for.
-	 */
+	/* Hundreds of partitions may sort, and few of their rows are ever asked for. */
 	dropped = add_to_round(run, rank, keep_row(ranker, read)).pointer;
 	if (dropped)
 		pfo_release_row(run, dropped);

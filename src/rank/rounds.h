@@ -25,8 +25,7 @@ typedef struct PfoRankerRun
 	bool scanned;	   /* the index */
 	double last;	   /* the rank of the farthest row given out */
 	double given;
-	double
-		passed_over; /* entries that gave no row to the present round or an earlier one */
+	double passed_over; /* entries that gave no row to this round or an earlier one */
 
 	/* These lie in the workspace. The heaps hold PfoRows, by rank. */
 	PfoWorkspace workspace;
@@ -57,8 +56,7 @@ struct PfoRanker
 	/* The owner sets the first fields of the reader, and this, and zeroes the rest. */
 	PfoReader reader;
 
-	/* Runs before each few rows of a search. It may restrict the ranker, or have it sort.
-	 */
+	/* Runs before each few rows of a search, which it may restrict or make a sort. */
 	void (*review)(void *owner);
 
 	PfoIndex index;

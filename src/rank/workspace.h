@@ -8,8 +8,7 @@
 typedef struct PfoWorkspace
 {
 	MemoryContext context;
-	bool
-		roomy; /* it is the one context whose memory the process keeps between searches */
+	bool roomy; /* it is the one context whose memory is kept between searches */
 } PfoWorkspace;
 
 /* In bytes. A search that would take more reads and sorts all its remaining rows. */

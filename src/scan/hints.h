@@ -19,8 +19,7 @@ extern PfoScanHints *pfo_hints_find(ScanKey orderbys);
 
 extern const PfoDemand *pfo_hinted_demand(const PfoScanHints *hints);
 
-/* Tests a row against the node's conditions, as far as the node cannot tell that it did.
- */
+/* Tests a row against the node's conditions, as far as the node cannot notice. */
 extern bool pfo_hints_pass(PfoScanHints *hints, TupleTableSlot *row);
 
 /* The scan applies such a key itself. Any other is lossy, and the node checks it. */

@@ -137,8 +137,7 @@ detoasted_argument(const ScanKeyData *key)
 			   : PointerGetDatum(PG_DETOAST_DATUM_COPY(key->sk_argument));
 }
 
-/* Conditions on the vector that are neither balls nor IS NULL are left to the executor.
- */
+/* Conditions on the vector other than balls and IS NULL are left to the executor. */
 static void
 take_conditions(IndexScanDesc desc, PfoScan *scan, PfoSearchRequest *request)
 {

@@ -42,8 +42,7 @@ struct PfoSource
 {
 	const PfoSourceOps *ops;
 	uint64 owner; /* of the pages that it reads, or 0 */
-	double
-		floor; /* no candidate past this key is given out until it has handed in more */
+	double floor; /* nothing past this key is given out until it has handed in more */
 	bool dropped;
 };
 
@@ -105,8 +104,7 @@ extern void pfo_cursor_deepen(PfoCursor *cursor, double depth);
 extern int pfo_cursor_take(PfoCursor *cursor, double limit, int wanted,
 						   PfoCandidate *out);
 
-/* Raises to "key" the bounds of the next candidates, for as long as they equal "bound".
- */
+/* Raises to "key" the bounds of the next candidates, while they equal "bound". */
 extern void pfo_cursor_postpone(PfoCursor *cursor, double bound, double key);
 
 /* The key of a distance that is not NULL. */

@@ -116,8 +116,7 @@ pfo_cursor_open(PfoIndexView *view, const PfoSearchRequest *request,
 						 request->stop_rule == PFO_STOP_ADAPTIVELY &&
 						 entries <= SMALL_INDEX;
 
-	/* MaxSim's own searches rank the vectors. The other sources give only what has no
-	 * rank. */
+	/* MaxSim's own searches rank the vectors. Other sources give what has no rank. */
 	if (!cursor->blind && pfo_parts(request->vector) > 1)
 	{
 		if (cursor->cutoff > -INFINITY)

@@ -83,8 +83,7 @@ typedef struct PfoCounters
 	int64 cuts;
 	int64 excluded;			/* entries that the filter or the TIDs ruled out */
 	int64 excluded_buckets; /* with no entry left */
-	int64 pages; /* touched, of the table and the index, besides those that a process
-					copies */
+	int64 pages;			/* touched in the table and the index, but for directories */
 } PfoCounters;
 
 #endif

@@ -35,8 +35,7 @@ extern double pfo_first_probes(const PfoCursor *cursor, double needed);
 /* The same for what is needed at the cursor's depth. */
 extern double pfo_probe_budget(const PfoCursor *cursor, double needed, double first);
 
-/* Sets the cursor's deviations, given the most probes that any snapshot needs at first.
- */
+/* Sets the cursor's deviations, given the most first probes that a snapshot needs. */
 extern void pfo_choose_deviations(PfoCursor *cursor, double usual_probes);
 
 /* The most by which its difficulty multiplies a query's probes. */

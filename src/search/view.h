@@ -25,8 +25,7 @@ typedef void (*PfoJournalSearch)(PfoCursor *cursor, const PfoMeta *meta, double 
 typedef struct PfoIndexView
 {
 	const PfoIndex *index;
-	PfoJournalSearch
-		search_journal; /* it is in a folder above this one, with the forest */
+	PfoJournalSearch search_journal; /* it is in a higher folder, with the forest */
 
 	MemoryContext context;
 	PfoViewed **snapshots; /* the oldest first */

@@ -9,8 +9,7 @@
 /* Whether a function is that C symbol. Only a superuser can declare one. */
 extern bool pfo_function_is(Oid function, const char *symbol);
 
-/* Whether a type, or the base type of a domain, has that C symbol as its input function.
- */
+/* Whether a type, or a domain's base type, has that C symbol as its input function. */
 extern bool pfo_type_is(Oid type, const char *input_symbol);
 
 #endif

@@ -16,8 +16,7 @@
 /* The share of neighbours to reach. Bounds and sampling each cost a little of it. */
 #define AIM 0.98
 
-/* Fitted snapshots aim lower, as a share of queries then goes on to the others'
- * clearance. */
+/* Fitted snapshots aim lower, as some queries then go on to the others' clearance. */
 #define FITTED_AIM 0.965
 #define STRETCHED_SHARE 0.3
 
@@ -50,8 +49,10 @@
 /* A tag counts probes in these parts. */
 #define TAGS_PER_PROBE 16
 
-/* Past this much work for each entry, a measurement makes do with half its queries;
- * past four times as much, with those that it has. */
+/*
+ * Past this much work for each entry, a measurement makes do with half its queries; past
+ * four times as much, with those that it has.
+ */
 #define WORK_PER_ENTRY 4
 
 /* A query keeps about this much for each bucket that it visits. */

@@ -168,7 +168,7 @@ def test_nonsense_under_a_right_checksum_never_crashes_or_spins(cluster, kind):
         seal(page)
         file.save()
     conn = cluster.start().connect()
-    conn.execute("SET enable_seqscan = off; SET statement_timeout = '60s'")
+    conn.execute("SET enable_seqscan = off; SET enable_sort = off; SET statement_timeout = '60s'")
     failures = [exercise(conn, subject) for subject, _ in copies]
     # Some changes are harmless, which shows that the checksums were right.
     assert min(failures) == 0 < max(failures)

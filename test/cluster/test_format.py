@@ -166,7 +166,7 @@ def test_workers_move_format_1_to_this_one_under_an_open_cursor(make_cluster, ki
         return {snapshot.version for snapshot in table.view("pfo_snapshots")}
 
     with psycopg.connect(conn.info.dsn) as reader:
-        reader.execute("SET enable_seqscan = off; SET pfo.probes = 1")
+        reader.execute("SET enable_seqscan = off; SET enable_sort = off; SET pfo.probes = 1")
         ordered = f"SELECT id FROM {table.name} ORDER BY {table.distance}"
         reader.execute(f"DECLARE long CURSOR FOR {ordered}", [table.text(table.queries[0])])
         found = column(reader, "FETCH 20 long")

@@ -111,7 +111,7 @@ def test_a_sort_of_the_rest_passes_over_entries_marked_in_the_journal(db):
     db.execute("INSERT INTO docs SELECT id + 600, kind, vecs FROM docs")
     db.execute("DELETE FROM docs WHERE id >= 600; SET pfo.test_points = 'flush-sealed=error'")
     db.execute("VACUUM docs")
-    db.execute("SET enable_seqscan = off; SET pfo.planner = off")
+    db.execute("SET enable_seqscan = off; SET enable_sort = off; SET pfo.planner = off")
     assert len(search(db, f"'{text(rows[0][:1] * np.ones((2, 1)))}'", limit="ALL")) == 600
 
 

@@ -65,8 +65,7 @@ extern void describe(const char *format, ...) __attribute__((format(printf, 1, 2
 extern void *make_array(size_t count, size_t size);
 #define ARRAY(type, count) ((type *) make_array((size_t) (count), sizeof(type)))
 
-/* The most bytes that were allocated at once since the last call, beyond those held then.
- */
+/* The most bytes allocated at once since the last call, beyond those held then. */
 extern size_t peak_bytes(void);
 
 extern PfoRandom generator;

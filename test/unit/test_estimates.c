@@ -140,8 +140,7 @@ check_errors(const Samples *samples, const Errors *errors)
 {
 	CHECK_RANGE(errors->failed / errors->count, 0, 0.01);
 
-	/* In few dimensions or tight clusters the same errors recur, and do not average out.
-	 */
+	/* In few dimensions or tight clusters the same errors recur, and do not cancel. */
 	if (samples->recipe.dims < 50 || samples->recipe.width < 0.5)
 		return;
 	CHECK_NEAR(DEVIATIONS * errors->sum / errors->count, 0, 0.3);

@@ -218,9 +218,7 @@ squared_distance(const float *a, const float *b)
 	return pfo_kernels->exact_l2_squared(a, b, DIMS);
 }
 
-/* The entries that queries visit on average, going by the centroids, to meet their
- * nearest.
- */
+/* The mean of the entries that queries visit, by centroids, to meet their nearest. */
 static double
 entries_visited(const Samples *samples, PfoBuckets buckets, float **queries,
 				const uint32_t *nearest)

@@ -121,8 +121,7 @@ typedef struct PfoKernels
 	 * pattern of signs b. Returns step, the least that fits: 0 for a zero query.
 	 */
 	float (*code_tables)(const float *query, int padded, uint8_t *tables);
-	/* The sum of table values for each entry of consecutive blocks. It prefetches
-	 * meanwhile. */
+	/* Each entry's sum of table values, for consecutive blocks. It prefetches too. */
 	void (*code_scan)(const uint8_t *codes, int blocks, int padded, const uint8_t *tables,
 					  uint32_t *sums, PfoAhead *ahead);
 	/* n is a multiple of PFO_BLOCK. */
@@ -130,8 +129,7 @@ typedef struct PfoKernels
 						int n, const PfoBoundTerms *terms, double *bounds);
 	/* The least value. n is a multiple of PFO_BLOCK; no NaNs. */
 	double (*least)(const double *values, int n);
-	/* Lists the places of the values below the limit, and counts them. n is at most 256.
-	 */
+	/* Lists and counts the places of the values below the limit. n is at most 256. */
 	int (*below)(const double *values, int n, double limit, uint8_t *places);
 
 	/*

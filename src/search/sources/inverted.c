@@ -33,8 +33,7 @@
 /* Where this share of all buckets is needed, sums say little, and a sweep wins. */
 #define SWEPT_SHARE 0.5
 
-/* After one row in so many by length, a sweep is cheaper, as it reads the rest in order.
- */
+/* After one row in so many by length, a sweep is cheaper, as it reads in order. */
 #define SWEEP_AFTER 8
 
 #define SHORT_ROWS_PER_PROBE 8
@@ -187,8 +186,7 @@ probe(PfoCursor *cursor, Inverted *own, double budget)
 	if (pfo_keyed_sweep_if_cheaper(cursor, keyed, budget, SWEPT_SHARE))
 		return;
 
-	/* Short rows that share only a light term with the query are found sooner this way.
-	 */
+	/* This finds sooner the short rows that share only a light term with the query. */
 	while (own->by_length &&
 		   (double) own->short_estimates < SHORT_ROWS_PER_PROBE * budget &&
 		   take_short_rows(cursor, own))

@@ -51,8 +51,7 @@ tied_with_best(const PfoCursor *cursor, const PfoRankedNode *best, double score)
 {
 	double noise = 2 * best->node.spread.max_error * cursor->query.dense.inverse_root;
 
-	/* In such a cluster the discounts differ by as much again as three times the noise.
-	 */
+	/* In such a cluster the discounts differ by another three times the noise. */
 	if (cursor->encoding->metric == PFO_IP)
 		return score +
 			   noise *

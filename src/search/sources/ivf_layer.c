@@ -23,8 +23,7 @@
 #define RARE_PER_PROBE 128
 #define BUCKETS_PER_RARE_MATCH 12.0
 
-/* Each round costs a pass over the pool, so it ranks at least so many, and such a share.
- */
+/* A round costs a pass over the pool, so it ranks at least so many and such a share. */
 #define LEAST_RANKED 8
 #define ROUND_SHARE 0.125
 
@@ -134,8 +133,7 @@ is_empty(const PfoLevel *level)
 
 static double peek(PfoCursor *cursor, PfoLayer *layer, int level);
 
-/* Opens nodes of the level above until that many are open, and this level has a member.
- */
+/* Opens nodes of the level above until that many are open, and this one has a member. */
 static void
 open_nodes(PfoCursor *cursor, PfoLayer *layer, int level, double wanted)
 {

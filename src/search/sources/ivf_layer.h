@@ -36,8 +36,7 @@ extern void pfo_layer_add(PfoCursor *cursor, PfoLayer *layer, PfoIvfReader *read
 /* How many of its buckets that many rows need. */
 extern double pfo_layer_probes(const PfoLayer *layer, double depth);
 
-/* Says that about so many more buckets will be taken, so that it ranks them in one round.
- */
+/* Says that about so many more buckets will be taken, to rank them in one round. */
 extern void pfo_layer_expect(PfoLayer *layer, double buckets);
 
 /* The score of its best bucket that holds a match: infinite if none is left. */

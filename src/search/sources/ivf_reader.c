@@ -164,8 +164,7 @@ has_few_matches(const PfoOpening *opening)
 		   is_masked(opening);
 }
 
-/* What opening a node reads, unless it has few matches: its codes, or else its sketches.
- */
+/* What opening a node reads, unless it has few matches: its codes, or its sketches. */
 typedef struct Extent
 {
 	int section;
@@ -237,8 +236,7 @@ pfo_bucket_prefetch(const PfoCursor *cursor, const PfoOpening *opening, bool ske
 							  extents[i].offset, extents[i].size);
 }
 
-/* Of so many items of one size, those that lie whole on the page of the first, or that
- * one. */
+/* Of so many items of one size, those that lie whole on the first's page, or 1. */
 static uint32
 on_one_page(const PfoSnapshot *snapshot, int section, uint64 offset, size_t size,
 			uint32 count)
@@ -251,8 +249,7 @@ on_one_page(const PfoSnapshot *snapshot, int section, uint64 offset, size_t size
 			   : Max(room / (uint32) size, 1);
 }
 
-/* If the batch spans pages, its factors and offsets are copied, and a block that does
- * too. */
+/* If the batch spans pages, its head is copied, and so is a block that does. */
 static void
 bound_by_codes(PfoCursor *cursor, const PfoOpening *opening, PfoAhead *ahead,
 			   double *bounds)

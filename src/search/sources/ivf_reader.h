@@ -14,8 +14,7 @@ typedef struct PfoIvfReader
 	bool spent; /* it has handed in all its matches */
 } PfoIvfReader;
 
-/* A bucket, or a node of the directory above the buckets, whose centroid has been ranked.
- */
+/* A bucket, or a node above the buckets, whose centroid has been ranked. */
 typedef struct PfoRankedNode
 {
 	PfoIvfReader *reader;
