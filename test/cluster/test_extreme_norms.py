@@ -41,6 +41,10 @@ def assert_as_a_sort(conn, name, metric, query):
     exact = column(conn, nearest.replace(f"BY {distance}", f"BY ({distance}) + 0"))
     assert column(conn, nearest) == exact, query
 
+    similar = "SELECT (1 - ({0}))::text FROM items ORDER BY 1 - ({0}) DESC LIMIT 10"
+    found = column(conn, similar.format(distance))
+    assert found == column(conn, similar.format(f"({distance}) + 0")), query
+
     if exact[0] not in ("NaN", "Infinity"):
         within = f"SELECT id FROM items WHERE {{0}} <= '{exact[0]}' ORDER BY {{0}}, id LIMIT 2000"
         found = column(conn, within.format(distance))
