@@ -225,3 +225,18 @@ def test_the_text_of_explain_tells_nothing_of_hidden_rows(db):
         statement = f"{explain} {texts(name)['query']}"
         far, near = in_each_schema(db, AS_READER, lambda text=statement: rows(db, text))
         assert far == near or not any("Custom Scan" in line for (line,) in far + near)
+
+
+def table_pages_read(db, query):
+    """Any user may ask this of the server, and EXPLAIN (BUFFERS) tells the same."""
+    count = "SELECT pg_stat_get_xact_blocks_fetched('staff'::regclass)"
+    before = value(db, count)
+    assert rows(db, query) == []
+    return value(db, count) - before
+
+
+def test_a_condition_that_is_not_leakproof_does_not_decide_which_hidden_rows_are_read(db):
+    """Else a reader finds a hidden salary by halving, from the pages that each guess takes."""
+    query = texts("filter_column_that_none_passes")["query"]
+    far, near = in_each_schema(db, AS_READER, lambda: table_pages_read(db, query))
+    assert (far == 0) == (near == 0)

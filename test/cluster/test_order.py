@@ -377,3 +377,64 @@ def test_a_cursor_does_not_stream_into_a_node_that_trusts_the_order(db, shape, s
         assert found and not Counter(found) - Counter(wanted)
     else:
         assert_same(sorted(found), wanted)
+
+
+@pytest.mark.parametrize("setting", STREAMING[:2])
+def test_a_subquery_does_not_stream_into_groups(db, setting):
+    shape = """SELECT band, count(*) FROM (SELECT {band} AS band FROM {t} WHERE {d} < 0.8
+        ORDER BY 1) s GROUP BY 1 ORDER BY 1"""
+    for query in spelled(shape, queries=1):
+        with undone(db, setting):
+            found = rows(db, query)
+        assert found
+        assert_no_repeats([band for band, _ in found], query)
+        assert_in_order(found, query)
+
+
+def test_the_fraction_for_cursors_leaves_a_statement_in_order(db):
+    shape = "SELECT {d} FROM {t} WHERE pfo_within(vec, {q}, {near}) ORDER BY 1"
+    for query in spelled(shape, ["items"], 4):
+        for found, context in answers(db, query, [STREAMING[2]], [rows]):
+            assert found
+            assert_in_order(found, context)
+
+
+@pytest.mark.parametrize("setting", [STREAMING[0], "SET LOCAL enable_sort = off"])
+def test_ranks_with_no_limit_follow_the_distance_for_a_user_who_streams(db, setting):
+    shape = """SELECT {d}, row_number() OVER (ORDER BY {d}) FROM {t}
+        WHERE pfo_within(vec, {q}, {near})"""
+    everything = "SELECT {d}, row_number() OVER (ORDER BY {d}) FROM {t}"
+    for query in spelled(shape, ["items"], 4) + spelled(everything, ["items"], 1):
+        for found, context in answers(db, query, [setting], [rows]):
+            assert_in_order(sorted(found, key=lambda row: row[1]), context)
+
+
+def test_a_set_returning_function_that_drops_rows_does_not_starve_a_limit(db):
+    shape = f"""SELECT generate_series(1, (id % 20 = 0)::int) FROM {{t}} ORDER BY {{d}}
+        LIMIT {ROWS // 20}"""
+    for query in spelled(shape):
+        assert len(rows(db, query)) == ROWS // 20, query
+
+
+def test_rows_that_are_locked_do_not_starve_a_limit(db, server):
+    shape = f"SELECT id FROM {{t}} ORDER BY {{d}} LIMIT {ROWS // 20} FOR UPDATE SKIP LOCKED"
+    with (
+        server.connect("ordered") as other,
+        undone(other, "SELECT FROM items WHERE id % 20 > 0 FOR UPDATE"),
+    ):
+        for query in spelled(shape, ["items"], 4):
+            assert len(rows(db, query)) == ROWS // 20, query
+
+
+@shapes(
+    partitions="FROM parts ORDER BY {d} LIMIT 40",
+    join="FROM items JOIN docs USING (doc) ORDER BY {d} LIMIT 40",
+    ties="FROM items ORDER BY {d} FETCH FIRST 40 ROWS WITH TIES",
+    reversed_by_a_parameter="FROM items ORDER BY (SELECT -1) * {d} LIMIT 40",
+)
+def test_a_volatile_column_is_computed_in_order_and_for_no_other_row(db, shape):
+    """A LIMIT with ties reads one row more, to see that it does not tie."""
+    for query in spelled(f"SELECT nextval('turns') {shape}", ["items"], 4):
+        with undone(db, "CREATE TEMP SEQUENCE turns"):
+            assert column(db, query) == list(range(1, 41)), query
+            assert value(db, "SELECT currval('turns')") == 40 + ("TIES" in shape), query

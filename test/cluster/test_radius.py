@@ -117,3 +117,26 @@ def test_row_estimate_follows_the_radius(db, metric):
     assert small["Plan Rows"] < ROWS / 15
     assert ROWS / 4 < half["Plan Rows"] < ROWS * 3 / 4 < most["Plan Rows"]
     assert (small["Node Type"], most["Node Type"]) == ("Index Scan", "Seq Scan")
+
+
+def test_partitions_are_joined_in_pairs_on_a_radius_under_a_policy(make_cluster):
+    """For such a join the planner copies each path that takes a value from the other side."""
+    with make_cluster().connect() as db:
+        for table, size in (("items", 4000), ("centres", 4)):
+            db.execute(f"""
+                CREATE TABLE {table} (id int, side int, vec pfovec(3)) PARTITION BY LIST (side);
+                CREATE TABLE {table}0 PARTITION OF {table} FOR VALUES IN (0);
+                CREATE TABLE {table}1 PARTITION OF {table} FOR VALUES IN (1);
+                INSERT INTO {table} SELECT n, n % 2, ARRAY[sin(n), cos(2 * n), sin(3 * n)]
+                    FROM generate_series(1, {size}) n""")
+        db.execute("""
+            CREATE INDEX ON items USING pfo (vec); ANALYZE items, centres;
+            ALTER TABLE items ENABLE ROW LEVEL SECURITY;
+            CREATE POLICY most ON items USING (id % 7 > 0);
+            CREATE ROLE reader; GRANT SELECT ON items, centres TO reader; SET ROLE reader""")
+        query = """SELECT c.id, i.id FROM centres c
+            JOIN items i ON i.side = c.side AND pfo_within(i.vec, c.vec, 0.0001) ORDER BY 1, 2"""
+        db.execute("SET enable_indexscan = off")
+        wanted = db.execute(query).fetchall()
+        db.execute("RESET enable_indexscan; SET enable_partitionwise_join = on")
+        assert wanted and db.execute(query).fetchall() == wanted
