@@ -76,6 +76,8 @@ input_of(PlanState *state)
 		return NULL;
 	if (IsA(state, SubqueryScanState))
 		return ((SubqueryScanState *) state)->subplan;
+	if (pfo_page_node_demand(state))
+		return linitial(((CustomScanState *) state)->custom_ps);
 	if (IsA(state, ResultState) || IsA(state, LockRowsState) ||
 		IsA(state, WindowAggState) || IsA(state, ProjectSetState))
 		return outerPlanState(state);

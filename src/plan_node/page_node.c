@@ -5,8 +5,8 @@
  * With further sort keys it reads on while the first key ties with the page's last row,
  * and gives out only whole pages of that. The rest is carried over to the next sort.
  *
- * If rows are dropped above it, as SKIP LOCKED does, the LIMIT takes rows of a later page
- * too. Those that should have preceded a row that it has taken are missed.
+ * The LIMIT may look past its page: for ties, or if a row is gone once it is locked. Rows
+ * that should have preceded one that it has taken are then missed.
  */
 #include "postgres.h"
 
@@ -27,6 +27,7 @@ typedef struct PageNode
 {
 	CustomScanState custom;
 	const Sort *order;
+	PfoPageRole role;
 	SortSupport keys;
 	PfoDemand demand;
 	List *nodes; /* the PfoPlanNodes that feed it */
@@ -66,6 +67,12 @@ compare(const PageNode *node, TupleTableSlot *a, TupleTableSlot *b, int keys)
 	return order;
 }
 
+static bool
+reads_ties(const PageNode *node)
+{
+	return node->order->numCols > 1 && node->role != PFO_PAGES_AFTER_DROPS;
+}
+
 static TupleTableSlot *
 peek(PageNode *node)
 {
@@ -80,7 +87,7 @@ peek(PageNode *node)
 static void
 add(PageNode *node, TupleTableSlot *row)
 {
-	if (node->order->numCols > 1 &&
+	if (reads_ties(node) &&
 		(TupIsNull(node->farthest) || compare(node, row, node->farthest, 1) > 0))
 		ExecCopySlot(node->farthest, row);
 	tuplesort_puttupleslot(node->sort, row);
@@ -128,7 +135,7 @@ fill(PageNode *node)
 	if (peek(node) && !is_fed_in_order(node))
 		first = PFO_ALL_ROWS;
 	begin_sort(node);
-	while ((node->due < first || node->order->numCols > 1) && peek(node) &&
+	while ((node->due < first || reads_ties(node)) && peek(node) &&
 		   (node->due < first || compare(node, node->ahead, node->farthest, 1) <= 0))
 	{
 		add(node, node->ahead);
@@ -139,14 +146,34 @@ fill(PageNode *node)
 	tuplesort_performsort(node->sort);
 }
 
+/* WHERE CURRENT OF takes the row that was locked last for the cursor's present one. */
+static void
+mark_current(const LockRowsState *locks, TupleTableSlot *row)
+{
+	ListCell *cell;
+
+	foreach (cell, locks->lr_arowMarks)
+	{
+		const ExecAuxRowMark *columns = lfirst(cell);
+		ExecRowMark *mark = columns->rowmark;
+		bool null;
+
+		ItemPointerSetInvalid(&mark->curCtid);
+		if (mark->rti == mark->prti ||
+			DatumGetObjectId(slot_getattr(row, columns->toidAttNo, &null)) == mark->relid)
+			mark->curCtid = *(ItemPointer) DatumGetPointer(
+				slot_getattr(row, columns->ctidAttNo, &null));
+	}
+}
+
 static TupleTableSlot *
 next_row(PlanState *state)
 {
 	PageNode *node = (PageNode *) state;
 	const LimitState *limit = node->demand.limit;
 
-	if (limit && limit->position > Max(limit->offset, node->position) &&
-		!TupIsNull(node->sorted))
+	if (limit && node->role == PFO_PAGES &&
+		limit->position > Max(limit->offset, node->position) && !TupIsNull(node->sorted))
 		ExecCopySlot(node->taken, node->sorted);
 	node->position = limit ? limit->position : 0;
 	do
@@ -160,6 +187,8 @@ next_row(PlanState *state)
 		tuplesort_gettupleslot(node->sort, true, false, node->sorted, NULL);
 	} while (!TupIsNull(node->taken) &&
 			 compare(node, node->sorted, node->taken, node->order->numCols) < 0);
+	if (IsA(child_of(node), LockRowsState))
+		mark_current((LockRowsState *) child_of(node), node->sorted);
 	return node->sorted;
 }
 
@@ -184,6 +213,7 @@ begin_node(CustomScanState *state, EState *estate, int flags)
 	const Sort *order = node->order = linitial_node(Sort, scan->custom_private);
 	TupleDesc shape;
 
+	node->role = intVal(lsecond(scan->custom_private));
 	node->replays = pfo_needs_history(flags);
 	state->custom_ps =
 		list_make1(ExecInitNode(linitial(scan->custom_plans), estate,
@@ -295,8 +325,7 @@ pfo_page_node_demand(PlanState *state)
 bool
 pfo_page_node_wants_limit(PlanState *state)
 {
-	return pfo_page_node_demand(state) &&
-		   boolVal(lsecond(((const CustomScan *) state->plan)->custom_private));
+	return pfo_page_node_demand(state) && ((PageNode *) state)->role != PFO_ONE_PAGE;
 }
 
 void
@@ -307,6 +336,6 @@ pfo_page_node_feed(PlanState *state, List *nodes, List *demands)
 
 	node->nodes = nodes;
 	foreach (cell, demands)
-		*(PfoDemand *) lfirst(cell) = (PfoDemand){
-			node->demand.limit, list_length(demands), node->order->numCols > 1};
+		*(PfoDemand *) lfirst(cell) =
+			(PfoDemand){node->demand.limit, list_length(demands), reads_ties(node)};
 }

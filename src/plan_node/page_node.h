@@ -15,9 +15,18 @@
 #define PFO_PAGE_NODE_NAME "pfo page"
 
 /*
- * Its plan has one child. Its private list has a Sort of that, with no child itself, and
- * whether a LIMIT takes its rows. If none does, they are all one page.
+ * Where rows are dropped on their way to the LIMIT, as by SKIP LOCKED, it takes rows of a
+ * later page too. So a second node gathers what is left into pages again.
  */
+typedef enum PfoPageRole
+{
+	PFO_ONE_PAGE, /* no LIMIT takes its rows */
+	PFO_PAGES,
+	PFO_PAGES_BEFORE_DROPS,
+	PFO_PAGES_AFTER_DROPS /* it reads no row that the LIMIT does not */
+} PfoPageRole;
+
+/* Its plan has one child. Its private list has a childless Sort of that, and its role. */
 extern const CustomScanMethods pfo_page_node_methods;
 
 /* What the plan above wants of such a node. NULL for any other kind of node. */

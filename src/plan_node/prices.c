@@ -128,18 +128,32 @@ test_pages(const PfoPrices *prices, const PfoShortlist *list)
 	return list && list->tids ? Min(list->runs, prices->pages) : prices->pages;
 }
 
+static double
+passing_rows(const PfoPrices *prices, PfoSpending spent, const PfoShortlist *list)
+{
+	return (list ? list->rows : prices->rows) * (spent.passed + 1) / (spent.reads + 1);
+}
+
+static double
+sort_pages(const PfoPrices *prices, PfoSpending spent, const PfoShortlist *list)
+{
+	return test_pages(prices, list) +
+		   (prices->toasted ? TOASTED_PAGES * passing_rows(prices, spent, list) : 0);
+}
+
 /*
  * On a narrow table a search may touch many times the table's pages before it has cost
  * the time of a scan. That is no bargain once they are not cached, if most of its reads
- * are in vain. It is judged by what it will have touched when "good" has grown to what is
- * wanted.
+ * are in vain. It is judged by what it has touched, or has yet to before "good" has grown
+ * to what is wanted.
  */
-static bool
-wastes_pages(PfoSpending spent, double good, double pages)
+bool
+pfo_wastes_pages(PfoSpending spent, double good, double pages)
 {
 	return spent.reads > 2 * good && spent.touched >= PAGE_SHARE * pages + FREE_PAGES &&
 		   (good >= spent.wanted ||
-			spent.touched * spent.wanted / (good + 1) >= pages + FREE_PAGES);
+			spent.touched * Max((spent.wanted - good) / (good + 1), 1) >=
+				pages + FREE_PAGES);
 }
 
 bool
@@ -152,17 +166,30 @@ pfo_should_test(const PfoPrices *prices, PfoSpending spent, const PfoShortlist *
 		return false;
 	return (waste(prices, spent) >= test_price(prices, list) &&
 			spent.touched >= PAGE_SHARE * pages) ||
-		   wastes_pages(spent, spent.passed, pages);
+		   pfo_wastes_pages(spent, spent.passed,
+							spent.passed > 0 ? sort_pages(prices, spent, list) : pages);
+}
+
+/*
+ * A second search is a wide one, and is taken to touch twice the pages of the first. If
+ * no row has passed, the filter may reject only the near ones, and pass any number of
+ * others.
+ */
+bool
+pfo_test_may_as_well_sort(const PfoPrices *prices, PfoSpending spent,
+						  const PfoShortlist *list)
+{
+	return !prices->toasted && spent.passed > 0 &&
+		   passing_rows(prices, spent, list) * (prices->vector + SORTED_ROW) <=
+			   2 * spent.touched * TABLE_PAGE;
 }
 
 /* A search is judged by what it will have cost once it has all the wanted rows. */
 bool
 pfo_should_sort(const PfoPrices *prices, PfoSpending spent, const PfoShortlist *list)
 {
-	double passing =
-		(list ? list->rows : prices->rows) * (spent.passed + 1) / (spent.reads + 1);
-	double pages =
-		test_pages(prices, list) + (prices->toasted ? TOASTED_PAGES * passing : 0);
+	double passing = passing_rows(prices, spent, list);
+	double pages = sort_pages(prices, spent, list);
 	double sort = test_price(prices, list) + passing * (prices->vector + SORTED_ROW);
 	double search =
 		spent.reads * (SEARCHED_ROW + prices->clauses) + spent.passed * prices->vector;
@@ -170,5 +197,5 @@ pfo_should_sort(const PfoPrices *prices, PfoSpending spent, const PfoShortlist *
 	if (spent.touched >= PAGE_SHARE * pages)
 		search *= Max(spent.wanted / (spent.kept + 1), 1);
 	return Max(search, spent.wanted * (SEARCHED_ROW + prices->vector)) >= sort ||
-		   wastes_pages(spent, spent.useful, pages);
+		   pfo_wastes_pages(spent, spent.useful, pages);
 }

@@ -53,6 +53,9 @@ extern double pfo_first_allowance(const PfoPrices *prices, double wanted, double
 								  double descents, bool can_pause);
 extern double pfo_allowance(const PfoPrices *prices, PfoSpending spent, double descents);
 
+/* Whether a search with that many good reads should give way to a scan of those pages. */
+extern bool pfo_wastes_pages(PfoSpending spent, double good, double pages);
+
 /*
  * Whether to test all the listed rows first, or to sort them. With no list, the rows are
  * the whole table's.
@@ -61,5 +64,10 @@ extern bool pfo_should_test(const PfoPrices *prices, PfoSpending spent,
 							const PfoShortlist *list);
 extern bool pfo_should_sort(const PfoPrices *prices, PfoSpending spent,
 							const PfoShortlist *list);
+
+/* Whether to sort the rows that pass such a test as it goes, and not search among them.
+ */
+extern bool pfo_test_may_as_well_sort(const PfoPrices *prices, PfoSpending spent,
+									  const PfoShortlist *list);
 
 #endif

@@ -199,7 +199,12 @@ reconsider(PfoPlanNode *node, PfoSpending spent)
 	else if (!estimates->may_scan_table && !(list && list->tids))
 		return;
 	else if (rejects && !progress->tested && pfo_should_test(prices, spent, list))
-		test_all(node);
+	{
+		if (estimates->may_sort && pfo_test_may_as_well_sort(prices, spent, list))
+			set_strategy(node, PFO_SORT_DEEP);
+		else
+			test_all(node);
+	}
 	else if (estimates->may_sort && pfo_should_sort(prices, spent, list))
 		set_strategy(node, PFO_SORT_DEEP);
 }
@@ -210,7 +215,9 @@ pfo_strategy_review(void *owner)
 	PfoPlanNode *node = owner;
 	PfoSpending spent = spending(node);
 
-	if (Max(spent.reads, spent.wanted) > FIRST_READS &&
+	/* Among rows with no structure, even the first few reads take much of the index. */
+	if ((Max(spent.reads, spent.wanted) > FIRST_READS ||
+		 pfo_wastes_pages(spent, spent.useful, node->plan.estimates.pages)) &&
 		node->ranker.run.request.stop_rule == PFO_STOP_ADAPTIVELY)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(node->ranker.context);

@@ -66,7 +66,8 @@ settle_order(PlannerInfo *root, IndexPath *path)
 {
 	PfoWant want = pfo_table_want(root, path->indexinfo->rel);
 
-	if (want == PFO_WANTS_EXACT || list_length(path->indexorderbys) > 1)
+	if (want == PFO_WANTS_EXACT || !enable_indexscan ||
+		list_length(path->indexorderbys) > 1)
 		path->path.pathkeys = path->indexorderbys = path->indexorderbycols = NIL;
 	return want;
 }

@@ -131,7 +131,10 @@ match_clauses(PlannerInfo *root, const PfoIndexed *indexed, const PfoScore *scor
 			bound && (!bound->ball ||
 					  !restriction_is_securely_promotable(info, offer->index->rel));
 		offer->has_due_clause |= stage == PFO_STAGE_DUE;
-		if (pfo_clause_filter(indexed, info->clause))
+
+		/* What a filter column serves decides which rows are read, and that shows. */
+		if (restriction_is_securely_promotable(info, offer->index->rel) &&
+			pfo_clause_filter(indexed, info->clause))
 			offer->served = lappend(offer->served, info);
 	}
 	return true;

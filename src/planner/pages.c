@@ -24,6 +24,7 @@
 /* What the searches below a path are like. */
 #define SEARCHES 1
 #define MAY_REVERSE 2 /* parameters decide whether a score follows its distance */
+#define PLAIN 4		  /* an index scan, which cannot tell what its query wants */
 
 /* Where a path's scans and joins end, and their order is taken for granted. */
 typedef struct Seam
@@ -32,6 +33,7 @@ typedef struct Seam
 	Path *searched; /* below any such sort; NULL if its order is not a search's */
 	int kinds;
 	bool row_for_row; /* each row reaches the LIMIT as one row */
+	bool drops_rows;  /* any number of them may fail to reach it */
 } Seam;
 
 static const CustomPathMethods path_methods;
@@ -63,7 +65,7 @@ searches_of(const Path *path)
 	switch (nodeTag(path))
 	{
 		case T_IndexPath:
-			return pfo_is_plain_search(path) ? SEARCHES : 0;
+			return pfo_is_plain_search(path) ? SEARCHES | PLAIN : 0;
 		case T_ProjectionPath:
 			return searches_of(((const ProjectionPath *) path)->subpath);
 		case T_NestPath:
@@ -105,6 +107,18 @@ input_of(Path *path)
 	}
 }
 
+static bool
+drops_rows(const Path *path)
+{
+	ListCell *cell;
+
+	if (IsA(path, LockRowsPath))
+		foreach (cell, ((const LockRowsPath *) path)->rowMarks)
+			if (lfirst_node(PlanRowMark, cell)->waitPolicy == LockWaitSkip)
+				return true;
+	return IsA(path, ProjectSetPath);
+}
+
 static Seam
 find_seam(Path **link)
 {
@@ -112,7 +126,10 @@ find_seam(Path **link)
 	Path *path;
 
 	for (; input_of(*link) && !searches_of(*link); link = input_of(*link))
+	{
 		seam.row_for_row &= !IsA(*link, LockRowsPath) && !IsA(*link, ProjectSetPath);
+		seam.drops_rows |= drops_rows(*link);
+	}
 	seam.link = link;
 	path = IsA(*link, SortPath) || IsA(*link, IncrementalSortPath)
 			   ? ((SortPath *) *link)->subpath
@@ -192,7 +209,9 @@ create_page_node(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *col
 	Plan *child = outerPlan(sort);
 	CustomScan *scan = makeNode(CustomScan);
 
-	scan->scan.plan.targetlist = copyObject(child->targetlist);
+	/* Shared, as a Sort's is, so that a lock below finds the names of its junk columns.
+	 */
+	scan->scan.plan.targetlist = child->targetlist;
 	scan->custom_scan_tlist = copyObject(child->targetlist);
 	scan->flags = path->flags;
 	scan->methods = &pfo_page_node_methods;
@@ -207,10 +226,10 @@ static const CustomPathMethods path_methods = {PFO_PAGE_NODE_NAME, create_page_n
 
 /* It takes the costs of what it replaces, so that it changes no choice. */
 static Path *
-create_page_path(PlannerInfo *root, Seam seam, bool limited)
+create_page_path(PlannerInfo *root, const Path *replaced, Path *input, List *pathkeys,
+				 PfoPageRole role)
 {
 	CustomPath *page = makeNode(CustomPath);
-	Path *replaced = *seam.link;
 
 	page->path = *replaced;
 	NodeSetTag(page, T_CustomPath);
@@ -218,9 +237,9 @@ create_page_path(PlannerInfo *root, Seam seam, bool limited)
 	page->path.parent = fetch_upper_rel(root, UPPERREL_ORDERED, NULL);
 	page->path.parallel_aware = page->path.parallel_safe = false;
 	page->flags = CUSTOMPATH_SUPPORT_BACKWARD_SCAN;
-	page->custom_paths = list_make1(
-		create_sort_path(root, page->path.parent, seam.searched, replaced->pathkeys, -1));
-	page->custom_private = list_make1(makeBoolean(limited));
+	page->custom_paths =
+		list_make1(create_sort_path(root, page->path.parent, input, pathkeys, -1));
+	page->custom_private = list_make1(makeInteger(role));
 	page->methods = &path_methods;
 	return &page->path;
 }
@@ -245,10 +264,62 @@ lets_scan_make_pages(PlannerInfo *root, Seam seam)
 	return offer->plan.makes_pages;
 }
 
+/*
+ * The server computes volatile and costly columns only after its sort. With a search in
+ * place of the sort it has left them to the search, so they move above the page node.
+ */
+static void
+sort_at_seam(PlannerInfo *root, Seam seam, PfoPageRole role)
+{
+	PathTarget *target = (*seam.link)->pathtarget;
+	PathTarget *sorted = root->upper_targets[UPPERREL_WINDOW];
+	bool postpones = seam.searched == *seam.link && target != sorted &&
+					 target == root->upper_targets[UPPERREL_FINAL];
+	Path *page;
+
+	if (postpones)
+		seam.searched->pathtarget = sorted;
+	page =
+		create_page_path(root, *seam.link, seam.searched, (*seam.link)->pathkeys, role);
+	*seam.link = postpones
+					 ? (Path *) create_projection_path(root, page->parent, page, target)
+					 : page;
+}
+
+static void
+add_page_nodes(PlannerInfo *root, Path **link, Seam seam, bool limited)
+{
+	/* A LIMIT WITH TIES looks past its page, so the first node has to skip late rows. */
+	bool twice = limited && seam.drops_rows &&
+				 pfo_limiting_query(root)->parse->limitOption != LIMIT_OPTION_WITH_TIES;
+	Path **below_limit = IsA(*link, LimitPath) ? input_of(*link) : link;
+
+	for (; link != seam.link; link = input_of(*link))
+		(*link)->parallel_safe = false;
+	sort_at_seam(root, seam,
+				 twice	   ? PFO_PAGES_BEFORE_DROPS
+				 : limited ? PFO_PAGES
+						   : PFO_ONE_PAGE);
+	if (twice)
+		*below_limit = create_page_path(root, *below_limit, *below_limit,
+										(*seam.link)->pathkeys, PFO_PAGES_AFTER_DROPS);
+}
+
+static bool
+needs_page_node(PlannerInfo *root, Seam seam, PfoWant want)
+{
+	if (want == PFO_WANTS_NEAREST)
+		return !lets_scan_make_pages(root, seam);
+	if (want == PFO_WANTS_ALL && (seam.kinds & PLAIN))
+		return root->parse->hasWindowFuncs || pfo_streaming_is_asked(true, false) ||
+			   (seam.kinds & MAY_REVERSE);
+	return seam.kinds & MAY_REVERSE;
+}
+
 void
 pfo_add_page_nodes(PlannerInfo *root, RelOptInfo *final)
 {
-	bool limited = pfo_query_want(root) == PFO_WANTS_NEAREST;
+	PfoWant want = pfo_query_want(root);
 	ListCell *cell;
 
 	foreach (cell, final->pathlist)
@@ -256,11 +327,17 @@ pfo_add_page_nodes(PlannerInfo *root, RelOptInfo *final)
 		Path **link = (Path **) &lfirst(cell);
 		Seam seam = find_seam(link);
 
-		if (!seam.searched ||
-			(limited ? lets_scan_make_pages(root, seam) : !(seam.kinds & MAY_REVERSE)))
+		if (!seam.searched)
 			continue;
-		*seam.link = create_page_path(root, seam, limited);
-		for (; link != seam.link; link = input_of(*link))
-			(*link)->parallel_safe = false;
+		if (needs_page_node(root, seam, want))
+			add_page_nodes(root, link, seam, want == PFO_WANTS_NEAREST);
+		else if (want == PFO_WANTS_STREAM && root->parent_root &&
+				 (*link)->pathkeys != NIL)
+		{
+			/* The query around it must not take a stream for sorted. */
+			*link =
+				(Path *) create_projection_path(root, final, *link, (*link)->pathtarget);
+			(*link)->pathkeys = NIL;
+		}
 	}
 }

@@ -7,6 +7,8 @@
 
 #include "access/table.h"
 #include "access/tableam.h"
+#include "catalog/pg_type.h"
+#include "nodes/makefuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
@@ -28,12 +30,6 @@
 
 /* Nothing tells how many rows a threshold passes. It only has to beat a scan. */
 #define THRESHOLD_OVER_SCAN 0.9
-
-typedef struct PfoPath
-{
-	CustomPath custom;
-	PfoOffer *offer;
-} PfoPath;
 
 /* A partition goes by the table that the query names. */
 static Relids
@@ -103,7 +99,7 @@ static Plan *
 create_node(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *columns,
 			List *clauses, List *children)
 {
-	PfoPlan plan = pfo_offer_plan(root, ((PfoPath *) path)->offer, clauses);
+	PfoPlan plan = pfo_offer_plan(root, pfo_offer_of_path(&path->path), clauses);
 	CustomScan *scan = makeNode(CustomScan);
 
 	scan->scan.plan.targetlist = columns;
@@ -118,12 +114,16 @@ create_node(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *columns,
 
 static const CustomPathMethods path_methods = {PFO_NODE_NAME, create_node};
 
+/* The planner may copy a path as a bare CustomPath, so nothing can lie beyond that. */
 PfoOffer *
 pfo_offer_of_path(const Path *path)
 {
-	return IsA(path, CustomPath) && ((const CustomPath *) path)->methods == &path_methods
-			   ? ((const PfoPath *) path)->offer
-			   : NULL;
+	const CustomPath *custom = (const CustomPath *) path;
+
+	if (!IsA(path, CustomPath) || custom->methods != &path_methods)
+		return NULL;
+	return (PfoOffer *) DatumGetPointer(
+		linitial_node(Const, custom->custom_private)->constvalue);
 }
 
 static Cost
@@ -189,8 +189,8 @@ static Path *
 path_of_offer(PlannerInfo *root, RelOptInfo *rel, Relids required, PfoOffer *offer)
 {
 	PfoPlanEstimates *estimates = &offer->plan.estimates;
-	PfoPath *node = palloc0(sizeof(PfoPath));
-	Path *path = &node->custom.path;
+	CustomPath *node = makeNode(CustomPath);
+	Path *path = &node->path;
 	Path *bitmap;
 
 	*estimates =
@@ -198,11 +198,11 @@ path_of_offer(PlannerInfo *root, RelOptInfo *rel, Relids required, PfoOffer *off
 						   .is_partition = rel->reloptkind == RELOPT_OTHER_MEMBER_REL,
 						   .may_sort = enable_sort, .may_scan_table = enable_seqscan};
 	bitmap = pfo_bitmap_path(root, rel, required, offer->served, &estimates->other_rows);
-	node->offer = offer;
-	node->custom.flags = CUSTOMPATH_SUPPORT_PROJECTION | CUSTOMPATH_SUPPORT_BACKWARD_SCAN;
-	node->custom.custom_paths = bitmap ? list_make1(bitmap) : NIL;
-	node->custom.methods = &path_methods;
-	NodeSetTag(path, T_CustomPath);
+	node->custom_private = list_make1(makeConst(
+		INTERNALOID, -1, InvalidOid, sizeof(Datum), PointerGetDatum(offer), false, true));
+	node->flags = CUSTOMPATH_SUPPORT_PROJECTION | CUSTOMPATH_SUPPORT_BACKWARD_SCAN;
+	node->custom_paths = bitmap ? list_make1(bitmap) : NIL;
+	node->methods = &path_methods;
 	path->pathtype = T_CustomScan;
 	path->parent = rel;
 	path->pathtarget = rel->reltarget;

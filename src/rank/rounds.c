@@ -425,6 +425,10 @@ search(PfoRanker *ranker)
 		if (!read_batch(ranker, limit, (int) wanted))
 			break;
 		read += wanted;
+
+		/* A further batch is sure to follow, and may cost as much as all so far. */
+		if (ranker->review && !run->restarts && run->best.count < run->round_size)
+			ranker->review(ranker->reader.owner);
 		run->request.memory = memory_left(run);
 	}
 	if (run->cursor->too_large && !run->restarts)

@@ -38,7 +38,6 @@ add_sources(PfoCursor *cursor, const PfoMeta *meta)
 	List *earlier = list_copy(cursor->sources);
 	double usual_probes = 0;
 
-	cursor->counters->cuts++;
 	for (uint32 i = 0; i < view->count; i++)
 		usual_probes =
 			Max(usual_probes,
@@ -106,7 +105,7 @@ pfo_cursor_open(PfoIndexView *view, const PfoSearchRequest *request,
 						  view->index,
 						  view,
 						  counters,
-						  pfo_view_cut(view, &meta),
+						  pfo_view_cut(view, &meta, counters),
 						  .probes = request->probes};
 	prepare_query(cursor, &meta);
 	entries = meta.tail.position - meta.head.position;
@@ -135,7 +134,7 @@ take_new_cut(PfoCursor *cursor)
 	ListCell *cell;
 	PfoMeta meta;
 
-	cursor->encoding = pfo_view_cut(cursor->view, &meta);
+	cursor->encoding = pfo_view_cut(cursor->view, &meta, cursor->counters);
 	foreach (cell, cursor->sources)
 	{
 		PfoSource *source = lfirst(cell);

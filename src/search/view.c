@@ -110,7 +110,7 @@ follow(PfoIndexView *view, const PfoMeta *meta, const PfoManifest *list)
 }
 
 PfoEncoding *
-pfo_view_cut(PfoIndexView *view, PfoMeta *meta)
+pfo_view_cut(PfoIndexView *view, PfoMeta *meta, PfoCounters *counters)
 {
 	for (;;)
 	{
@@ -121,6 +121,7 @@ pfo_view_cut(PfoIndexView *view, PfoMeta *meta)
 		MemoryContext caller = MemoryContextSwitchTo(view->context);
 		bool whole;
 
+		counters->cuts++;
 		pfo_test_point("scan-cut");
 		whole = shows(view, &list) || follow(view, meta, &list);
 		MemoryContextSwitchTo(caller);

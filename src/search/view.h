@@ -46,7 +46,8 @@ extern void pfo_view_prepare(PfoIndexView *view, const PfoFilter *filter);
  * held before stay valid until pfo_view_prepare(). Returns the encoding that goes with
  * the cut, which lasts as long as the current memory context.
  */
-extern PfoEncoding *pfo_view_cut(PfoIndexView *view, PfoMeta *meta);
+extern PfoEncoding *pfo_view_cut(PfoIndexView *view, PfoMeta *meta,
+								 PfoCounters *counters);
 
 /* The rows that pass a request's filter and its TIDs. False if the pages are reused. */
 extern bool pfo_view_matches(PfoIndexView *view, const PfoEncoding *encoding,

@@ -410,20 +410,35 @@ def test_ranks_with_no_limit_follow_the_distance_for_a_user_who_streams(db, sett
 
 
 def test_a_set_returning_function_that_drops_rows_does_not_starve_a_limit(db):
-    shape = f"""SELECT generate_series(1, (id % 20 = 0)::int) FROM {{t}} ORDER BY {{d}}
+    shape = f"""SELECT {{d}}, generate_series(1, (id % 20 = 0)::int) FROM {{t}} ORDER BY 1
         LIMIT {ROWS // 20}"""
     for query in spelled(shape):
-        assert len(rows(db, query)) == ROWS // 20, query
+        found = rows(db, query)
+        assert len(found) == ROWS // 20, query
+        assert_in_order(found, query)
+
+
+def test_a_cursor_that_skips_locked_rows_changes_its_current_one(db):
+    shape = "SELECT id FROM {t} ORDER BY {d}, id LIMIT 5 FOR UPDATE SKIP LOCKED"
+    for table in ("items", "parts"):
+        for query in spelled(shape, [table], 1):
+            with undone(db, f"DECLARE c CURSOR FOR {query}"):
+                for _ in range(5):
+                    current = column(db, "FETCH 1 c")
+                    deletion = f"DELETE FROM {table} WHERE CURRENT OF c RETURNING id"
+                    assert column(db, deletion) == current
 
 
 def test_rows_that_are_locked_do_not_starve_a_limit(db, server):
-    shape = f"SELECT id FROM {{t}} ORDER BY {{d}} LIMIT {ROWS // 20} FOR UPDATE SKIP LOCKED"
+    shape = f"SELECT {{d}} FROM {{t}} ORDER BY 1 LIMIT {ROWS // 20} FOR UPDATE SKIP LOCKED"
     with (
         server.connect("ordered") as other,
         undone(other, "SELECT FROM items WHERE id % 20 > 0 FOR UPDATE"),
     ):
         for query in spelled(shape, ["items"], 4):
-            assert len(rows(db, query)) == ROWS // 20, query
+            found = rows(db, query)
+            assert len(found) == ROWS // 20, query
+            assert_in_order(found, query)
 
 
 @shapes(

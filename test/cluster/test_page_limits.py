@@ -118,6 +118,17 @@ def test_a_long_list(db, step, table):
     assert excess(db, query) is None
 
 
+def test_a_search_among_rows_with_no_structure_gives_up_after_its_first_reads(db):
+    """There each few rows cost a pass over most of the index."""
+    vectors = np.random.default_rng(1).uniform(-1, 1, (2 * ROWS, 64)).astype(np.float32)
+    near = f"(vec <~> '{literal(vectors[1])}')"
+    with undone(db, "CREATE TABLE noise (id int, vec pfovec(64))"):
+        copy_vectors(db, "noise", vectors, np.arange(len(vectors)))
+        db.execute("CREATE INDEX ON noise USING pfo (vec); ANALYZE noise")
+        query = f"SELECT id FROM noise WHERE id = 5 OR {near} < 0.3 ORDER BY {near} LIMIT 10"
+        assert excess(db, query) is None
+
+
 @pytest.mark.parametrize(
     "where",
     [

@@ -327,6 +327,7 @@ code_scan(const uint8_t *codes, int blocks, int padded, const uint8_t *tables,
 {
 	int bytes = 2 * padded; /* of a block, and of each half of the tables */
 
+	pfo_prefetch_some(ahead, (size_t) blocks * (bytes + PFO_BLOCK_HEAD));
 	for (int block = 0; block < blocks; block++, codes += bytes)
 		for (int entry = 0; entry < PFO_BLOCK; entry++)
 		{
