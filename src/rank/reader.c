@@ -22,8 +22,8 @@
 /* A row whose vector lies in the TOAST table, and waits to be read with others. */
 typedef struct Waiting
 {
-	ItemPointerData root;
 	HeapTuple tuple;
+	ItemPointerData root;
 	char pointer[TOAST_POINTER_SIZE];
 } Waiting;
 
@@ -235,7 +235,7 @@ pfo_reader_read(PfoReader *reader, const ItemPointerData *tids, int count)
 		}
 
 		/* It waits outside the slot, which the rows before it may need first. */
-		waiting[waiting_count] = (Waiting){tids[i], ExecCopySlotHeapTuple(reader->slot)};
+		waiting[waiting_count] = (Waiting){ExecCopySlotHeapTuple(reader->slot), tids[i]};
 		memcpy(waiting[waiting_count].pointer, value, TOAST_POINTER_SIZE);
 		if (waiting_chunks + chunks > PFO_READ_AHEAD)
 		{

@@ -22,7 +22,6 @@ typedef struct PfoRankerRun
 	PfoSearchRequest request;
 	PfoPaging paging;
 	PfoSeenTids *seen; /* of the rows that it holds or has given out */
-	bool scanned;	   /* the index */
 	double last;	   /* the rank of the farthest row given out */
 	double given;
 	double passed_over; /* entries that gave no row to this round or an earlier one */
@@ -41,14 +40,15 @@ typedef struct PfoRankerRun
 	int ties; /* rows of the latest batch, if they all had the next rank. Else negative */
 	double tied_rank;
 
-	bool restarts; /* the owner has asked for one of the next two */
 	const PfoTidSet *restricted;
-	bool sorts; /* the search has given way to a sort */
-	bool sorts_all;
 	PfoRowFeed feed;
-	bool has_dropped; /* that sort kept only its best rows */
 	PfoSorter *sorter;
-	bool finished; /* no further round would give a row */
+	bool restarts; /* the owner has restricted the search, or asked for a sort */
+	bool sorts;	   /* the search has given way to a sort */
+	bool sorts_all;
+	bool has_dropped; /* that sort kept only its best rows */
+	bool scanned;	  /* the index */
+	bool finished;	  /* no further round would give a row */
 } PfoRankerRun;
 
 struct PfoRanker

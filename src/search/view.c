@@ -68,13 +68,16 @@ pfo_view_prepare(PfoIndexView *view, const PfoFilter *filter)
 		take_filter(view, filter);
 }
 
+/* False unless the view has just these snapshots. */
 static bool
-shows(const PfoIndexView *view, const PfoManifest *list)
+refresh(PfoIndexView *view, const PfoManifest *list)
 {
 	for (uint32 i = 0; list->count == view->count && i < list->count; i++)
-		if (memcmp(&view->snapshots[i]->listed, &list->snapshots[i],
-				   sizeof(PfoStreamInfo)) != 0)
+	{
+		if (view->snapshots[i]->listed.id != list->snapshots[i].id)
 			return false;
+		view->snapshots[i]->listed = list->snapshots[i];
+	}
 	return list->count == view->count;
 }
 
@@ -85,7 +88,7 @@ follow(PfoIndexView *view, const PfoMeta *meta, const PfoManifest *list)
 	PfoViewed **snapshots = palloc(list->count * sizeof(PfoViewed *));
 	uint32 old = 0;
 
-	view->has_garbage |= view->snapshots != NULL;
+	view->has_garbage |= view->count > 0;
 	for (uint32 i = 0; i < list->count; i++)
 	{
 		const PfoStreamInfo *listed = &list->snapshots[i];
@@ -123,7 +126,7 @@ pfo_view_cut(PfoIndexView *view, PfoMeta *meta, PfoCounters *counters)
 
 		counters->cuts++;
 		pfo_test_point("scan-cut");
-		whole = shows(view, &list) || follow(view, meta, &list);
+		whole = refresh(view, &list) || follow(view, meta, &list);
 		MemoryContextSwitchTo(caller);
 		if (whole)
 			return encoding;
