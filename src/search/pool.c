@@ -7,9 +7,12 @@
 #include "core/rabitq.h"
 #include "search/pool.h"
 
-/* In bytes. Chunks double, so that hundreds of small searches can run side by side. */
+/*
+ * In bytes. Chunks double, so that hundreds of small searches can run side by side. The
+ * server would get a larger one from the system each time, and not from the workspace.
+ */
 #define FIRST_CHUNK 1024
-#define LARGEST_CHUNK 65536
+#define LARGEST_CHUNK 8192
 #define ALIGNMENT 64
 
 /*

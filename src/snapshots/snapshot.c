@@ -13,6 +13,13 @@
  */
 #define COPY_BYTES ((uint64) 12 * 1024 * 1024)
 
+/*
+ * Copying a page into fresh memory takes as long as locking it this many times, and a
+ * short connection never gains that back. A section of a few pages is copied at once.
+ */
+#define READS_FOR_A_COPY 32
+#define FEW_PAGES 16
+
 static void
 unknown(const PfoIndex *index, const char *what, int number)
 {
@@ -89,9 +96,9 @@ pfo_snapshot_keep_directory(PfoSnapshot *snapshot, size_t memory)
 
 		if (size == 0 || size > left)
 			continue;
-		snapshot->copies[i].bytes = pfo_alloc_aligned(size);
-		snapshot->copies[i].filled = palloc0(size / PFO_PAYLOAD + 2);
-		snapshot->copies[i].missing = size;
+		snapshot->copies[i].room = pfo_alloc_aligned(size);
+		snapshot->copies[i].reads_left =
+			READS_FOR_A_COPY * ((int64) (size / PFO_PAYLOAD) - FEW_PAGES);
 		left -= size;
 	}
 }
@@ -146,31 +153,21 @@ pfo_snapshot_hold(const PfoIndex *index, PfoSnapshot *snapshot, PfoHeldPage *hel
 	if (offset > within->size || size > within->size - offset)
 		pfo_snapshot_corrupt(index, snapshot, section, 0,
 							 "A reference points past the end of its section.");
-	if (!copy->bytes && held)
-		return pfo_stream_hold(index, snapshot->stream, held, start, size, scratch);
-	if (!copy->bytes)
-		return pfo_stream_read(index, snapshot->stream, start, size, scratch) ? scratch
-																			  : NULL;
-	for (uint64 place = start / PFO_PAYLOAD;
-		 copy->missing > 0 && place * PFO_PAYLOAD < start + size; place++)
+	if (!copy->bytes && copy->room && copy->reads_left-- <= 0)
 	{
-		bool *filled = &copy->filled[place - within->start / PFO_PAYLOAD];
-
-		if (!*filled)
-		{
-			uint64 from = Max(place * PFO_PAYLOAD, within->start);
-			uint64 to = Min((place + 1) * PFO_PAYLOAD, within->start + within->size);
-
-			if (held)
-				pfo_release_page(held);
-			if (!pfo_stream_read(index, snapshot->stream, from, to - from,
-								 copy->bytes + (from - within->start)))
-				return NULL;
-			*filled = true;
-			copy->missing -= to - from;
-		}
+		if (held)
+			pfo_release_page(held);
+		if (!pfo_stream_read(index, snapshot->stream, within->start, within->size,
+							 copy->room))
+			return NULL;
+		copy->bytes = copy->room;
 	}
-	return copy->bytes + offset;
+	if (copy->bytes)
+		return copy->bytes + offset;
+	if (held)
+		return pfo_stream_hold(index, snapshot->stream, held, start, size, scratch);
+	return pfo_stream_read(index, snapshot->stream, start, size, scratch) ? scratch
+																		  : NULL;
 }
 
 void

@@ -24,12 +24,12 @@ typedef struct PfoSnapshotOps PfoSnapshotOps;
 #define PFO_FIRST_COPIED_SECTION PFO_ITEMS_SECTION(1)
 #define PFO_LAST_COPIED_SECTION PFO_SPANS_SECTION
 
-/* A private copy of a section, filled a page at a time as searches need it. */
+/* A private copy of a section, which is made once searches have read it often enough. */
 typedef struct PfoSectionCopy
 {
-	char *bytes;
-	bool *filled;
-	uint64 missing; /* the bytes that are not filled yet */
+	const char *bytes; /* NULL until then */
+	char *room;		   /* NULL if it is never to be made */
+	int64 reads_left;
 } PfoSectionCopy;
 
 typedef struct PfoSnapshot
