@@ -194,19 +194,21 @@ pfo_stream_read(const PfoIndex *index, PfoStream *stream, uint64 offset, size_t 
 }
 
 /*
- * Starts loading what locking the page of an offset takes, and returns where that byte
- * lies, or NULL. A hint that is out of date only loads the wrong bytes into the cache.
+ * Where a byte probably lies, after the two lines that locking its page takes. False if
+ * that is not known. A hint that is out of date only loads the wrong bytes into the
+ * cache.
  */
-static inline const char *
-warm_page(const PfoStream *stream, uint64 offset)
+static inline bool
+find_lines(const PfoStream *stream, uint64 offset, const char *lines[PFO_PAGE_LINES])
 {
 	Buffer hint = stream->hints[offset / PFO_PAYLOAD & stream->hint_mask];
 
 	if (hint <= 0)
-		return NULL;
-	__builtin_prefetch(GetBufferDescriptor(hint - 1), 1);
-	__builtin_prefetch(pfo_stamp(BufferGetPage(hint)));
-	return PageGetContents(BufferGetPage(hint)) + offset % PFO_PAYLOAD;
+		return false;
+	lines[0] = (const char *) GetBufferDescriptor(hint - 1);
+	lines[1] = (const char *) pfo_stamp(BufferGetPage(hint));
+	lines[2] = PageGetContents(BufferGetPage(hint)) + offset % PFO_PAYLOAD;
+	return true;
 }
 
 void
@@ -216,15 +218,29 @@ pfo_stream_ahead(const PfoStream *stream, uint64 offset, size_t size, PfoAhead *
 	for (size_t part; size > 0 && ahead->count < PFO_AHEAD_RANGES;
 		 offset += part, size -= part)
 	{
-		const char *bytes = warm_page(stream, offset);
-		size_t skew = (uintptr_t) bytes % 64;
+		const char *lines[PFO_PAGE_LINES];
+		size_t skew;
 
 		part = Min(size, PFO_PAYLOAD - offset % PFO_PAYLOAD);
-		if (!bytes)
+		if (!find_lines(stream, offset, lines))
 			continue;
-		ahead->at[ahead->count] = bytes - skew;
+		__builtin_prefetch(lines[0], 1);
+		__builtin_prefetch(lines[1]);
+		skew = (uintptr_t) lines[2] % 64;
+		ahead->at[ahead->count] = lines[2] - skew;
 		ahead->left[ahead->count++] = part + skew;
 	}
+}
+
+int
+pfo_stream_lines(const PfoStream *stream, uint64 offset, size_t size, const char **lines)
+{
+	uint64 next = offset + PFO_PAYLOAD - offset % PFO_PAYLOAD;
+	int count = find_lines(stream, offset, lines) ? PFO_PAGE_LINES : 0;
+
+	if (next < offset + size && find_lines(stream, next, lines + count))
+		count += PFO_PAGE_LINES;
+	return count;
 }
 
 void

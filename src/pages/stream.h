@@ -52,6 +52,12 @@ extern const void *pfo_stream_hold(const PfoIndex *index, PfoStream *stream,
 /* Where a range probably lies in shared buffers. It starts loading their descriptors. */
 extern void pfo_stream_ahead(const PfoStream *stream, uint64 offset, size_t size,
 							 PfoAhead *ahead);
+
+/* Lists the cache lines that a read of a range first waits for, on up to two pages. */
+#define PFO_PAGE_LINES 3
+extern int pfo_stream_lines(const PfoStream *stream, uint64 offset, size_t size,
+							const char **lines);
+
 extern void pfo_stream_prefetch(const PfoIndex *index, const PfoStream *stream,
 								uint64 offset, size_t size);
 

@@ -154,8 +154,13 @@ visit_buckets(PfoCursor *cursor, Ivf *ivf, double budget)
 			else if (count == 0)
 				pfo_opening_warm(cursor, &openings[0]);
 		for (int i = 0; i < count; i++)
+		{
+			if (i % PFO_TOUCHED == 0)
+				pfo_openings_touch(cursor, &openings[i + 1],
+								   Min(count - i - 1, PFO_TOUCHED));
 			score_bucket(cursor, ivf, &openings[i],
 						 i + 1 < count ? &openings[i + 1] : NULL, tags[i]);
+		}
 	} while (pfo_cursor_poll(cursor, 0) && count == VISITS_AT_A_TIME);
 }
 

@@ -5,6 +5,7 @@
 
 #include "port/pg_bitutils.h"
 
+#include "core/assert.h"
 #include "search/sources/ivf_reader.h"
 
 /* The order of buckets need not be exact, so their bounds can be tight. */
@@ -218,6 +219,28 @@ pfo_opening_warm(const PfoCursor *cursor, const PfoOpening *opening)
 
 	look_ahead(cursor, opening, &ahead);
 	pfo_prefetch_some(&ahead, SIZE_MAX);
+}
+
+void
+pfo_openings_touch(const PfoCursor *cursor, const PfoOpening *openings, int count)
+{
+	const char *lines[PFO_TOUCHED * 2 * PFO_PAGE_LINES];
+	int found = 0;
+
+	PFO_ASSERT(count <= PFO_TOUCHED);
+	for (int i = 0; i < count; i++)
+	{
+		const PfoSnapshot *snapshot = openings[i].ranked->reader->base.snapshot;
+		Extent extent = extent_of(cursor, &openings[i]);
+
+		if (!has_few_matches(&openings[i]))
+			found += pfo_stream_lines(snapshot->stream,
+									  snapshot->header->sections[extent.section].start +
+										  extent.offset,
+									  extent.size, lines + found);
+	}
+	for (int i = 0; i < found; i++)
+		__builtin_prefetch(lines[i]);
 }
 
 void

@@ -43,6 +43,14 @@ extern PfoOpening pfo_opening(PfoCursor *cursor, int level, const PfoRankedNode 
 extern void pfo_bucket_prefetch(const PfoCursor *cursor, const PfoOpening *opening,
 								bool sketches);
 
+/*
+ * In a large index each page also misses the TLB. This asks for the first lines of up to
+ * so many buckets back to back, so that those misses overlap.
+ */
+#define PFO_TOUCHED 8
+extern void pfo_openings_touch(const PfoCursor *cursor, const PfoOpening *openings,
+							   int count);
+
 /* Starts loading what opening a node reads into the CPU's cache. */
 extern void pfo_opening_warm(const PfoCursor *cursor, const PfoOpening *opening);
 
