@@ -10,7 +10,7 @@
  *   that much.
  * - A row is "extreme": under cosine or inner product its distance can be anything. Its
  *   sketch claims so large an error that no code rules it out, and its bound is the
- * least.
+ *   least.
  * - The query is extreme. Then no key rules any row out, and the search ends as a sort.
  *
  * A sum of squared or absolute differences can only overflow upwards, so no vector is
@@ -67,6 +67,14 @@ before_underflow(double distance)
 	return distance < 0 ? distance : sqrt(distance * distance + UNDERFLOW_MAX);
 }
 
+/* A sum that overflows says only this much, and a row whose sum is NaN may come before
+ * it. */
+static double
+before_overflow(double distance)
+{
+	return Max(distance, -FLT_MAX);
+}
+
 /* An error of twice the point's length lets it lie anywhere that one so long can. */
 static size_t
 dense_encode(const PfoEncoding *encoding, const PfoVector *vector, void *bytes)
@@ -106,7 +114,7 @@ dense_key(const PfoAnyQuery *query, double distance)
 	else if (codec->metric == PFO_COSINE)
 		distance += sqrt(codec->padded) * FLT_EPSILON;
 	else
-		distance += UNDERFLOW_MAX;
+		distance = before_overflow(distance) + UNDERFLOW_MAX;
 	return pfo_dense_family.key(query, distance);
 }
 
@@ -150,7 +158,7 @@ sparse_key(const PfoAnyQuery *query, double distance)
 		return pfo_length_family.key(query, before_underflow(distance));
 	if (is_extreme(sparse->metric, sparse->length * sparse->length))
 		return INFINITY;
-	return pfo_sparse_family.key(query, distance);
+	return pfo_sparse_family.key(query, before_overflow(distance));
 }
 
 static bool

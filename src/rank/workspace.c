@@ -12,12 +12,9 @@
 
 /*
  * Holds a query for some hundreds of rows. Getting its pages from the system each time
- * would cost a tenth of one. Only the part that a search has used is ever resident.
+ * would cost a tenth of one. A search overshoots its memory by one such block at most.
  */
-#define ROOMY_BLOCK ((size_t) 4 * 1024 * 1024)
-
-/* A search overshoots its memory by one of these at most. */
-#define FURTHER_BLOCK ((size_t) 1024 * 1024)
+#define ROOMY_BLOCK ((size_t) 1024 * 1024)
 
 /*
  * What a search may take besides work_mem, which no query for a few thousand rows should
@@ -59,8 +56,8 @@ pfo_workspace_take(MemoryContext parent)
 	if (context)
 		MemoryContextSetParent(context, parent);
 	else
-		context = AllocSetContextCreate(parent, "pfo search", ROOMY_BLOCK, FURTHER_BLOCK,
-										FURTHER_BLOCK);
+		context =
+			AllocSetContextCreate(parent, "pfo search", 0, ROOMY_BLOCK, ROOMY_BLOCK);
 	roomy_context = NULL;
 	roomy_parent = parent;
 	return (PfoWorkspace){context, true};

@@ -80,7 +80,13 @@ def test_parameters_outer_rows_and_policies(db):
         ALTER TABLE items ENABLE ROW LEVEL SECURITY;
         CREATE POLICY own ON items USING (tenant = current_setting('app.tenant')::int);
         SET LOCAL app.tenant = 9; SET LOCAL ROLE one_tenant""")
-    assert served(f"SELECT id FROM items WHERE tags @> '{{2}}' ORDER BY {NEAR} LIMIT 5") == wanted
+    assert served(f"SELECT id FROM items ORDER BY {NEAR} LIMIT 5") == exact("true")
+
+    # This operator is not leakproof, so it is tested on the rows that the policy passes.
+    tagged = f"SELECT id FROM items WHERE tags @> '{{2}}' ORDER BY {NEAR} LIMIT 5"
+    assert column(db, tagged) == wanted
+    db.execute("RESET ROLE")
+    assert last_scan(db).skipped_entries == 2970
 
 
 def test_the_index_that_serves_more_is_chosen(db):
